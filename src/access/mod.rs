@@ -1,0 +1,1 @@
+//! Who may call us, whom we may call, and how secrets are kept.

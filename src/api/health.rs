@@ -1,0 +1,9 @@
+//! Liveness, readiness and metrics.
+
+use utoipa_axum::router::OpenApiRouter;
+
+use crate::jobs::Jobs;
+
+pub fn routes() -> OpenApiRouter<Jobs> {
+    OpenApiRouter::new()
+}

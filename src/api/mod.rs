@@ -1,0 +1,7 @@
+//! The REST routes.
+
+mod fits;
+mod health;
+mod plots;
+mod statistics;
+mod umbridge;

@@ -1,0 +1,1 @@
+//! The parsers that we wrote, for the fuzz targets.

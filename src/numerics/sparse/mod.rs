@@ -1,0 +1,1 @@
+//! Sparse recovery: the w of least ℓ₁ norm that explains few measurements.

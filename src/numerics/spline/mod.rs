@@ -1,0 +1,54 @@
+//! B-splines in one variable.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+/// The highest degree that can be evaluated.
+pub const MAX_DEGREE: usize = 7;
+
+/// A B-spline, as `scipy.interpolate.BSpline(knots, coefficients, degree)` takes it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Spline {
+    pub degree: usize,
+    pub knots: Vec<f64>,
+    pub coefficients: Vec<f64>,
+}
+
+impl Spline {
+    /// The straight line through (`span[0]`, `values[0]`) and (`span[1]`, `values[1]`).
+    pub fn line(span: [f64; 2], values: [f64; 2]) -> Self {
+        Self { degree: 1, knots: vec![span[0], span[0], span[1], span[1]], coefficients: values.to_vec() }
+    }
+
+    /// Whether a spline that was read from a file can be evaluated.
+    pub fn is_well_formed(&self) -> bool {
+        let (degree, count) = (self.degree, self.coefficients.len());
+        (1..=MAX_DEGREE).contains(&degree)
+            && count > degree
+            && self.knots.len() == count + degree + 1
+            && self.knots.is_sorted()
+            && self.knots[degree] < self.knots[degree + 1]
+            && self.knots[count - 1] < self.knots[count]
+    }
+
+    /// The value and the first derivative, by de Boor's algorithm. The end pieces go on past the knots.
+    pub fn value_and_slope(&self, t: f64) -> (f64, f64) {
+        let degree = self.degree;
+        let first = self.knots[degree + 1..self.coefficients.len()].partition_point(|&knot| knot <= t);
+        let mut blend = [0.0; MAX_DEGREE + 1];
+        blend[..=degree].copy_from_slice(&self.coefficients[first..=first + degree]);
+        let mut slope = 0.0;
+        for level in 1..=degree {
+            for j in (level..=degree).rev() {
+                let (left, right) = (self.knots[first + j], self.knots[first + j + 1 + degree - level]);
+                slope = (blend[j] - blend[j - 1]) / (right - left);
+                blend[j] = blend[j - 1] + (t - left) * slope;
+            }
+        }
+        (blend[degree], degree as f64 * slope)
+    }
+
+    pub fn value(&self, t: f64) -> f64 {
+        self.value_and_slope(t).0
+    }
+}

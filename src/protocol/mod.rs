@@ -1,0 +1,3 @@
+//! What goes over the wire, between the service, its clients and evaluators.
+
+pub mod umbridge;

@@ -1,0 +1,1 @@
+//! Owns a job and dispatches its rounds.

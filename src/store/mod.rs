@@ -1,0 +1,1 @@
+//! The ledger: every planned point and every paid answer.

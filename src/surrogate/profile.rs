@@ -1,0 +1,73 @@
+//! The paper's model, â and ĝ: a point is reduced to one number t, and a spline gives the response.
+
+use ndarray::{Array1, ArrayView1, aview1};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::numerics::spline::Spline;
+
+/// â, in unit coordinates.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum Axis {
+    /// Of a ridge: t = ⟨â,x⟩. ‖â‖₁ = 1 on the cube and ‖â‖₂ = 1 on the ball; it points uphill at the centre.
+    Direction(Vec<f64>),
+    /// Of a radial function: t = ‖â−x‖².
+    Center(Vec<f64>),
+}
+
+impl Axis {
+    pub fn entries(&self) -> &[f64] {
+        let (Self::Direction(entries) | Self::Center(entries)) = self;
+        entries
+    }
+
+    /// The same kind of axis with other entries.
+    pub fn with_entries(&self, entries: Vec<f64>) -> Self {
+        match self {
+            Self::Direction(_) => Self::Direction(entries),
+            Self::Center(_) => Self::Center(entries),
+        }
+    }
+
+    /// t, the argument of ĝ.
+    pub fn position(&self, unit: ArrayView1<f64>) -> f64 {
+        match self {
+            Self::Direction(direction) => aview1(direction).dot(&unit),
+            Self::Center(center) => center.iter().zip(unit).map(|(a, x)| (a - x).powi(2)).sum(),
+        }
+    }
+
+    /// ∇t.
+    pub fn position_gradient(&self, unit: ArrayView1<f64>) -> Array1<f64> {
+        match self {
+            Self::Direction(direction) => Array1::from(direction.clone()),
+            Self::Center(center) => 2.0 * (&unit - &aview1(center)),
+        }
+    }
+}
+
+/// ĝ: a B-spline on `range`, which goes on as a straight line beyond it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Profile {
+    #[serde(flatten)]
+    pub spline: Spline,
+    /// The values of t for which there were samples.
+    pub range: [f64; 2],
+}
+
+impl Profile {
+    pub fn constant(value: f64, range: [f64; 2]) -> Self {
+        Self { spline: Spline::line(range, [value; 2]), range }
+    }
+
+    pub fn value_and_slope(&self, t: f64) -> (f64, f64) {
+        let within = t.clamp(self.range[0], self.range[1]);
+        let (value, slope) = self.spline.value_and_slope(within);
+        (value + slope * (t - within), slope)
+    }
+
+    pub fn value(&self, t: f64) -> f64 {
+        self.value_and_slope(t).0
+    }
+}

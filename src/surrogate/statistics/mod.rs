@@ -1,0 +1,1 @@
+//! The distribution of a surrogate's response when its inputs are uncertain.

@@ -1,0 +1,1 @@
+//! Serves a local program as an evaluator.

@@ -1,0 +1,1 @@
+//! Access, faults and backups.

@@ -1,0 +1,1 @@
+//! The REST service, driven as a client would.
