@@ -1,1 +1,9 @@
-//! Plots as SVG.
+//! Charts as SVG that follows the reader's light or dark scheme.
+
+mod axis;
+mod chart;
+mod svg;
+
+pub use self::axis::Axis;
+pub use self::chart::{Chart, Mark, Series};
+pub use self::svg::{Drawing, STYLE};
