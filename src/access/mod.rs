@@ -1,1 +1,14 @@
 //! Who may call us, whom we may call, and how secrets are kept.
+
+mod gate;
+mod guard;
+mod outbound;
+mod secret;
+mod session;
+mod vault;
+
+pub use gate::{Gate, GateArgs};
+pub use guard::Refusal;
+pub use outbound::{Outbound, OutboundArgs};
+pub use secret::{Secret, SecretUrl};
+pub use vault::{Vault, VaultArgs, VaultError};
