@@ -1,1 +1,5 @@
-//! Tables of numbers, as people save them.
+//! Tables as people save them, and CSV that keeps every digit.
+
+mod write;
+
+pub use self::write::Writer;
