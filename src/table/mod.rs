@@ -1,5 +1,29 @@
 //! Tables as people save them, and CSV that keeps every digit.
+//!
+//! Start at [`read_runs`] (for a fit) or [`Points`] (for predictions). Both stream rows from `reader`, which
+//! builds on `text` (encodings), `split` (cells), `layout` (separator and header) and `number`.
 
+mod columns;
+mod decimals;
+mod error;
+mod layout;
+mod names;
+mod number;
+mod points;
+mod reader;
+mod report;
+mod runs;
+mod split;
+#[cfg(test)]
+mod tests;
+mod text;
 mod write;
 
+pub use self::error::TableError;
+pub use self::number::{Decimal, parse_printed};
+pub use self::points::Points;
+pub use self::reader::Dialect;
+pub use self::report::{LineSet, excerpt, list};
+pub use self::runs::{Bounds, Runs, Selection, read_runs};
+pub use self::text::read_text;
 pub use self::write::Writer;

@@ -1,0 +1,157 @@
+//! Decides which columns of a table of runs are inputs.
+
+use super::TableError;
+use super::names::{Header, loose};
+use super::number::is_quantity;
+use super::reader::Cell;
+
+/// Names, as [`loose`] gives them, that say a column only numbers the rows.
+const INDEX_NAMES: [&str; 31] = [
+    "",
+    "unnamed:0",
+    "index",
+    "idx",
+    "id",
+    "no",
+    "no.",
+    "nr",
+    "nr.",
+    "num",
+    "number",
+    "row",
+    "rowid",
+    "run",
+    "runid",
+    "runno",
+    "runnumber",
+    "run#",
+    "case",
+    "caseid",
+    "sample",
+    "sampleid",
+    "eval",
+    "evalid",
+    "trial",
+    "design",
+    "designid",
+    "point",
+    "iteration",
+    "experiment",
+    "test",
+];
+/// The columns that stand beside `role` in a job's exported samples.
+const EXPORTED: [&str; 3] = ["index", "sample", "round"];
+/// Fewer rows may count upwards by chance.
+const ROWS_TO_TELL_A_COUNT: usize = 8;
+
+/// What a column was seen to hold.
+#[derive(Clone, Debug, Default)]
+pub struct Tally {
+    numbers: usize,
+    texts: usize,
+    /// The first cell that is neither a number nor missing, with its line.
+    first_odd: Option<(usize, Cell)>,
+    has_quantity: bool,
+}
+
+impl Tally {
+    /// Gives the cell's number, or NaN.
+    pub fn add(&mut self, line: usize, cell: Cell) -> f64 {
+        match &cell {
+            Cell::Number(value) => {
+                self.numbers += 1;
+                return *value;
+            }
+            Cell::Missing => return f64::NAN,
+            Cell::Ambiguous(_) => self.numbers += 1,
+            Cell::Text(text) => {
+                self.texts += 1;
+                self.has_quantity |= self.texts == 1 && is_quantity(text);
+            }
+        }
+        self.first_odd.get_or_insert((line, cell));
+        f64::NAN
+    }
+
+    /// Refuses a column in which some cell is neither a number nor missing.
+    pub fn require_numbers(&self, header: &Header, column: usize) -> Result<(), TableError> {
+        self.first_odd.as_ref().map_or(Ok(()), |(line, cell)| header.number(*line, column, cell).map(drop))
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.numbers + self.texts == 0
+    }
+
+    fn is_text(&self) -> bool {
+        self.texts > self.numbers && !self.has_quantity
+    }
+}
+
+/// A whole table, with NaN where a cell holds no number.
+pub struct Columns<'a> {
+    pub header: &'a Header,
+    pub tallies: &'a [Tally],
+    pub rows: &'a [(usize, Vec<f64>)],
+    pub responses: &'a [usize],
+}
+
+impl Columns<'_> {
+    /// Why a column that the user did not speak of is no input, if it is none.
+    pub fn why_no_input(&self, column: usize) -> Option<&'static str> {
+        let tally = &self.tallies[column];
+        if tally.is_empty() {
+            Some("no values")
+        } else if tally.is_text() {
+            Some("text, not numbers")
+        } else if self.is_index(column) {
+            Some("it numbers the rows. If it is an input, name it with the option `keep`")
+        } else if self.is_dakota() && self.header.names[column] == "interface" {
+            Some("Dakota's name of the interface")
+        } else if self.is_dakota() && self.responses.iter().any(|&response| response < column) {
+            Some(
+                "in Dakota's file, what follows a response is a response. Name it with `response` to fit it too",
+            )
+        } else {
+            None
+        }
+    }
+
+    fn is_dakota(&self) -> bool {
+        let starts_so = self.header.names.iter().take(2).any(|name| name == "interface");
+        starts_so && self.tallies.iter().take(2).any(Tally::is_text)
+    }
+
+    fn is_index(&self, column: usize) -> bool {
+        let name = loose(&self.header.names[column]);
+        let values = || self.rows.iter().map(|(_, row)| row[column]).filter(|value| !value.is_nan());
+        if !values().all(|value| value.fract() == 0.0 && value >= 0.0) {
+            return false;
+        }
+        if name == "evalid"
+            || name.is_empty() && column == 0
+            || EXPORTED.contains(&&*name) && self.is_exported(column)
+        {
+            return true;
+        }
+        if INDEX_NAMES.contains(&name.as_str()) {
+            let mut distinct: Vec<f64> = values().collect();
+            distinct.sort_by(f64::total_cmp);
+            distinct.dedup();
+            // Joined files repeat their numbers, but an input with a few levels repeats them far more.
+            return 3 * distinct.len() > values().count();
+        }
+        let counts_from = |start: u32| values().zip(start..).all(|(value, count)| value == f64::from(count));
+        let others = (1..self.tallies.len()).filter(|other| !self.responses.contains(other));
+        column == 0
+            && self.rows.len() >= ROWS_TO_TELL_A_COUNT
+            && (counts_from(0) || counts_from(1))
+            && others.into_iter().any(|other| self.tallies[other].numbers > self.tallies[other].texts)
+    }
+
+    /// Whether a column of text named `role` is close by.
+    fn is_exported(&self, column: usize) -> bool {
+        let mut near =
+            column.saturating_sub(EXPORTED.len())..self.tallies.len().min(column + EXPORTED.len() + 1);
+        near.any(|other| loose(&self.header.names[other]) == "role" && self.tallies[other].is_text())
+    }
+}

@@ -1,0 +1,66 @@
+//! Why a table cannot be read.
+
+use super::runs::MAX_CELLS;
+use super::split::MAX_COLUMNS;
+use super::text::MAX_LINE_BYTES;
+
+/// An option is named without dashes, since it is a flag of a command and a parameter of the route alike.
+#[derive(Debug, thiserror::Error)]
+pub enum TableError {
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
+    #[error("The file is {0}. Save it as plain UTF-8 text (from a spreadsheet, as CSV).")]
+    NotText(&'static str),
+    #[error("The table is empty. It needs a line of column names, then a row of numbers for each point.")]
+    Empty,
+    #[error("The table has a header on line {line}, but no rows of numbers below it.")]
+    NoRows { line: usize },
+    #[error("line {line} is longer than the limit of {} MB. Check that the file is a table.", MAX_LINE_BYTES >> 20)]
+    LineTooLong { line: usize },
+    #[error("line {line} has more than the limit of {MAX_COLUMNS} columns. Remove some.")]
+    TooManyColumns { line: usize },
+    #[error(
+        "line {line}: the table has more than the limit of {MAX_CELLS} cells. Fit fewer rows or columns."
+    )]
+    TooManyCells { line: usize },
+    #[error("line {line} opens a quote that is never closed. Close it, or remove it.")]
+    OpenQuote { line: usize },
+    #[error(
+        "line {line} holds numbers, so the table has no header. Add a first line that names the columns, \
+         or name them in order with the option `columns`."
+    )]
+    NoHeader { line: usize },
+    #[error("line {line}: the header has no column {absent} {purpose}. Its columns are {present}.")]
+    NoColumn { line: usize, absent: String, purpose: &'static str, present: String },
+    #[error("line {line}: columns {first} and {second} are both named `{name}`. Rename or remove one.")]
+    NameTwice { line: usize, name: String, first: usize, second: usize },
+    #[error("line {line}: column {column} holds numbers but has no name. Name it, or remove it.")]
+    Unnamed { line: usize, column: usize },
+    #[error("line {line} has {cells} cells, but the header has {names}. {remedy}")]
+    Ragged { line: usize, cells: usize, names: usize, remedy: &'static str },
+    #[error("line {line}, {column}: `{text}` is not a number. Write a plain number, with no unit or remark.")]
+    NotANumber { line: usize, column: String, text: String },
+    #[error(
+        "line {line}, {column}: `{text}` is ambiguous, since its mark may be a decimal mark or may separate \
+         thousands. Set the option `decimal` to `comma` or `point`."
+    )]
+    Ambiguous { line: usize, column: String, text: String },
+    #[error("line {line}, {column} has no value. Fill it in, or remove the row.")]
+    NoValue { line: usize, column: String },
+    #[error("line {line} {source}")]
+    Point { line: usize, source: crate::surrogate::PointError },
+    #[error("`response`: name the column to fit.")]
+    NoResponse,
+    #[error(
+        "`{0}` is named as a response and also by `ignore`, `keep`, `bounds` or `log`. Give it one role."
+    )]
+    TwoRoles(String),
+    #[error("No row has both a value in {0} and all its inputs. Check that it is the column to fit.")]
+    NoAnswers(String),
+    #[error("No input varies from row to row, so there is nothing to fit. {0}")]
+    NoInputs(String),
+    #[error("`bounds`: `{0}` is not NAME=LOW:HIGH with LOW below HIGH. Write it like `span=6:10`.")]
+    Bounds(String),
+    #[error("`log`: {column} reaches down to {low}, and a log scale needs positive values. Leave it linear.")]
+    LogOfNonPositive { column: String, low: f64 },
+}

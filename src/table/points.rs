@@ -1,0 +1,80 @@
+//! Streams the points of a table, with its columns matched to a surrogate's inputs by name.
+
+use std::io::Read;
+
+use super::TableError;
+use super::reader::{Dialect, Reader};
+use super::report::list;
+use crate::space::Input;
+
+pub struct Points<'a, R> {
+    reader: Reader<R>,
+    inputs: &'a [Input],
+    /// The column of each input. Only a fixed input may have none.
+    columns: Vec<Option<usize>>,
+    count: usize,
+}
+
+impl<'a, R: Read> Points<'a, R> {
+    pub fn open(source: R, inputs: &'a [Input], dialect: &Dialect) -> Result<Self, TableError> {
+        let names: Vec<String> = inputs.iter().map(|input| input.name.clone()).collect();
+        let reader = Reader::open(source, &names, dialect)?;
+        let columns = reader.header.find(&names)?;
+        let mut absent = inputs
+            .iter()
+            .zip(&columns)
+            .filter(|(input, column)| column.is_none() && !input.is_fixed())
+            .peekable();
+        if absent.peek().is_some() {
+            return Err(reader
+                .header
+                .lacks(absent.map(|(input, _)| &input.name), "for the surrogate's inputs"));
+        }
+        Ok(Self { reader, inputs, columns, count: 0 })
+    }
+
+    /// A line's number and its point. A missing value is an error, so that results stay in step with rows.
+    pub fn next_point(&mut self) -> Result<Option<(usize, Vec<f64>)>, TableError> {
+        let Some(row) = self.reader.next_row()? else {
+            return if self.count == 0 {
+                Err(TableError::NoRows { line: self.reader.header.line })
+            } else {
+                Ok(None)
+            };
+        };
+        self.count += 1;
+        let header = &self.reader.header;
+        let point = self.inputs.iter().zip(&self.columns).map(|(input, column)| match *column {
+            Some(column) => header
+                .number(row.line, column, &row.cells[column])?
+                .ok_or_else(|| TableError::NoValue { line: row.line, column: header.label(column) }),
+            None => Ok(input.low),
+        });
+        Ok(Some((row.line, point.collect::<Result<_, _>>()?)))
+    }
+
+    /// The rows and columns left out so far, and the names that matched only loosely.
+    pub fn notes(&self) -> Vec<String> {
+        let mut unused: Vec<&str> = self.reader.header.names.iter().map(String::as_str).collect();
+        let mut respelled = Vec::new();
+        for (input, column) in self.inputs.iter().zip(&self.columns) {
+            if let Some(name) =
+                column.map(|column| std::mem::take(&mut unused[column])).filter(|&name| name != input.name)
+            {
+                respelled.push((name, &input.name));
+            }
+        }
+        unused.retain(|name| !name.is_empty());
+
+        let mut notes: Vec<String> = self.reader.dropped.notes().collect();
+        if !unused.is_empty() {
+            notes
+                .push(format!("Ignored the columns that are not inputs of the surrogate: {}.", list(unused)));
+        }
+        if !respelled.is_empty() {
+            let (columns, inputs): (Vec<_>, Vec<_>) = respelled.into_iter().unzip();
+            notes.push(format!("Read {} as {}.", list(columns), list(inputs)));
+        }
+        notes
+    }
+}

@@ -1,0 +1,236 @@
+//! Streams the rows of a table, in constant memory.
+
+use std::borrow::Cow;
+use std::collections::VecDeque;
+use std::io::Read;
+
+use super::TableError;
+use super::decimals::Decimals;
+use super::layout::Layout;
+use super::names::{Header, loose};
+use super::number::{Decimal, Spelling};
+use super::report::{Dropped, excerpt};
+use super::split::{MAX_COLUMNS, Separator, next_record};
+use super::text::{Line, Lines};
+use super::write::unguard;
+
+/// The layout is told from this many lines, or from fewer once they fill `SAMPLE_BYTES`.
+const SAMPLE_LINES: usize = 1000;
+const SAMPLE_BYTES: usize = 1 << 20;
+const TOTALS: [&str; 8] = ["total", "totals", "subtotal", "grandtotal", "sum", "average", "summe", "gesamt"];
+
+/// What the user may say about a table that does not say it itself.
+#[derive(Clone, Debug, Default)]
+pub struct Dialect {
+    /// Names for a table that has no header.
+    pub columns: Vec<String>,
+    pub decimal: Option<Decimal>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Cell {
+    Number(f64),
+    Missing,
+    Text(String),
+    /// A number such as `1,234`, in a table that does not show which mark is the decimal one.
+    Ambiguous(String),
+}
+
+/// Has a cell for each name of the header.
+pub struct Row {
+    pub line: usize,
+    pub cells: Vec<Cell>,
+}
+
+pub struct Reader<R> {
+    pub header: Header,
+    pub dropped: Dropped,
+    lines: Lines<R>,
+    sample: VecDeque<Line>,
+    separator: Separator,
+    decimals: Decimals,
+    /// Which columns hold a number in the first rows.
+    is_numeric: Vec<bool>,
+    has_begun: bool,
+}
+
+impl<R: Read> Reader<R> {
+    /// `wanted` are names that the header should hold. They tell it from a title or a row of units.
+    pub fn open(source: R, wanted: &[String], dialect: &Dialect) -> Result<Self, TableError> {
+        let mut lines = Lines::new(source)?;
+        let mut sample = first_lines(&mut lines)?;
+        let layout = Layout::of(&sample, wanted);
+        let separator = layout.separator;
+        let (mut header, above) = choose_header(&layout, &sample, dialect)?;
+        let mut dropped = Dropped::default();
+        for line in sample.drain(..above).filter(|line| line.number != header.line) {
+            dropped.add("above the header", line.number);
+        }
+        if layout.width == header.names.len() + 1 && starts_with_row_names(&sample, separator) {
+            header.names.insert(0, String::new());
+        }
+        if header.names.len() > MAX_COLUMNS {
+            return Err(TableError::TooManyColumns { line: header.line });
+        }
+
+        let mut decimals = Decimals::new(dialect.decimal, separator, header.names.len());
+        let mut is_numeric = vec![false; header.names.len()];
+        for line in sample.iter().filter(|line| !line.text.starts_with("# ")) {
+            for (column, cell) in separator.split(&line.text).iter().enumerate().take(is_numeric.len()) {
+                let spelling = Spelling::of(cell);
+                is_numeric[column] |= spelling.is_number();
+                decimals.learn(column, spelling);
+            }
+        }
+        Ok(Self {
+            header,
+            dropped,
+            lines,
+            sample: sample.into(),
+            separator,
+            decimals,
+            is_numeric,
+            has_begun: false,
+        })
+    }
+
+    pub fn next_row(&mut self) -> Result<Option<Row>, TableError> {
+        loop {
+            let line = match self.sample.pop_front() {
+                Some(line) => line,
+                None => match next_record(&mut self.lines)? {
+                    Some(line) => line,
+                    None => return Ok(None),
+                },
+            };
+            let texts = self.separator.split(&line.text);
+            if texts.iter().all(|text| text.is_empty()) {
+                continue;
+            }
+            let columns = 0..self.header.names.len();
+            let mut cells: Vec<Cell> =
+                columns.zip(&texts).map(|(column, text)| self.cell(column, text)).collect();
+            if let Some(reason) = self.why_not_data(&line.text, &texts, &cells) {
+                self.dropped.add(reason, line.number);
+                continue;
+            }
+            self.check_width(line.number, &texts)?;
+            cells.resize(self.header.names.len(), Cell::Missing);
+            self.has_begun = true;
+            return Ok(Some(Row { line: line.number, cells }));
+        }
+    }
+
+    fn cell(&self, column: usize, text: &str) -> Cell {
+        match Spelling::of(text) {
+            Spelling::Number { value, .. } => Cell::Number(value),
+            Spelling::Either { mark, as_decimal, as_grouped } => match self.decimals.is_decimal(mark, column)
+            {
+                Some(is_decimal) => Cell::Number(if is_decimal { as_decimal } else { as_grouped }),
+                None => Cell::Ambiguous(text.into()),
+            },
+            Spelling::Missing => Cell::Missing,
+            Spelling::Text => Cell::Text(excerpt(text)),
+        }
+    }
+
+    fn why_not_data(&self, line: &str, texts: &[Cow<str>], cells: &[Cell]) -> Option<&'static str> {
+        let width = self.header.names.len();
+        if let Some(Cell::Text(first)) = cells.iter().find(|cell| **cell != Cell::Missing) {
+            // In a column of labels, `#3` is a label.
+            let is_label = !self.is_numeric[0] && texts.len() == width && !line.starts_with("# ");
+            if line.trim_start().starts_with(['#', '%', '!']) && cells[0] != Cell::Missing && !is_label {
+                return Some("commented out");
+            }
+            let names = self.header.names.iter().rev().map(|name| loose(name));
+            if texts.iter().rev().map(|text| loose(unguard(text))).zip(names).all(|(text, name)| text == name)
+            {
+                return Some("the header again");
+            }
+            if TOTALS.contains(&loose(first.trim_end_matches(':')).as_str()) {
+                return Some("totals, not a run");
+            }
+        }
+        if cells.iter().any(|cell| matches!(cell, Cell::Number(_) | Cell::Ambiguous(_)))
+            || texts.iter().any(|text| text.parse::<f64>().is_ok())
+        {
+            return None;
+        }
+        let filled = texts.iter().filter(|text| !text.is_empty()).count();
+        let is_remark = line.starts_with("```") || width > 1 && (filled == 1 || texts.len() != width);
+        // A row that was saved with another separator has no numbers either, and must not pass for a remark.
+        let is_row = Separator::ALL.iter().any(|other| {
+            other.split(line).iter().filter(|text| Spelling::of(text).is_number()).count() >= width.max(2) - 1
+        });
+        let has_digits = texts.iter().all(|text| text.contains(|c: char| c.is_ascii_digit()));
+        (!is_row && (is_remark || !self.has_begun && !has_digits)).then_some("no numbers")
+    }
+
+    /// A row may run on with empty cells, or stop before columns that hold no numbers.
+    fn check_width(&self, line: usize, texts: &[Cow<str>]) -> Result<(), TableError> {
+        let (cells, names) = (texts.len(), self.header.names.len());
+        let is_long = texts.iter().skip(names).any(|text| !text.is_empty());
+        if !is_long && !self.is_numeric.iter().skip(cells).any(|&numeric| numeric) {
+            return Ok(());
+        }
+        let remedy = match self.separator {
+            Separator::COMMA if is_long => {
+                "If its numbers have decimal or thousands commas, save the table with semicolons or tabs between cells."
+            }
+            Separator::SPACES if is_long => "Put quotes around text that holds a space.",
+            Separator::SPACES => {
+                "Write `nan` for a missing value, and put quotes around a name that holds a space."
+            }
+            _ => "Give it one cell for each column, empty where there is no value.",
+        };
+        Err(TableError::Ragged { line, cells, names, remedy })
+    }
+}
+
+impl Header {
+    /// The number in a cell that must hold one, or `None` where the value is missing.
+    pub fn number(&self, line: usize, column: usize, cell: &Cell) -> Result<Option<f64>, TableError> {
+        match cell {
+            Cell::Number(value) => Ok(Some(*value)),
+            Cell::Missing => Ok(None),
+            Cell::Text(text) => {
+                Err(TableError::NotANumber { line, column: self.label(column), text: text.clone() })
+            }
+            Cell::Ambiguous(text) => {
+                Err(TableError::Ambiguous { line, column: self.label(column), text: text.clone() })
+            }
+        }
+    }
+}
+
+fn first_lines(lines: &mut Lines<impl Read>) -> Result<Vec<Line>, TableError> {
+    let (mut sample, mut bytes) = (Vec::new(), 0);
+    while sample.len() < SAMPLE_LINES && (bytes < SAMPLE_BYTES || sample.len() < 8) {
+        let Some(line) = next_record(lines)? else { break };
+        bytes += line.text.len();
+        sample.push(line);
+    }
+    if sample.is_empty() { Err(TableError::Empty) } else { Ok(sample) }
+}
+
+/// The header, and how many of the first lines come before the rows.
+fn choose_header(layout: &Layout, sample: &[Line], dialect: &Dialect) -> Result<(Header, usize), TableError> {
+    let above = layout.header.as_ref().map_or(0, |(index, _)| index + 1);
+    let line = sample[above.saturating_sub(1)].number;
+    match &layout.header {
+        _ if !dialect.columns.is_empty() => Ok((Header { line, names: dialect.columns.clone() }, above)),
+        Some((_, names)) => Ok((Header { line, names: names.clone() }, above)),
+        None if sample[0].text.contains('\0') => Err(TableError::NotText("binary")),
+        None => Err(TableError::NoHeader { line }),
+    }
+}
+
+/// R writes row names without a cell for them in the header. They are labels, or count the rows.
+fn starts_with_row_names(rows: &[Line], separator: Separator) -> bool {
+    let firsts = || rows.iter().filter_map(|line| separator.split(&line.text).into_iter().next());
+    let ends_empty =
+        rows.iter().all(|line| separator.split(&line.text).last().is_some_and(|last| last.is_empty()));
+    let counts_from = |start: usize| firsts().zip(start..).all(|(first, count)| first.parse() == Ok(count));
+    let is_quoted = rows.iter().all(|line| line.text.starts_with('"') && !line.text.ends_with('"'));
+    !ends_empty && (is_quoted || rows.len() > 2 && (counts_from(0) || counts_from(1)))
+}

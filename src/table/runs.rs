@@ -1,0 +1,273 @@
+//! From a table of runs that the user already has to a job and its samples.
+
+use std::collections::{BTreeMap, HashMap};
+use std::io::Read;
+use std::str::FromStr;
+
+use super::TableError;
+use super::columns::{Columns, Tally};
+use super::names::Header;
+use super::number::parse_printed;
+use super::reader::{Dialect, Reader};
+use super::report::{Dropped, LineSet, excerpt, list};
+use crate::job::Job;
+use crate::point::Point;
+use crate::sample::{Answer, Role, Sample};
+use crate::space::{Input, Scale};
+
+/// 400 MB of numbers.
+pub const MAX_CELLS: usize = 50_000_000;
+
+/// What to take from a table. Every name is a column's.
+#[derive(Clone, Debug, Default)]
+pub struct Selection {
+    pub responses: Vec<String>,
+    pub ignore: Vec<String>,
+    /// Inputs, whatever they look like.
+    pub keep: Vec<String>,
+    pub bounds: Vec<Bounds>,
+    pub log: Vec<String>,
+    pub dialect: Dialect,
+    /// Fixed unless the user sets it, so that the same table gives the same surrogate.
+    pub seed: u64,
+}
+
+/// An input's bounds, written as `span=6:10`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Bounds {
+    name: String,
+    low: f64,
+    high: f64,
+}
+
+impl FromStr for Bounds {
+    type Err = TableError;
+
+    fn from_str(text: &str) -> Result<Self, TableError> {
+        let number = |text: &str| parse_printed(text.trim()).filter(|value| value.is_finite());
+        let parse = || {
+            let (name, range) = text.rsplit_once('=')?;
+            let (low, high) = range.split_once(':').or_else(|| range.split_once(".."))?;
+            Some(Self { name: name.into(), low: number(low)?, high: number(high)? })
+        };
+        parse().filter(|bounds| bounds.low < bounds.high).ok_or_else(|| TableError::Bounds(excerpt(text)))
+    }
+}
+
+/// A fit, ready to run.
+#[derive(Debug)]
+pub struct Runs {
+    pub job: Job,
+    /// In the table's order, but with the failed runs last.
+    pub samples: Vec<Sample>,
+    /// Every row and column that was left out, and why.
+    pub notes: Vec<String>,
+}
+
+/// A line's number, and a value or NaN for each column.
+type Rows = Vec<(usize, Vec<f64>)>;
+
+/// The columns that the user named.
+struct Named {
+    responses: Vec<usize>,
+    /// `true` for an input, `false` for a column to ignore.
+    is_input: HashMap<usize, bool>,
+    bounds: HashMap<usize, (f64, f64)>,
+    log: Vec<usize>,
+}
+
+pub fn read_runs(source: impl Read, selection: &Selection) -> Result<Runs, TableError> {
+    if selection.responses.is_empty() {
+        return Err(TableError::NoResponse);
+    }
+    let mut reader = Reader::open(source, &selection.responses, &selection.dialect)?;
+    let named = Named::find(&reader.header, selection)?;
+    let (rows, tallies) = read_all(&mut reader)?;
+    let Reader { header, mut dropped, .. } = reader;
+
+    let columns = Columns { header: &header, tallies: &tallies, rows: &rows, responses: &named.responses };
+    let (inputs, mut notes) = choose_inputs(&columns, &named)?;
+    let (answered, failed) = sort_rows(rows, &inputs, &named.responses, &mut dropped, &mut notes);
+    if let Some(&column) =
+        named.responses.iter().find(|&&column| answered.iter().all(|(_, row)| row[column].is_nan()))
+    {
+        return Err(TableError::NoAnswers(header.label(column)));
+    }
+    notes.splice(0..0, dropped.notes());
+    let space = inputs.iter().map(|&column| input(&header, column, &answered, &named, &mut notes));
+    let mut job = Job::new(space.collect::<Result<Vec<_>, _>>()?.into(), selection.seed);
+    if job.space.dimension() == 0 {
+        return Err(TableError::NoInputs(format!(
+            "The table has {} usable rows. {}",
+            answered.len(),
+            notes.join(" ")
+        )));
+    }
+    job.outputs = named.responses.iter().map(|&column| header.names[column].clone()).collect();
+
+    let is_on_scale = |(_, row): &(usize, Vec<f64>)| named.log.iter().all(|&column| row[column] > 0.0);
+    let samples = answered.into_iter().chain(failed.into_iter().filter(is_on_scale)).map(|(_, row)| {
+        let pick = |columns: &[usize]| columns.iter().map(|&column| row[column]).collect::<Vec<_>>();
+        let answer = Some(Answer(pick(&named.responses))).filter(|answer| !answer.is_failure());
+        Sample {
+            role: Role::Given,
+            point: Point::Physical(pick(&inputs)),
+            answer: answer.unwrap_or_default(),
+        }
+    });
+    Ok(Runs { job, samples: samples.collect(), notes })
+}
+
+impl Named {
+    fn find(header: &Header, selection: &Selection) -> Result<Self, TableError> {
+        let columns = |names: &[String], purpose| header.require(&each_once(header, names), purpose);
+        let responses = columns(&selection.responses, "to fit as the response")?;
+        let log = columns(&selection.log, "to put on a log scale")?;
+        let bounded: Vec<String> = selection.bounds.iter().map(|bounds| bounds.name.clone()).collect();
+        let bounded = header.require(&bounded, "to give bounds to (give them once)")?;
+        let kept = columns(&selection.keep, "to keep")?;
+        let ignored = columns(&selection.ignore, "to ignore")?;
+
+        let inputs = kept.iter().chain(&log).chain(&bounded).map(|&column| (column, true));
+        let is_input: HashMap<_, _> = inputs.chain(ignored.iter().map(|&column| (column, false))).collect();
+        if let Some(&column) = responses.iter().find(|column| is_input.contains_key(column)) {
+            return Err(TableError::TwoRoles(header.names[column].clone()));
+        }
+        let ranges = selection.bounds.iter().map(|bounds| (bounds.low, bounds.high));
+        Ok(Self { responses, is_input, bounds: bounded.into_iter().zip(ranges).collect(), log })
+    }
+}
+
+/// `a,b` is two names, unless a column is called so.
+fn each_once(header: &Header, names: &[String]) -> Vec<String> {
+    let mut once: Vec<String> = Vec::new();
+    for name in names {
+        let parts = if header.names.contains(name) { vec![name.as_str()] } else { name.split(',').collect() };
+        for part in parts {
+            if !once.iter().any(|known| known == part) {
+                once.push(part.into());
+            }
+        }
+    }
+    once
+}
+
+fn read_all(reader: &mut Reader<impl Read>) -> Result<(Rows, Vec<Tally>), TableError> {
+    let mut tallies = vec![Tally::default(); reader.header.names.len()];
+    let mut rows = Rows::new();
+    while let Some(row) = reader.next_row()? {
+        // A row costs as much again as a few cells.
+        if rows.len() * (tallies.len() + 16) > MAX_CELLS {
+            return Err(TableError::TooManyCells { line: row.line });
+        }
+        let values = tallies.iter_mut().zip(row.cells).map(|(tally, cell)| tally.add(row.line, cell));
+        rows.push((row.line, values.collect()));
+    }
+    if rows.is_empty() { Err(TableError::NoRows { line: reader.header.line }) } else { Ok((rows, tallies)) }
+}
+
+/// The input columns, and notes on the others.
+fn choose_inputs(columns: &Columns, named: &Named) -> Result<(Vec<usize>, Vec<String>), TableError> {
+    let Columns { header, tallies, .. } = columns;
+    let mut inputs = Vec::new();
+    let mut column_of_name = HashMap::new();
+    let mut left_out: BTreeMap<&str, Vec<String>> = BTreeMap::new();
+    for (column, (name, tally)) in header.names.iter().zip(*tallies).enumerate() {
+        let why_not = match named.is_input.get(&column) {
+            _ if named.responses.contains(&column) => {
+                tally.require_numbers(header, column)?;
+                continue;
+            }
+            None if name.is_empty() && tally.is_empty() => continue,
+            None => columns.why_no_input(column),
+            Some(is_input) => (!is_input).then_some("ignored, as asked"),
+        };
+        if let Some(reason) = why_not {
+            let label = if name.is_empty() { format!("{} (unnamed)", column + 1) } else { name.clone() };
+            left_out.entry(reason).or_default().push(label);
+            continue;
+        }
+        tally.require_numbers(header, column)?;
+        if name.is_empty() {
+            return Err(TableError::Unnamed { line: header.line, column: column + 1 });
+        }
+        if let Some(first) = column_of_name.insert(name, column) {
+            return Err(header.twice(first, column));
+        }
+        inputs.push(column);
+    }
+    let dropped = left_out.iter().map(|(reason, names)| {
+        format!("Dropped column{} {}: {reason}.", if names.len() == 1 { "" } else { "s" }, list(names))
+    });
+    let notes = dropped.chain(note_on_late_inputs(header, &inputs, named)).collect();
+    Ok((inputs, notes))
+}
+
+/// A second response that passes for an input would make the fit look far better than it is.
+fn note_on_late_inputs(header: &Header, inputs: &[usize], named: &Named) -> Option<String> {
+    let &response = named.responses.iter().min()?;
+    let is_late = |column: &&usize| **column > response && !named.is_input.contains_key(column);
+    let late: Vec<_> = inputs.iter().filter(is_late).map(|&column| &header.names[column]).collect();
+    (!late.is_empty() && inputs[0] < response).then(|| {
+        format!(
+            "Taken as inputs, though they follow the response: {}. Name a result of the runs with `response` or `ignore`.",
+            list(late)
+        )
+    })
+}
+
+/// The rows with a response, and those of failed runs. A row that lacks an input is dropped.
+fn sort_rows(
+    mut rows: Rows,
+    inputs: &[usize],
+    responses: &[usize],
+    dropped: &mut Dropped,
+    notes: &mut Vec<String>,
+) -> (Rows, Rows) {
+    let mut partial = LineSet::default();
+    let given = |row: &[f64]| responses.iter().filter(|&&column| !row[column].is_nan()).count();
+    rows.retain(|(line, row)| {
+        let is_whole = inputs.iter().all(|&column| !row[column].is_nan());
+        match given(row) {
+            _ if !is_whole => dropped.add("an input has no value", *line),
+            0 => dropped.add("no response, so counted as a failed run", *line),
+            given if given < responses.len() => partial.add(*line),
+            _ => {}
+        }
+        is_whole
+    });
+    notes.extend(
+        partial
+            .describe("row")
+            .map(|rows| format!("Some responses are missing in {rows}; the others are used.")),
+    );
+    rows.into_iter().partition(|(_, row)| given(row) > 0)
+}
+
+fn input(
+    header: &Header,
+    column: usize,
+    rows: &Rows,
+    named: &Named,
+    notes: &mut Vec<String>,
+) -> Result<Input, TableError> {
+    let values = || rows.iter().map(|(_, row)| row[column]);
+    let (least, greatest) = (values().fold(f64::MAX, f64::min), values().fold(f64::MIN, f64::max));
+    let (low, high) = named.bounds.get(&column).copied().unwrap_or((least, greatest));
+    let scale = if named.log.contains(&column) { Scale::Log } else { Scale::Linear };
+    if scale == Scale::Log && low.min(least) <= 0.0 {
+        return Err(TableError::LogOfNonPositive { column: header.label(column), low: low.min(least) });
+    }
+    if least < low || greatest > high {
+        let label = header.label(column);
+        notes.push(format!(
+            "The {label} runs from {least} to {greatest}, past its bounds. All its rows are used."
+        ));
+    } else if least == greatest && low < high {
+        notes.push(format!(
+            "The {} never varies, so the surrogate cannot know its effect.",
+            header.label(column)
+        ));
+    }
+    Ok(Input { name: header.names[column].clone(), low, high, scale })
+}
