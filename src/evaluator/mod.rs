@@ -1,1 +1,93 @@
-//! HTTP calls to simulators.
+//! Single calls to a simulator over HTTP. The runner decides what follows from a failure.
+
+mod link;
+mod umbridge;
+
+use std::time::Duration;
+
+use serde::Serialize;
+use tokio::sync::OnceCell;
+
+pub use self::link::{Call, Link, Reply};
+use crate::access::Outbound;
+use crate::protocol::{EvaluatorSpec, FieldError, Protocol, Values};
+
+/// Why a call gave no values.
+#[derive(Debug)]
+pub enum CallError {
+    /// 429 or 503: the evaluator asks for patience.
+    Busy { status: u16, retry_after: Option<Duration> },
+    /// No connection could be made, so nothing was sent.
+    Unreachable(String),
+    /// Another 5xx, or the connection broke. Another try may succeed.
+    Broken(String),
+    /// The job's `timeout_s` passed. The solve may still be running.
+    TimedOut,
+    /// No other try can help. The text becomes the job's error.
+    Fatal(String),
+}
+
+pub struct Evaluator {
+    pub spec: EvaluatorSpec,
+    pub link: Link,
+    inputs: usize,
+    umbridge: OnceCell<umbridge::Model>,
+}
+
+impl Evaluator {
+    pub fn new(outbound: Outbound, spec: EvaluatorSpec, inputs: usize) -> Result<Self, FieldError> {
+        Ok(Self { link: Link::new(outbound, &spec)?, spec, inputs, umbridge: OnceCell::new() })
+    }
+
+    /// Learns what the protocol must know before the first point. Once that has worked, it is free.
+    pub async fn prepare(&self) -> Result<(), CallError> {
+        self.umbridge_model().await.map(|_| ())
+    }
+
+    /// Gives a value for each of `points`, which yields them in physical units.
+    pub async fn evaluate(
+        &self,
+        key: &str,
+        mut points: impl ExactSizeIterator<Item = Vec<f64>>,
+    ) -> Result<Values, CallError> {
+        if let Some(model) = self.umbridge_model().await? {
+            return model.evaluate(&self.link, key, &points.next().unwrap_or_default()).await;
+        }
+        let count = points.len();
+        let call = Call { route: None, body: Some(request_body(points)), key: Some(key), close: false };
+        let reply = self.link.accept(self.link.send(call).await?)?;
+        let cause = match Values::parse(&reply.body) {
+            Ok(values) if values.values.len() == count => return Ok(values),
+            Ok(values) => format!("`values` has {} entries for {count} points.", values.values.len()),
+            Err(error) if error.is_syntax => "It is not JSON.".into(),
+            Err(error) => self.link.quote(error.to_string().as_bytes()),
+        };
+        Err(CallError::Fatal(format!(
+            "The reply of the evaluator at {} is malformed. {cause} It begins: {}. Have it answer \
+             {{\"values\": [y, …]}}, with one entry for each point, then resume the job.",
+            self.link.url(),
+            self.link.quote(&reply.body)
+        )))
+    }
+
+    async fn umbridge_model(&self) -> Result<Option<&umbridge::Model>, CallError> {
+        if self.spec.protocol() != Protocol::Umbridge {
+            return Ok(None);
+        }
+        self.umbridge
+            .get_or_try_init(|| umbridge::handshake(&self.link, &self.spec, self.inputs))
+            .await
+            .map(Some)
+    }
+}
+
+/// Writes one point at a time, so that a batch is never held twice.
+fn request_body(points: impl Iterator<Item = impl Serialize>) -> Vec<u8> {
+    let mut body = br#"{"points":["#.to_vec();
+    for (index, point) in points.enumerate() {
+        body.extend((index > 0).then_some(b','));
+        serde_json::to_writer(&mut body, &point).expect("numbers can be written to memory");
+    }
+    body.extend(b"]}");
+    body
+}

@@ -1,5 +1,7 @@
 //! A job as strategies see it: validated, with no word of how the evaluator is reached.
 
+pub mod limits;
+
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 

@@ -1,3 +1,23 @@
 //! What goes over the wire, between the service, its clients and evaluators.
 
+mod evaluator;
+pub mod extract;
+mod field;
+mod id;
+mod prediction;
+mod problem;
+mod request;
+mod samples;
 pub mod umbridge;
+mod values;
+mod view;
+
+pub use self::evaluator::{EvaluatorSpec, EvaluatorView, Protocol, parse_url};
+pub use self::field::FieldError;
+pub use self::id::{JobId, SurrogateId};
+pub use self::prediction::{Prediction, PredictionRequest};
+pub use self::problem::Problem;
+pub use self::request::{JobRequest, ResumeRequest};
+pub use self::samples::{SamplePage, SampleRange, SampleView};
+pub use self::values::{Points, Value, Values, non_finite_as_null};
+pub use self::view::{Calls, JobFilter, JobList, JobPhase, JobState, JobView, PlanView, Settings};

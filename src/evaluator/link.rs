@@ -1,0 +1,207 @@
+//! The HTTP under both protocols: one request, its capped reply, and what its status means.
+
+use std::error::Error;
+use std::time::{Duration, SystemTime};
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD as BASE64;
+use percent_encoding::percent_decode_str;
+use reqwest::header::{self, HeaderMap};
+use reqwest::{Method, RequestBuilder, StatusCode};
+
+use super::CallError;
+use crate::access::{Outbound, Refusal, Secret, SecretUrl};
+use crate::protocol::{EvaluatorSpec, FieldError};
+
+/// A reply may have this many bytes, and `REPLY_BYTES_PER_POINT` more for each point of a batch.
+const REPLY_BYTES: usize = 8 << 20;
+const REPLY_BYTES_PER_POINT: usize = 32 << 10;
+const MOST_REPLY_BYTES: usize = 128 << 20;
+/// An error page is only quoted, so no more of it is read.
+const ERROR_PAGE_BYTES: usize = 64 << 10;
+const QUOTED_CHARACTERS: usize = 300;
+/// A shorter header value is no secret, and hiding it would garble the quotation.
+const SHORTEST_SECRET: usize = 4;
+
+pub struct Call<'a> {
+    /// A path segment to add to the evaluator's URL.
+    pub route: Option<&'a str>,
+    /// JSON to POST. Without it, the call is a GET.
+    pub body: Option<Vec<u8>>,
+    /// The `Idempotency-Key`.
+    pub key: Option<&'a str>,
+    /// Asks the server to close the connection afterwards.
+    pub close: bool,
+}
+
+pub struct Reply {
+    pub status: StatusCode,
+    pub headers: HeaderMap,
+    pub body: Vec<u8>,
+}
+
+pub struct Link {
+    outbound: Outbound,
+    url: SecretUrl,
+    headers: HeaderMap,
+    secrets: Vec<Secret>,
+    timeout: Option<Duration>,
+    reply_bytes: usize,
+}
+
+impl Link {
+    pub fn new(outbound: Outbound, spec: &EvaluatorSpec) -> Result<Self, FieldError> {
+        let url = spec.url()?;
+        Ok(Self {
+            outbound,
+            secrets: secrets(spec, &url),
+            url,
+            headers: spec.header_map()?,
+            timeout: spec.timeout(),
+            reply_bytes: (REPLY_BYTES + spec.batch_size() * REPLY_BYTES_PER_POINT).min(MOST_REPLY_BYTES),
+        })
+    }
+
+    /// It prints without credentials.
+    pub fn url(&self) -> &SecretUrl {
+        &self.url
+    }
+
+    /// Gives the reply whatever its status; [`Self::accept`] judges that.
+    pub async fn send(&self, call: Call<'_>) -> Result<Reply, CallError> {
+        let exchange = self.exchange(self.request(call)?);
+        match self.timeout {
+            Some(timeout) => {
+                tokio::time::timeout(timeout, exchange).await.map_err(|_| CallError::TimedOut)?
+            }
+            None => exchange.await,
+        }
+    }
+
+    /// Lets a 2xx pass.
+    pub fn accept(&self, reply: Reply) -> Result<Reply, CallError> {
+        let remedy = match reply.status.as_u16() {
+            200..300 => return Ok(reply),
+            status @ (429 | 503) => {
+                return Err(CallError::Busy { status, retry_after: retry_after(&reply.headers) });
+            }
+            500.. => return Err(CallError::Broken(format!("{}: {}", reply.status, self.quote(&reply.body)))),
+            300..400 => {
+                let target = reply.headers.get(header::LOCATION).map_or(&[][..], |value| value.as_bytes());
+                format!(
+                    "Redirects are not followed. Resume the job with {} as `evaluator.url`.",
+                    self.quote(target)
+                )
+            }
+            401 | 403 => "Resume the job with credentials in `evaluator.headers`.".into(),
+            404 | 405 => {
+                "Check the path in `evaluator.url`, and `evaluator.protocol`, then resume the job.".into()
+            }
+            _ => "Mend the cause, then resume the job.".into(),
+        };
+        let (url, status, start) = (&self.url, reply.status, self.quote(&reply.body));
+        Err(CallError::Fatal(format!("The evaluator at {url} answered {status}: {start}. {remedy}")))
+    }
+
+    /// The start of a reply, on one line.
+    pub fn quote(&self, reply: &[u8]) -> String {
+        let text = self.redact(&String::from_utf8_lossy(&reply[..reply.len().min(ERROR_PAGE_BYTES)]));
+        match text.char_indices().nth(QUOTED_CHARACTERS) {
+            Some((end, _)) => format!("{}…", &text[..end]),
+            None if text.is_empty() => "(nothing)".into(),
+            None => text,
+        }
+    }
+
+    /// The evaluator's text on one line, without the job's secrets: error pages often echo the request.
+    pub fn redact(&self, text: &str) -> String {
+        let text =
+            self.secrets.iter().fold(text.to_owned(), |text, secret| text.replace(secret.expose(), "***"));
+        let words = text.split(|character: char| character.is_whitespace() || character.is_control());
+        words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ")
+    }
+
+    fn request(&self, call: Call<'_>) -> Result<RequestBuilder, CallError> {
+        let mut url = self.url.expose().clone();
+        if let (Some(route), Ok(mut path)) = (call.route, url.path_segments_mut()) {
+            path.pop_if_empty().push(route);
+        }
+        let method = if call.body.is_some() { Method::POST } else { Method::GET };
+        let mut request = self.outbound.request(method, &url).map_err(|refusal| refused(&refusal))?;
+        request = request.headers(self.headers.clone());
+        if let Some(body) = call.body {
+            request = request.header(header::CONTENT_TYPE, "application/json").body(body);
+        }
+        if let Some(key) = call.key {
+            request = request.header("Idempotency-Key", key);
+        }
+        Ok(if call.close { request.header(header::CONNECTION, "close") } else { request })
+    }
+
+    async fn exchange(&self, request: RequestBuilder) -> Result<Reply, CallError> {
+        let mut response = request.send().await.map_err(classify)?;
+        let (status, mut body) = (response.status(), Vec::new());
+        while let Some(chunk) = response.chunk().await.map_err(classify)? {
+            body.extend_from_slice(&chunk);
+            if !status.is_success() && body.len() > ERROR_PAGE_BYTES {
+                break;
+            }
+            if body.len() > self.reply_bytes {
+                return Err(CallError::Fatal(format!(
+                    "The reply of the evaluator at {} passes the limit of {} MiB. It begins: {}. Have it send \
+                     only the values, then resume the job.",
+                    self.url,
+                    self.reply_bytes >> 20,
+                    self.quote(&body)
+                )));
+            }
+        }
+        Ok(Reply { status, headers: std::mem::take(response.headers_mut()), body })
+    }
+}
+
+fn classify(error: reqwest::Error) -> CallError {
+    if let Some(refusal) = Refusal::behind(&error) {
+        return refused(refusal);
+    }
+    let error = error.without_url();
+    let deepest = std::iter::successors(Some(&error as &dyn Error), |&error| error.source()).last();
+    let cause = deepest.map(ToString::to_string).unwrap_or_default();
+    if error.is_connect() { CallError::Unreachable(cause) } else { CallError::Broken(cause) }
+}
+
+fn refused(refusal: &Refusal) -> CallError {
+    CallError::Fatal(format!("`evaluator.url`: {refusal}"))
+}
+
+/// `Retry-After` holds seconds or a date.
+fn retry_after(headers: &HeaderMap) -> Option<Duration> {
+    let text = headers.get(header::RETRY_AFTER)?.to_str().ok()?.trim();
+    match text.parse() {
+        Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
+        Err(_) => httpdate::parse_http_date(text).ok()?.duration_since(SystemTime::now()).ok(),
+    }
+}
+
+/// Every form in which an evaluator might echo a credential, the longest first.
+fn secrets(spec: &EvaluatorSpec, url: &SecretUrl) -> Vec<Secret> {
+    let decoded = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
+    let (whole, public) = (url.expose(), url.public());
+    let (user, password) = (decoded(whole.username()), decoded(whole.password().unwrap_or_default()));
+    let mut texts = vec![password.clone()];
+    if !user.is_empty() || !password.is_empty() {
+        texts.extend([BASE64.encode(format!("{user}:{password}")), user]);
+    }
+    let parameters = whole.query().unwrap_or_default().split('&');
+    for (parameter, shown) in parameters.zip(public.query().unwrap_or_default().split('&')) {
+        if let Some((_, value)) = parameter.split_once('=').filter(|_| parameter != shown) {
+            texts.extend([value.into(), decoded(value)]);
+        }
+    }
+    for value in spec.headers.iter().flatten().map(|(_, value)| value.expose()) {
+        texts.extend([value, value.rsplit(' ').next().unwrap_or_default()].map(String::from));
+    }
+    texts.retain(|text| text.len() >= SHORTEST_SECRET);
+    texts.sort_by_key(|text| std::cmp::Reverse(text.len()));
+    texts.into_iter().map(Secret::from).collect()
+}

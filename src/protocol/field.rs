@@ -1,0 +1,183 @@
+//! Reads JSON so that a mistake names its field, and so that no list can grow past its limit.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::ops::RangeInclusive;
+
+use serde::de::{self, DeserializeOwned, SeqAccess, Visitor};
+use serde::{Deserialize, Deserializer};
+use serde_json::error::Category;
+
+/// A mistake in a document: where it is, and what to do about it.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub struct FieldError {
+    /// A path such as `inputs[2].low`. It is empty when the document as a whole is at fault.
+    pub field: String,
+    pub problem: String,
+    /// The text is not JSON at all.
+    pub is_syntax: bool,
+}
+
+impl FieldError {
+    pub fn new(field: impl Into<String>, problem: impl Into<String>) -> Self {
+        Self { field: field.into(), problem: problem.into(), is_syntax: false }
+    }
+
+    fn from_serde(field: String, error: &serde_json::Error) -> Self {
+        let field = if field == "." || field == "?" { String::new() } else { shorten(&field, 100) };
+        if error.classify() != Category::Data {
+            let problem = format!("this is not valid JSON: {error}. Mend the text there.");
+            return Self { field, problem, is_syntax: true };
+        }
+        let plain =
+            [("f64", "a number"), ("a sequence", "a list"), ("a map", "an object"), ("variant", "value")];
+        let message = shorten(&error.to_string(), 600);
+        let message = plain.iter().fold(message, |message, (jargon, word)| message.replace(jargon, word));
+        Self::new(field, format!("{message}."))
+    }
+}
+
+impl fmt::Display for FieldError {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if !self.field.is_empty() {
+            write!(formatter, "`{}`: ", self.field)?;
+        }
+        formatter.write_str(&self.problem)
+    }
+}
+
+/// The start of a user's text, for quoting.
+pub(super) fn shorten(text: &str, characters: usize) -> String {
+    match text.char_indices().nth(characters) {
+        Some((end, _)) => format!("{}…", &text[..end]),
+        None => text.into(),
+    }
+}
+
+pub(super) fn from_slice<T: DeserializeOwned>(json: &[u8]) -> Result<T, FieldError> {
+    let json = json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json);
+    // serde would fill the fields of a struct from a list, in order.
+    if json.trim_ascii_start().starts_with(b"[") {
+        return Err(not_an_object());
+    }
+    // Tracking the path slows every element, so it is done only to explain a failure.
+    serde_json::from_slice(json).map_err(|error| {
+        match serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_slice(json)) {
+            Err(tracked) => FieldError::from_serde(tracked.path().to_string(), tracked.inner()),
+            Ok(_) => FieldError::from_serde(String::new(), &error),
+        }
+    })
+}
+
+pub(super) fn from_value<T: DeserializeOwned>(value: serde_json::Value) -> Result<T, FieldError> {
+    if !value.is_object() {
+        return Err(not_an_object());
+    }
+    serde_path_to_error::deserialize(value)
+        .map_err(|tracked| FieldError::from_serde(tracked.path().to_string(), tracked.inner()))
+}
+
+fn not_an_object() -> FieldError {
+    FieldError::new("", "the document must be a JSON object, in braces.")
+}
+
+pub(super) fn check_range(
+    field: &str,
+    value: Option<usize>,
+    range: RangeInclusive<usize>,
+) -> Result<(), FieldError> {
+    match value.filter(|value| !range.contains(value)) {
+        Some(value) => {
+            let (least, most) = range.into_inner();
+            Err(FieldError::new(field, format!("{value} is out of range. Give {least} to {most}.")))
+        }
+        None => Ok(()),
+    }
+}
+
+/// A whole number, which spreadsheets and scripts often write as `6.0`.
+pub(super) fn whole<'de, D, T>(deserializer: D) -> Result<Option<T>, D::Error>
+where
+    D: Deserializer<'de>,
+    T: TryFrom<u64>,
+{
+    let Some(Whole(number)) = Option::deserialize(deserializer)? else { return Ok(None) };
+    T::try_from(number).map(Some).map_err(|_| de::Error::custom(format!("{number} is too large")))
+}
+
+struct Whole(u64);
+
+impl<'de> Deserialize<'de> for Whole {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(WholeVisitor)
+    }
+}
+
+struct WholeVisitor;
+
+impl Visitor<'_> for WholeVisitor {
+    type Value = Whole;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("a whole number from 0 to 2^64 - 1")
+    }
+
+    fn visit_u64<E: de::Error>(self, number: u64) -> Result<Whole, E> {
+        Ok(Whole(number))
+    }
+
+    fn visit_i64<E: de::Error>(self, number: i64) -> Result<Whole, E> {
+        number.try_into().map(Whole).map_err(|_| E::invalid_value(de::Unexpected::Signed(number), &self))
+    }
+
+    fn visit_f64<E: de::Error>(self, number: f64) -> Result<Whole, E> {
+        if number.fract() == 0.0 && (0.0..u64::MAX as f64).contains(&number) {
+            Ok(Whole(number as u64))
+        } else {
+            Err(E::invalid_value(de::Unexpected::Float(number), &self))
+        }
+    }
+}
+
+/// A list that is refused as soon as it passes `MOST` entries, before it can fill the memory.
+pub(super) struct Bounded<T, const MOST: usize>(pub Vec<T>);
+
+impl<'de, T: Deserialize<'de>, const MOST: usize> Deserialize<'de> for Bounded<T, MOST> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_seq(BoundedVisitor(PhantomData))
+    }
+}
+
+struct BoundedVisitor<T, const MOST: usize>(PhantomData<T>);
+
+impl<'de, T: Deserialize<'de>, const MOST: usize> Visitor<'de> for BoundedVisitor<T, MOST> {
+    type Value = Bounded<T, MOST>;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("a list")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, sequence: A) -> Result<Self::Value, A::Error> {
+        collect_at_most(sequence, MOST).map(Bounded)
+    }
+}
+
+pub(super) fn collect_at_most<'de, T: Deserialize<'de>, A: SeqAccess<'de>>(
+    mut sequence: A,
+    most: usize,
+) -> Result<Vec<T>, A::Error> {
+    let mut entries = Vec::new();
+    while let Some(entry) = sequence.next_element()? {
+        if entries.len() == most {
+            return Err(de::Error::custom(format!("the limit is {most} entries, and this list has more")));
+        }
+        entries.push(entry);
+    }
+    Ok(entries)
+}
+
+pub(super) fn optional_list<'de, D: Deserializer<'de>, T: Deserialize<'de>, const MOST: usize>(
+    deserializer: D,
+) -> Result<Option<Vec<T>>, D::Error> {
+    Ok(Option::<Bounded<T, MOST>>::deserialize(deserializer)?.map(|list| list.0))
+}

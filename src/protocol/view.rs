@@ -1,0 +1,220 @@
+//! What the service says about a job. No view grows with the number of inputs.
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use super::{EvaluatorView, JobId, SurrogateId};
+use crate::job::{Job, Method};
+use crate::sample::Phase;
+use crate::space::{Domain, Shape};
+use crate::strategy::Stage;
+use crate::surrogate::Verdict;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum JobState {
+    Queued,
+    Running,
+    Succeeded,
+    Failed,
+    Cancelled,
+}
+
+impl JobState {
+    pub const ALL: [Self; 5] = [Self::Queued, Self::Running, Self::Succeeded, Self::Failed, Self::Cancelled];
+
+    pub fn has_ended(self) -> bool {
+        !matches!(self, Self::Queued | Self::Running)
+    }
+
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Queued => "queued",
+            Self::Running => "running",
+            Self::Succeeded => "succeeded",
+            Self::Failed => "failed",
+            Self::Cancelled => "cancelled",
+        }
+    }
+}
+
+/// What a job is doing, or was doing when it stopped.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "snake_case")]
+pub enum JobPhase {
+    #[default]
+    Starting,
+    Loading,
+    Calibrating,
+    Probing,
+    Profiling,
+    Exploring,
+    /// Computing the next points, or the surrogate.
+    Fitting,
+    Done,
+}
+
+impl JobPhase {
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Starting => "starting",
+            Self::Loading => "loading",
+            Self::Calibrating => "calibrating",
+            Self::Probing => "probing",
+            Self::Profiling => "profiling",
+            Self::Exploring => "exploring",
+            Self::Fitting => "fitting",
+            Self::Done => "done",
+        }
+    }
+}
+
+impl From<Phase> for JobPhase {
+    fn from(phase: Phase) -> Self {
+        match phase {
+            Phase::Loading => Self::Loading,
+            Phase::Calibrating => Self::Calibrating,
+            Phase::Probing => Self::Probing,
+            Phase::Profiling => Self::Profiling,
+            Phase::Exploring => Self::Exploring,
+        }
+    }
+}
+
+/// Counts of points. The job has spent `answered + failed + retried` of its budget.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+pub struct Calls {
+    /// Points with a stored value for at least one output.
+    pub answered: usize,
+    /// Points with no value for any output.
+    pub failed: usize,
+    pub in_flight: usize,
+    /// The calls that the whole job is now expected to make.
+    pub planned: usize,
+    /// Failures that `retry_failed` asked for again. They have left `failed`.
+    pub retried: usize,
+    /// Runs from the user's table, which cost no call.
+    pub given: usize,
+}
+
+impl Calls {
+    pub fn spent(&self) -> usize {
+        self.answered + self.failed + self.retried
+    }
+}
+
+/// A job's fields, with the defaults that were chosen for it.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Settings {
+    /// Null for a fit of the user's table.
+    pub evaluator: Option<EvaluatorView>,
+    /// How many inputs there are, fixed ones too.
+    pub input_count: usize,
+    /// The names that the user gave.
+    pub outputs: Vec<String>,
+    pub shape: Shape,
+    pub domain: Domain,
+    pub method: Method,
+    pub budget: usize,
+    pub target_error: Option<f64>,
+    pub step: Option<f64>,
+    pub measurements: Option<usize>,
+    pub noise: Option<f64>,
+    pub origin_repeats: Option<usize>,
+    pub tolerance: f64,
+    pub refine: bool,
+    pub allow_outside: bool,
+    pub seed: u64,
+}
+
+impl Settings {
+    pub fn new(job: &Job, evaluator: Option<EvaluatorView>) -> Self {
+        Self {
+            evaluator,
+            input_count: job.space.inputs().len(),
+            outputs: job.outputs.clone(),
+            shape: job.shape,
+            domain: job.domain,
+            method: job.method,
+            budget: job.budget,
+            target_error: job.target_error,
+            step: job.step,
+            measurements: job.measurements,
+            noise: job.noise,
+            origin_repeats: job.origin_repeats,
+            tolerance: job.tolerance,
+            refine: job.refine,
+            allow_outside: job.allow_outside,
+            seed: job.seed,
+        }
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct JobView {
+    pub id: JobId,
+    pub state: JobState,
+    pub phase: JobPhase,
+    pub calls: Calls,
+    pub warnings: Vec<String>,
+    /// Why the job failed, and what to do about it.
+    pub error: Option<String>,
+    /// What holds the job up at this moment, other than ordinary calls.
+    pub waiting: Option<String>,
+    /// The job was cancelled, and waits for its answers in flight.
+    pub cancelling: bool,
+    /// The newest surrogate.
+    pub surrogate_id: Option<SurrogateId>,
+    /// Every surrogate of this job, oldest first. Each resume that succeeds adds one.
+    pub surrogate_ids: Vec<SurrogateId>,
+    /// The verdict on the newest surrogate's worst output.
+    pub verdict: Option<Verdict>,
+    /// The validated error of that output.
+    pub nrmse: Option<f64>,
+    #[schema(value_type = String, format = DateTime)]
+    pub created_at: Timestamp,
+    #[schema(value_type = Option<String>, format = DateTime)]
+    pub started_at: Option<Timestamp>,
+    #[schema(value_type = Option<String>, format = DateTime)]
+    pub ended_at: Option<Timestamp>,
+    /// An estimate from the calls so far, while the job runs.
+    pub seconds_left: Option<f64>,
+    #[serde(flatten)]
+    pub settings: Settings,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct JobList {
+    /// Newest first.
+    pub jobs: Vec<JobView>,
+    /// The path of the next page; null on the last.
+    pub next: Option<String>,
+}
+
+#[derive(Clone, Copy, Debug, Default, Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct JobFilter {
+    /// Only jobs in this state.
+    #[param(inline)]
+    pub state: Option<JobState>,
+    /// Only jobs older than this one.
+    #[param(inline)]
+    pub before: Option<JobId>,
+    /// The most jobs to give: 250 by default, and never more than 1,000.
+    #[param(minimum = 1)]
+    pub limit: Option<usize>,
+}
+
+/// What a job would cost.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct PlanView {
+    /// The expected calls, which are at most `budget`.
+    pub calls: usize,
+    pub stages: Vec<Stage>,
+    /// About how many times the job waits for all its answers before it can go on.
+    pub rounds: usize,
+    pub warnings: Vec<String>,
+    #[serde(flatten)]
+    pub settings: Settings,
+}
