@@ -1,8 +1,48 @@
 //! `ridgefit mock`.
 
-#[derive(clap::Args)]
-pub struct Args {}
+use std::net::SocketAddr;
 
-pub async fn run(_args: Args) -> anyhow::Result<()> {
-    anyhow::bail!("This build has no `mock`.")
+use anyhow::Context;
+use tokio::net::TcpListener;
+use tokio::signal::unix::{SignalKind, signal};
+
+use crate::mock::{Mock, Options};
+
+const EXAMPLE: &str = "\
+Routes:
+  POST /evaluate  Answers points of any dimension; ?outputs=3 gives several values each
+  GET /truth      The a that a fit should find, for ?dimension=100
+  GET /job        A job that fits this mock
+  GET /calls      Counts of the calls seen; DELETE starts them anew
+
+Example:
+  ridgefit mock --function diffusion --delay 0.1 &
+  curl -s localhost:9000/job > job.json
+  ridgefit run job.json";
+
+/// Serve a stand-in simulator, to try the service without a solver
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLE)]
+pub struct Args {
+    /// The address to listen on
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:9000")]
+    listen: SocketAddr,
+
+    #[command(flatten)]
+    options: Options,
+}
+
+pub async fn run(Args { listen, options }: Args) -> anyhow::Result<()> {
+    // A container's first process ignores the signals that it does not handle.
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let listener = TcpListener::bind(listen)
+        .await
+        .with_context(|| format!("Cannot listen on {listen}. Choose another address with `--listen`"))?;
+    eprintln!("listening on http://{}", listener.local_addr()?);
+    tokio::select! {
+        served = axum::serve(listener, Mock::new(options).router()) => served?,
+        _ = terminate.recv() => {}
+        _ = interrupt.recv() => {}
+    }
+    Ok(())
 }

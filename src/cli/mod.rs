@@ -1,6 +1,7 @@
 //! The command line.
 
 mod figures;
+mod health;
 mod mock;
 mod serve;
 mod statistics;
@@ -23,6 +24,7 @@ enum Command {
     Mock(mock::Args),
     Statistics(statistics::Args),
     Figures(figures::Args),
+    Health(health::Args),
 }
 
 /// Runs the `ridgefit` command with this process's arguments.
@@ -43,5 +45,6 @@ async fn run(command: Command) -> anyhow::Result<()> {
         Command::Mock(args) => mock::run(args).await,
         Command::Statistics(args) => statistics::run(args),
         Command::Figures(args) => figures::run(args),
+        Command::Health(args) => health::run(args).await,
     }
 }
