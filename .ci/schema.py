@@ -1,6 +1,5 @@
 """Runs schemathesis against the served spec: no reply may be a 5xx or break the schema."""
 
-import json
 import os
 import re
 import subprocess
@@ -34,7 +33,7 @@ def real_ids(service: str, mock: str) -> str:
     job_id = fetch(f"{service}/v1/jobs", job)["id"]
     surrogate_id = wait_for("a surrogate", lambda: fetch(f"{service}/v1/jobs/{job_id}")["surrogate_id"])
     return "".join(
-        f'[[operations]]\ninclude-path-regex = "^/v1/{kind}/"\nparameters = {{ "path.id" = {json.dumps(name)} }}\n'
+        f'[[operations]]\ninclude-path-regex = "^/v1/{kind}/"\nparameters = {{ "path.id" = "{name}" }}\n'
         for kind, name in [("jobs", job_id), ("surrogates", surrogate_id)]
     )
 
