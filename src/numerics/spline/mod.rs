@@ -1,7 +1,21 @@
-//! B-splines in one variable.
+//! B-splines in one variable: evaluation here, and two ways to fit one.
+//!
+//! [`interpolate`] passes through exact samples. [`smooth`] takes any others.
+
+mod banded;
+mod basis;
+mod sites;
+mod smooth;
+#[cfg(test)]
+mod tests;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
+
+use self::banded::Triangle;
+use self::basis::Basis;
+use self::sites::Sites;
+pub use self::smooth::{Smoothing, smooth};
 
 /// The highest degree that can be evaluated.
 pub const MAX_DEGREE: usize = 7;
@@ -51,4 +65,22 @@ impl Spline {
     pub fn value(&self, t: f64) -> f64 {
         self.value_and_slope(t).0
     }
+}
+
+/// The not-a-knot spline through the samples: quintic, or a polynomial when there are at most six.
+///
+/// The samples are finite and in any order, and there is at least one. Repeats of a position are averaged.
+pub fn interpolate(positions: &[f64], values: &[f64]) -> Spline {
+    let sites = Sites::of(positions);
+    let means = sites.means(values);
+    if sites.len() == 1 {
+        return Spline::line(sites.span(), [means[0]; 2]);
+    }
+    let basis = Basis::for_interpolation(&sites);
+    let level = means[means.len() / 2];
+    let mut system = Triangle::new(basis.len());
+    for (&position, mean) in sites.positions.iter().zip(means) {
+        system.absorb(basis.row(position), mean - level);
+    }
+    basis.spline(system.solve().into_iter().map(|coefficient| coefficient + level).collect())
 }
