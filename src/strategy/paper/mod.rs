@@ -1,20 +1,118 @@
-//! The methods of Kolleck and Vybíral's paper.
+//! The methods of Kolleck and Vybíral's paper, with the corrections that `docs/methods.md` lists.
+//!
+//! A job samples f(0) (`base`), measures slopes (`probes`) and recovers the paper's estimate of a from them
+//! (`slopes`). It then samples ĝ along a line (`line`) and scatters what is left of its budget over the
+//! domain. `refine` improves the estimate at no cost in calls, and `choose` validates the candidates.
 
-use super::{Plan, Step, StrategyError};
+mod advice;
+mod base;
+mod choose;
+mod error;
+mod finish;
+mod line;
+mod probes;
+mod radius;
+mod refine;
+mod runs;
+mod settle;
+mod slopes;
+#[cfg(test)]
+mod tests;
+
+pub use self::error::PaperError;
+pub use self::settle::settle;
+use self::slopes::Estimate;
+use super::{Step, StrategyError};
 use crate::cancel::Cancel;
 use crate::job::Job;
-use crate::sample::History;
+use crate::numerics::design::{Random, in_ball, latin_hypercube, random};
+use crate::point::Point;
+use crate::sample::{History, Phase, PlannedRound, Role};
+use crate::space::Domain;
 
-#[derive(Debug, thiserror::Error)]
-pub enum PaperError {
-    #[error("`method`: this build has no method.")]
-    Unavailable,
+/// The fewest points that sample a profile, and the fewest that validate it.
+const FEWEST: usize = 4;
+
+type Points = Vec<(Role, Point)>;
+
+/// The first step that the history lacks and the budget allows.
+pub fn next(job: &Job, history: &History, cancel: &Cancel) -> Result<Step, StrategyError> {
+    let ask = |phase, points, memo| {
+        Ok(Step::Ask(PlannedRound { phase, points, memo, expected_calls: expected_calls(job, history) }))
+    };
+    if let Some((phase, points)) = measuring_round(job, history)? {
+        return ask(phase, points, String::new());
+    }
+    let estimates = Estimate::of_all_outputs(job, history, cancel)?;
+    if let Some((points, memo)) = line::next_points(job, history, &estimates) {
+        return ask(Phase::Profiling, points, memo);
+    }
+    let room = settle::most_scattered(job).saturating_sub(history.with_role(Role::Scattered).count());
+    match room.min(calls_left(job, history)) {
+        0 => Ok(Step::Finish(Box::new(finish::surrogate(job, history, &estimates, cancel)?))),
+        count => ask(Phase::Exploring, scattered(job, history, count), String::new()),
+    }
 }
 
-pub fn settle(_job: Job) -> Result<Plan, PaperError> {
-    Err(PaperError::Unavailable)
+/// The next of the rounds that the estimate of a rests on.
+fn measuring_round(job: &Job, history: &History) -> Result<Option<(Phase, Points)>, PaperError> {
+    if history.with_role(Role::Base).next().is_none() {
+        settle::check_budget(job)?;
+        // A step of our own choosing waits until the noise has been seen beside the response's spread.
+        let (phase, others) = match job.step.is_none() {
+            true => (Phase::Calibrating, scattered(job, history, FEWEST)),
+            false => (Phase::Probing, probes::first(job, base::step(job, history))),
+        };
+        return Ok(Some((phase, base::around(job, others))));
+    }
+    if let Some(points) = base::stand_ins(job, history)? {
+        return Ok(Some((Phase::Calibrating, points)));
+    }
+    let points = match history.with_role(Role::Probe).next() {
+        Some(_) => probes::retries(job, history),
+        None => probes::first(job, base::step(job, history)),
+    };
+    if points.len() > calls_left(job, history) {
+        return Err(PaperError::BudgetSpent {
+            budget: job.budget,
+            least: history.calls() + points.len() + FEWEST,
+        });
+    }
+    Ok((!points.is_empty()).then_some((Phase::Probing, points)))
 }
 
-pub fn next(_job: &Job, _history: &History, _cancel: &Cancel) -> Result<Step, StrategyError> {
-    Err(PaperError::Unavailable.into())
+fn scattered(job: &Job, history: &History, count: usize) -> Points {
+    let mut random = Stream::Scattered.random(job, history.rounds.len());
+    let points = match job.domain {
+        Domain::Cube => latin_hypercube(count, job.space.dimension(), &mut random),
+        Domain::Ball => in_ball(count, job.space.dimension(), &mut random),
+    };
+    points.rows().into_iter().map(|point| (Role::Scattered, Point::Dense(point.to_vec()))).collect()
+}
+
+fn calls_left(job: &Job, history: &History) -> usize {
+    job.budget.saturating_sub(history.calls())
+}
+
+/// Only a job with very many inputs stops short of its budget, when it can store no more scattered points.
+fn expected_calls(job: &Job, history: &History) -> usize {
+    let planned: usize = settle::stages(job).iter().map(|stage| stage.calls).sum();
+    let scattered = history.with_role(Role::Scattered).count();
+    let most = history.calls() + settle::most_scattered(job).saturating_sub(scattered);
+    planned.max(most).min(job.budget)
+}
+
+/// What random numbers are drawn for.
+#[derive(Clone, Copy)]
+enum Stream {
+    Probes,
+    StandIns,
+    Sideways,
+    Scattered,
+}
+
+impl Stream {
+    fn random(self, job: &Job, draw: usize) -> Random {
+        random(job.seed, (self as u64) << 32 | draw as u64)
+    }
 }
