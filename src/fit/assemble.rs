@@ -67,7 +67,7 @@ pub fn assemble(job: &Job, history: &History, fits: Vec<Fitted>) -> Surrogate {
             observed: Observed::of(&job.space, history, index, &fit.axis),
             axis: fit.axis.with_entries(job.space.pad(fit.axis.entries())),
             profile: fit.profile,
-            correction: fit.correction,
+            correction: fit.correction.map(|correction| correction.padded(&job.space)),
             validation: fit.validation,
             sensitivity: job.space.pad(&fit.sensitivity),
         });

@@ -1,7 +1,17 @@
 //! From samples to a surrogate. Vectors here are over the free inputs, in unit coordinates.
+//!
+//! `auto` and table fits start at [`contest`], where plain â and ĝ compete with [`kriging`].
 
+mod advice;
 mod assemble;
+pub mod contest;
+mod copies;
+pub mod gradient;
+pub mod kriging;
+pub mod noise;
+pub mod plain;
 pub mod ridge;
+pub mod runs;
 pub mod validate;
 
 pub use self::assemble::{Fitted, assemble};

@@ -1,5 +1,7 @@
 //! Turns predictions at unseen points into the figures that a surrogate claims.
 
+use ndarray::{Array1, ArrayView1};
+
 use crate::surrogate::{Validation, Verdict};
 
 /// With fewer points than this, no error is claimed.
@@ -43,7 +45,7 @@ pub fn validate(trials: &[Trial], noise: f64) -> Validation {
             "Too few points were left to validate the surrogate, so it counts as poor. Resume with a larger `budget`."
                 .into()
         }),
-        ridge_margin: 1.5 * ridge_rmse,
+        ridge_margin: margin(trials.iter().map(|trial| trial.by_ridge - trial.actual).collect::<Array1<f64>>().view(), noise),
         held_out: kept.map(|trial| [trial.predicted, trial.actual]).collect(),
         progress: Vec::new(),
     }
@@ -55,4 +57,17 @@ fn cautious_rmse(errors: impl ExactSizeIterator<Item = f64>, noise: f64) -> f64 
     let mean_square = errors.map(|error| error * error).sum::<f64>() / count;
     let beyond_noise = (mean_square - noise * noise).max(0.0);
     (beyond_noise + mean_square * 2.0 / count.sqrt()).sqrt()
+}
+
+/// Half the width of an interval that holds 90% of the errors, once their noise is taken out.
+pub fn margin(errors: ArrayView1<f64>, noise: f64) -> f64 {
+    let mut sizes = errors.abs().to_vec();
+    sizes.sort_by(f64::total_cmp);
+    let Some(last) = sizes.len().checked_sub(1) else { return 0.0 };
+    let rank = (0.9 * (sizes.len() + 1) as f64 - 1.0).clamp(0.0, last as f64);
+    let quantile =
+        sizes[rank as usize] + rank.fract() * (sizes[last.min(rank as usize + 1)] - sizes[rank as usize]);
+    let mean_square = errors.pow2().sum() / sizes.len() as f64;
+    let clean_share = (1.0 - noise * noise / mean_square).max((sizes.len() as f64).powf(-0.5));
+    quantile * clean_share.sqrt()
 }

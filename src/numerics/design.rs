@@ -53,6 +53,37 @@ pub fn in_ball(count: usize, dimension: usize, random: &mut Random) -> Array2<f6
     points
 }
 
+/// A fixed sequence of points that covers the cube or the ball more evenly than random ones.
+pub struct EvenPoints {
+    dimension: usize,
+    /// The inputs that follow Sobol's sequence, which is best in its first coordinates. The rest are random.
+    leading: Vec<usize>,
+    in_ball: bool,
+}
+
+impl EvenPoints {
+    pub fn new(dimension: usize, leading: &[usize], in_ball: bool) -> Self {
+        Self {
+            dimension,
+            leading: leading.iter().copied().take(sobol_burley::NUM_DIMENSIONS as usize).collect(),
+            in_ball,
+        }
+    }
+
+    /// `index` is below 2¹⁶.
+    pub fn get(&self, index: usize) -> Array1<f64> {
+        let mut random = random(0, index as u64);
+        if self.in_ball {
+            return in_ball(1, self.dimension, &mut random).row(0).to_owned();
+        }
+        let mut point = Array1::from_shape_simple_fn(self.dimension, || random.random_range(-1.0..1.0));
+        for (coordinate, &input) in (0..).zip(&self.leading) {
+            point[input] = 2.0 * f64::from(sobol_burley::sample(index as u32, coordinate, 0)) - 1.0;
+        }
+        point
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

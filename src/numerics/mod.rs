@@ -1,5 +1,9 @@
 //! Mathematics that knows nothing of jobs.
 
 pub mod design;
+pub mod linalg;
+pub mod minimize;
+pub mod mixture;
 pub mod sparse;
 pub mod spline;
+pub mod warp;

@@ -43,6 +43,8 @@ pub enum Step {
 #[derive(Debug, thiserror::Error)]
 pub enum StrategyError {
     #[error(transparent)]
+    Auto(#[from] auto::AutoError),
+    #[error(transparent)]
     Paper(#[from] paper::PaperError),
     #[error(transparent)]
     Cancelled(#[from] Cancelled),

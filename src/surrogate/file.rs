@@ -53,10 +53,13 @@ impl Surrogate {
             Axis::Direction(_) => ("direction", Shape::Ridge),
             Axis::Center(_) => ("center", Shape::Radial),
         };
-        let [from, to] = output.profile.range;
         let checks = [
             (axis, shape == self.shape && output.axis.entries().len() == inputs),
-            ("profile", output.profile.spline.is_well_formed() && from < to),
+            ("profile", output.profile.is_well_formed()),
+            (
+                "correction",
+                output.correction.as_ref().is_none_or(|correction| correction.is_well_formed(inputs)),
+            ),
             ("sensitivity", output.sensitivity.len() == inputs),
         ];
         checks.into_iter().find(|&(_, sound)| !sound).map(|(part, _)| part)

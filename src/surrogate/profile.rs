@@ -61,6 +61,11 @@ impl Profile {
         Self { spline: Spline::line(range, [value; 2]), range }
     }
 
+    /// Whether a profile that was read from a file can be evaluated.
+    pub fn is_well_formed(&self) -> bool {
+        self.spline.is_well_formed() && self.range[0] < self.range[1]
+    }
+
     pub fn value_and_slope(&self, t: f64) -> (f64, f64) {
         let within = t.clamp(self.range[0], self.range[1]);
         let (value, slope) = self.spline.value_and_slope(within);

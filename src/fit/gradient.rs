@@ -1,0 +1,158 @@
+//! The response's slope along every input, from far fewer runs than there are inputs.
+
+use std::f64::consts::PI;
+
+use ndarray::{Array1, Array2, ArrayView1, Axis, s};
+
+use super::runs::{Row, Runs};
+use crate::cancel::{Cancel, Cancelled};
+use crate::numerics::design::Random;
+use crate::numerics::linalg::{Cholesky, product};
+use crate::numerics::mixture::{Chain, Regression};
+
+/// Smooth trends over the order of the inputs. They recover the dense gradient of a discretised shape.
+const COSINES: usize = 16;
+/// A step that should change the response by e misses the straight line by about CURVATURE·e²/‖g‖.
+pub const CURVATURE: f64 = 0.2;
+/// Multiplications that one estimate may take. Past it, the sampler makes fewer sweeps.
+const WORK: usize = 30_000_000_000;
+const MOST_ROWS: usize = 1200;
+
+/// In responses for each unit of each input.
+#[derive(Clone, Debug)]
+pub struct Gradient {
+    pub mean: Array1<f64>,
+    /// The posterior variance of each entry.
+    pub doubt: Array1<f64>,
+}
+
+/// A gradient with what a strategy needs to aim the next probes.
+pub struct Sampled {
+    pub gradient: Gradient,
+    /// Draws of the gradient less its mean, as rows.
+    pub deviations: Array2<f64>,
+    pub chain: Chain,
+}
+
+/// Values to find the gradient of, with their noise. They are scaled to a gradient of about length 1.
+pub struct Readings<'a> {
+    pub runs: &'a Runs,
+    /// One for each run: its response, or a transform of it.
+    pub values: Array1<f64>,
+    pub noise: f64,
+}
+
+impl Gradient {
+    /// E[gᵢ²] as a share of E[‖g‖²].
+    pub fn importance(&self) -> Array1<f64> {
+        let squares = self.mean.pow2() + &self.doubt;
+        let total = squares.sum();
+        if total.is_normal() {
+            squares / total
+        } else {
+            Array1::from_elem(squares.len(), 1.0 / squares.len() as f64)
+        }
+    }
+}
+
+impl<'a> Readings<'a> {
+    /// `scale` is a guess at ‖g‖. A chain only fits the scale that it was begun with.
+    pub fn new(runs: &'a Runs, values: ArrayView1<f64>, noise: f64, scale: f64) -> Self {
+        let origin = runs.base().map_or_else(|| values[0], |base| values[base]);
+        Self { runs, values: (&values - origin) / scale, noise: noise / scale }
+    }
+
+    /// By least squares where runs abound, and otherwise by sampling.
+    pub fn estimate(
+        &self,
+        start: Option<&Chain>,
+        random: &mut Random,
+        cancel: &Cancel,
+    ) -> Result<Gradient, Cancelled> {
+        let spread = self.runs.spread();
+        if spread.len() > 2 * self.runs.dimension() + 10 {
+            return Ok(self.least_squares(&spread));
+        }
+        let sweeps = if start.is_some() { 48.0 } else { 80.0 } as usize;
+        Ok(self.sample(start.cloned(), sweeps, 48, random, cancel)?.gradient)
+    }
+
+    pub fn sample(
+        &self,
+        start: Option<Chain>,
+        sweeps: usize,
+        draws: usize,
+        random: &mut Random,
+        cancel: &Cancel,
+    ) -> Result<Sampled, Cancelled> {
+        let dimension = self.runs.dimension();
+        let cosines = cosines(dimension);
+        let negligible =
+            if self.runs.probes().is_empty() { 1e-4 } else { (0.3 * self.noise).clamp(1e-7, 1e-3) };
+        let mut chain = start.unwrap_or_else(|| Chain::new(dimension + cosines.nrows(), 2.0, negligible));
+        let regression = self.regression(&cosines, &chain.variances());
+        let work = regression.columns.len() * regression.observed.len() * 4;
+        let sweeps = sweeps.min(WORK / work.max(1)).max(4);
+        let posterior = chain.sample(&regression, sweeps, draws, random, cancel)?;
+
+        let fold = |rows: &Array2<f64>| {
+            product(rows.slice(s![.., dimension..]), cosines.view()) + rows.slice(s![.., ..dimension])
+        };
+        let mean = fold(&posterior.mean.insert_axis(Axis(0))).remove_axis(Axis(0));
+        let deviations = fold(&posterior.deviations);
+        let doubt = deviations.pow2().mean_axis(Axis(0)).expect("there are draws");
+        Ok(Sampled { gradient: Gradient { mean, doubt }, deviations, chain })
+    }
+
+    /// Every run as a step from the base, or from the centre where there is no base.
+    fn regression(&self, cosines: &Array2<f64>, variances: &Array1<f64>) -> Regression {
+        let (runs, dimension) = (self.runs, self.runs.dimension());
+        let mut rows = runs.thinned(MOST_ROWS, MOST_ROWS);
+        rows.retain(|&row| !matches!(runs.rows[row], Row::Base | Row::Line | Row::Copy(_)));
+        let origin =
+            runs.base().map_or_else(|| Array1::zeros(dimension), |base| runs.points.row(base).to_owned());
+        let from_cosines = variances.slice(s![dimension..]).sum() / dimension as f64;
+        let weights = &variances.slice(s![..dimension]) + from_cosines;
+        let mut columns = Array2::zeros((variances.len(), rows.len()));
+        let mut misfit = Array1::zeros(rows.len());
+        for (position, &row) in rows.iter().enumerate() {
+            let step = &runs.points.row(row) - &origin;
+            columns.slice_mut(s![..dimension, position]).assign(&step);
+            columns.slice_mut(s![dimension.., position]).assign(&cosines.dot(&step));
+            let excursion = match runs.rows[row] {
+                Row::Probe => step.pow2().dot(&weights) / weights.sum(),
+                _ => runs.reach().powi(2),
+            };
+            misfit[position] = (CURVATURE * excursion).powi(2);
+        }
+        let noise = self.noise.powi(2).max(1e-20);
+        let shift = if runs.probes().is_empty() { 10.0 } else { noise };
+        let (observed, noise) = (self.values.select(Axis(0), &rows), Array1::from_elem(rows.len(), noise));
+        Regression { columns, observed, noise, misfit, shift, ordered: dimension }
+    }
+
+    fn least_squares(&self, rows: &[usize]) -> Gradient {
+        let mut points = self.runs.points.select(Axis(0), rows);
+        let mut values = self.values.select(Axis(0), rows);
+        points -= &points.mean_axis(Axis(0)).expect("there are rows");
+        values -= values.mean().expect("there are rows");
+        let mut normal = product(points.t(), points.view());
+        // Columns of a table may depend on each other.
+        normal.diag_mut().mapv_inplace(|entry| entry * (1.0 + 1e-4) + 1e-9);
+        let typical = normal.diag().mean().expect("there are inputs");
+        let factor = Cholesky::nearest(normal);
+        let mean = factor.solve(points.t().dot(&values).view());
+        let freedom = rows.len() - self.runs.dimension() - 1;
+        let misfit = (values - points.dot(&mean)).pow2().sum() / freedom as f64;
+        Gradient { doubt: Array1::from_elem(mean.len(), misfit / typical), mean }
+    }
+}
+
+/// Orthonormal rows cos(πk(i + ½)/d). Few inputs have no order worth using.
+fn cosines(dimension: usize) -> Array2<f64> {
+    let count = COSINES.min(dimension / 4) * usize::from(dimension > COSINES);
+    Array2::from_shape_fn((count, dimension), |(wave, input)| {
+        let height = (if wave == 0 { 1.0 } else { 2.0 } / dimension as f64).sqrt();
+        height * (PI * wave as f64 * (input as f64 + 0.5) / dimension as f64).cos()
+    })
+}

@@ -1,0 +1,122 @@
+//! What the kernel sees of a point: its warped coordinates, and the terms of a trend.
+
+use std::ops::Range;
+
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
+
+use crate::fit::gradient::Gradient;
+use crate::numerics::warp::warp;
+
+/// The inputs that get curves and interactions. The rest enter linearly.
+const MOST_LEADING: usize = 64;
+/// Legendre polynomials of degree 1 to 4 with unit variance, by their coefficients of u to u⁴.
+pub const LEGENDRE: [[f64; 4]; 4] = [
+    [1.732_050_807_568_877, 0.0, 0.0, 0.0],
+    [0.0, 3.354_101_966_249_685, 0.0, 0.0],
+    [-3.968_626_966_596_886, 0.0, 6.614_378_277_661_476, 0.0],
+    [0.0, -11.25, 0.0, 13.125],
+];
+/// Waves along the ridge, each as a cosine and a sine.
+pub const WAVES: usize = 7;
+const LOWEST_FREQUENCY: f64 = 0.55;
+
+/// Terms are laid out as: each degree of each leading input; each degree along the gradient; the waves.
+#[derive(Clone, Debug)]
+pub struct Basis {
+    pub bends: Vec<f64>,
+    /// The share of the squared gradient that each input is expected to hold.
+    pub importance: Array1<f64>,
+    /// The most important inputs, in falling order.
+    pub leading: Vec<usize>,
+    /// The gradient in u, of length 1.
+    pub direction: Array1<f64>,
+    /// u at the base. Measuring from it keeps the digits of small probes.
+    pub origin: Array1<f64>,
+}
+
+/// Points as rows.
+pub struct Embedded {
+    pub terms: Array2<f64>,
+    /// u less the origin, at the leading inputs.
+    pub leading: Array2<f64>,
+    /// The same at the other inputs, each scaled by its [`Basis::tail_scales`]. It has no columns if all lead.
+    pub tail: Array2<f64>,
+}
+
+impl Basis {
+    /// `evenness` is the share of importance that is spread over all inputs alike, whatever their slopes.
+    pub fn new(bends: &[f64], gradient: &Gradient, evenness: f64, base: ArrayView1<f64>) -> Self {
+        let importance = gradient.importance() * (1.0 - evenness) + evenness / bends.len() as f64;
+        let mut leading: Vec<usize> = (0..bends.len()).collect();
+        leading.sort_by(|&a, &b| importance[b].total_cmp(&importance[a]));
+        leading.truncate(MOST_LEADING);
+        let (origin, warp_slopes): (Vec<f64>, Vec<f64>) =
+            bends.iter().zip(base).map(|(&bend, &x)| warp(bend, x)).unzip();
+        let mut direction = &gradient.mean / Array1::from(warp_slopes);
+        direction /= direction.dot(&direction).sqrt().max(f64::MIN_POSITIVE);
+        Self { bends: bends.to_vec(), importance, leading, direction, origin: origin.into() }
+    }
+
+    /// Where the terms of one degree, counted from 0, stand.
+    pub fn of_degree(&self, degree: usize) -> Range<usize> {
+        degree * self.leading.len()..(degree + 1) * self.leading.len()
+    }
+
+    /// Where Σᵢ directionᵢ·P(uᵢ) stands for each degree: a shape that all inputs share, in step with their slopes.
+    pub fn shared(&self) -> Range<usize> {
+        let start = LEGENDRE.len() * self.leading.len();
+        start..start + LEGENDRE.len()
+    }
+
+    pub fn waves(&self) -> Range<usize> {
+        self.shared().end..self.shared().end + 2 * WAVES
+    }
+
+    /// √(3·importance) for the inputs that do not lead, and 0 for those that do.
+    pub fn tail_scales(&self) -> Array1<f64> {
+        let mut scales = (3.0 * &self.importance).sqrt();
+        self.leading.iter().for_each(|&input| scales[input] = 0.0);
+        scales
+    }
+
+    pub fn embed(&self, points: ArrayView2<f64>) -> Embedded {
+        let mut offsets = points.as_standard_layout().into_owned();
+        for mut point in offsets.rows_mut() {
+            for ((x, &bend), origin) in point.iter_mut().zip(&self.bends).zip(&self.origin) {
+                *x = warp(bend, *x).0 - origin;
+            }
+        }
+        let leading = offsets.select(Axis(1), &self.leading).as_standard_layout().into_owned();
+        let mut terms = Array2::zeros((points.nrows(), self.waves().end));
+        for ((mut terms, leading), along) in
+            terms.rows_mut().into_iter().zip(leading.rows()).zip(offsets.dot(&self.direction))
+        {
+            for (position, (&input, offset)) in self.leading.iter().zip(leading).enumerate() {
+                let origin = self.origin[input];
+                for (degree, coefficients) in LEGENDRE.iter().enumerate() {
+                    let term = polynomial(coefficients, origin + offset) - polynomial(coefficients, origin);
+                    terms[self.of_degree(degree).start + position] = term;
+                    terms[self.shared().start + degree] += self.direction[input] * term;
+                }
+            }
+            terms[self.shared().start] = LEGENDRE[0][0] * along;
+            terms.slice_mut(s![self.waves()]).assign(&waves(along));
+        }
+        let has_tail = self.leading.len() < self.bends.len();
+        let tail = if has_tail { offsets * self.tail_scales() } else { Array2::zeros((points.nrows(), 0)) };
+        Embedded { terms, leading, tail }
+    }
+}
+
+/// Waves in t = ⟨direction, u − origin⟩, less their tangents at the origin, so that they only add curvature.
+pub fn waves(along: f64) -> Array1<f64> {
+    let phase = |wave: usize| LOWEST_FREQUENCY * (wave + 1) as f64 * LEGENDRE[0][0] * along;
+    (0..WAVES)
+        .flat_map(|wave| [-2.0 * (phase(wave) / 2.0).sin().powi(2), phase(wave).sin() - phase(wave)])
+        .collect()
+}
+
+/// With no constant term.
+pub fn polynomial(coefficients: &[f64; 4], u: f64) -> f64 {
+    coefficients.iter().rev().fold(0.0, |sum, coefficient| (sum + coefficient) * u)
+}

@@ -1,0 +1,221 @@
+//! The kernel and its hyperparameters.
+//!
+//! k(x, x′) = Σ variance·term(x)·term(x′) + tail·⟨x, x′⟩ + joint·exp(−½ Σ rate·(u − u′)²) + a constant.
+//! Each input's variances and rate are its importance times a shared factor times a factor of its own.
+
+use ndarray::{Array1, Array2, ArrayView2, s};
+
+use super::basis::{Basis, Embedded, LEGENDRE};
+use super::link::Link;
+use crate::numerics::linalg::{add_product, product, squared_norms};
+
+/// The leading inputs that have factors of their own.
+const MOST_OWN: usize = 24;
+
+/// The hyperparameters that all inputs share. All but the last two are logs.
+#[derive(Clone, Copy)]
+pub enum Shared {
+    Linear,
+    Curved,
+    /// By how much a curve's variance falls with each degree.
+    CurveDecay,
+    Rate,
+    Joint,
+    Tail,
+    Along,
+    SharedCurve,
+    Waves,
+    WaveDecay,
+    Nugget,
+    Noise,
+    Bend,
+    Power,
+}
+
+const SHARED: usize = Shared::Power as usize + 1;
+
+/// The factors that an input has of its own.
+#[derive(Clone, Copy)]
+enum Own {
+    Linear,
+    Curved,
+    Rate,
+}
+
+/// Independent Gaussians. The optimiser works in standard deviations from their means.
+#[derive(Clone, Debug)]
+pub struct Prior {
+    pub mean: Array1<f64>,
+    pub deviation: Array1<f64>,
+    range: [f64; 2],
+}
+
+/// One setting of the hyperparameters.
+#[derive(Clone, Debug)]
+pub struct Kernel {
+    /// Of each term of the basis.
+    pub variances: Array1<f64>,
+    pub tail: f64,
+    pub joint: f64,
+    pub rates: Array1<f64>,
+    /// The variance of what the kernel cannot express.
+    pub nugget: f64,
+    /// The factor on the variance of the measured noise.
+    pub noise: f64,
+    pub link: Link,
+}
+
+/// The slopes of an objective along the logs of a [`Kernel`]'s parts, and along its link's two numbers.
+pub struct KernelSlopes {
+    pub variances: Array1<f64>,
+    pub tail: f64,
+    pub joint: f64,
+    pub rates: Array1<f64>,
+    pub nugget: f64,
+    pub noise: f64,
+    pub link: [f64; 2],
+}
+
+impl Prior {
+    /// About `link`, whose bend is the response's natural one.
+    pub fn new(basis: &Basis, link: Link) -> Self {
+        let shared = [
+            (0.0, 2.0),
+            (-4.0, 3.0),
+            (-2.0, 1.0),
+            (-1.5, 1.5),
+            (-2.0, 3.0),
+            (0.0, 1.0),
+            (-6.0, 1.0),
+            (-5.0, 2.5),
+            (-6.0, 3.0),
+            (-2.0, 0.8),
+            (-14.0, 5.0),
+            (0.0, 1.0),
+            (link.bend, 1.0),
+            (0.3, 0.8),
+        ];
+        let own = std::iter::repeat_n((0.0, 1.5), 3 * own_count(basis));
+        let (mean, deviation): (Vec<f64>, Vec<f64>) = shared.into_iter().chain(own).unzip();
+        Self { mean: mean.into(), deviation: deviation.into(), range: link.range }
+    }
+
+    /// The prior's mean, but for the link.
+    pub fn start(&self, link: Link) -> Vec<f64> {
+        let mut values = self.mean.clone();
+        (values[Shared::Bend as usize], values[Shared::Power as usize]) = (link.bend, link.power);
+        ((values - &self.mean) / &self.deviation).to_vec()
+    }
+
+    pub fn kernel(&self, basis: &Basis, standard: &[f64]) -> Kernel {
+        let values = &self.mean + &(&self.deviation * &ndarray::aview1(standard));
+        let shared = |which: Shared| values[which as usize];
+        let own = |which: Own, position: usize| {
+            own_index(basis, which, position).map_or(0.0, |index| values[index])
+        };
+        let mut variances = Array1::zeros(basis.waves().end);
+        let mut rates = Array1::zeros(basis.leading.len());
+        for (position, &input) in basis.leading.iter().enumerate() {
+            // A slope can vanish by chance at the base, so curvature follows importance less closely.
+            let (importance, flattened) = (basis.importance[input].ln(), 0.75 * basis.importance[input].ln());
+            variances[position] = (importance + shared(Shared::Linear) + own(Own::Linear, position)).exp();
+            let curved = flattened + shared(Shared::Curved) + own(Own::Curved, position);
+            for degree in 1..LEGENDRE.len() {
+                let decay = (degree - 1) as f64 * shared(Shared::CurveDecay);
+                variances[basis.of_degree(degree).start + position] = (curved + decay).exp();
+            }
+            rates[position] = (flattened + shared(Shared::Rate) + own(Own::Rate, position)).exp();
+        }
+        for (degree, term) in basis.shared().enumerate() {
+            let curve = shared(Shared::SharedCurve) + (degree as f64 - 1.0) * shared(Shared::CurveDecay);
+            variances[term] = if degree == 0 { shared(Shared::Along) } else { curve }.exp();
+        }
+        for (index, term) in basis.waves().enumerate() {
+            variances[term] = (shared(Shared::Waves) + (index / 2) as f64 * shared(Shared::WaveDecay)).exp();
+        }
+        Kernel {
+            variances,
+            tail: (shared(Shared::Linear) + shared(Shared::Tail)).exp(),
+            joint: shared(Shared::Joint).exp(),
+            rates,
+            nugget: shared(Shared::Nugget).exp(),
+            noise: shared(Shared::Noise).exp(),
+            link: Link { range: self.range, bend: shared(Shared::Bend), power: shared(Shared::Power) },
+        }
+    }
+
+    /// The chain rule through [`Self::kernel`].
+    pub fn pull_back(&self, basis: &Basis, slopes: &KernelSlopes) -> Array1<f64> {
+        let mut gradient = Array1::zeros(self.mean.len());
+        let mut add = |shared: Shared, own: Option<usize>, slope: f64| {
+            [Some(shared as usize), own].into_iter().flatten().for_each(|index| gradient[index] += slope);
+        };
+        for position in 0..basis.leading.len() {
+            add(Shared::Linear, own_index(basis, Own::Linear, position), slopes.variances[position]);
+            add(Shared::Rate, own_index(basis, Own::Rate, position), slopes.rates[position]);
+            for degree in 1..LEGENDRE.len() {
+                let slope = slopes.variances[basis.of_degree(degree).start + position];
+                add(Shared::Curved, own_index(basis, Own::Curved, position), slope);
+                add(Shared::CurveDecay, None, (degree - 1) as f64 * slope);
+            }
+        }
+        add(Shared::Along, None, slopes.variances[basis.shared().start]);
+        for (degree, term) in basis.shared().skip(1).enumerate() {
+            add(Shared::SharedCurve, None, slopes.variances[term]);
+            add(Shared::CurveDecay, None, degree as f64 * slopes.variances[term]);
+        }
+        for (index, &slope) in slopes.variances.slice(s![basis.waves()]).iter().enumerate() {
+            add(Shared::Waves, None, slope);
+            add(Shared::WaveDecay, None, (index / 2) as f64 * slope);
+        }
+        add(Shared::Linear, Some(Shared::Tail as usize), slopes.tail);
+        add(Shared::Joint, None, slopes.joint);
+        add(Shared::Nugget, None, slopes.nugget);
+        add(Shared::Noise, None, slopes.noise);
+        add(Shared::Bend, None, slopes.link[0]);
+        add(Shared::Power, None, slopes.link[1]);
+        gradient * &self.deviation
+    }
+}
+
+fn own_count(basis: &Basis) -> usize {
+    basis.leading.len().min(MOST_OWN)
+}
+
+fn own_index(basis: &Basis, which: Own, position: usize) -> Option<usize> {
+    (position < own_count(basis)).then(|| SHARED + 3 * position + which as usize)
+}
+
+impl Kernel {
+    /// The variance of the constant. It makes good the 1 that [`Self::bumps`] leaves out.
+    pub fn constant(&self) -> f64 {
+        10.0 + self.joint
+    }
+
+    /// joint·(exp(−½ Σ rate·(u − u′)²) − 1). Without the 1, the tiny entries between probes keep their digits.
+    pub fn bumps(&self, left: ArrayView2<f64>, right: ArrayView2<f64>) -> Array2<f64> {
+        let scales = self.rates.sqrt();
+        let (left, right) = (&left * &scales, &right * &scales);
+        let (left_norms, right_norms) = (squared_norms(left.view()), squared_norms(right.view()));
+        let mut bumps = product(left.view(), right.t());
+        for (mut row, left_norm) in bumps.rows_mut().into_iter().zip(left_norms) {
+            row.zip_mut_with(&right_norms, |entry, right_norm| {
+                *entry = self.joint * (*entry - 0.5 * (left_norm + right_norm)).min(0.0).exp_m1();
+            });
+        }
+        bumps
+    }
+
+    /// Adds the covariance of the trend's terms.
+    pub fn add_terms(&self, covariance: &mut Array2<f64>, left: &Array2<f64>, right: &Array2<f64>) {
+        add_product(covariance, 1.0, (left * &self.variances).view(), right.t());
+    }
+
+    /// The covariance but for its constant.
+    pub fn between(&self, left: &Embedded, right: &Embedded) -> Array2<f64> {
+        let mut covariance = self.bumps(left.leading.view(), right.leading.view());
+        self.add_terms(&mut covariance, &left.terms, &right.terms);
+        add_product(&mut covariance, self.tail, left.tail.view(), right.tail.t());
+        covariance
+    }
+}

@@ -1,0 +1,99 @@
+//! Transforms of the response. Many physical laws are far simpler in logs or powers.
+
+use ndarray::{Array1, ArrayView1};
+
+use crate::fit::ridge::interpolated_profile;
+use crate::surrogate::Profile;
+
+/// The greatest |ln(high/low)| that a transform may assume.
+pub const MOST_BEND: f64 = 12.0;
+
+/// z = (sᵖ − 1)/p, scaled so that the responses seen run from 0 to 1; p = 0 is the log.
+///
+/// s is the response measured from a zero of our choice: it runs from 1 to eᵇ. The `bend` b = ln(high/low)
+/// keeps the response's own zero, another shifts it, and b = 0 leaves the response as it is.
+#[derive(Clone, Copy, Debug)]
+pub struct Link {
+    /// The least and the greatest response.
+    pub range: [f64; 2],
+    pub bend: f64,
+    pub power: f64,
+}
+
+/// ln(high/low) for bounds of one sign, and otherwise 0.
+pub fn natural_bend([low, high]: [f64; 2]) -> f64 {
+    let bend = (high / low).ln();
+    if bend.is_finite() { bend.clamp(-MOST_BEND, MOST_BEND) } else { 0.0 }
+}
+
+impl Link {
+    /// Past this, z would crowd most responses into a few digits.
+    pub fn is_sound(&self) -> bool {
+        self.bend.abs() <= MOST_BEND + 1.0
+            && (self.bend * self.power).abs() <= MOST_BEND + 1.0
+            && self.power.abs() < 4.0
+    }
+
+    /// z at each response, and ln dz/dr, where r is the response as a share of its range.
+    pub fn apply(&self, responses: ArrayView1<f64>) -> (Array1<f64>, Array1<f64>) {
+        let (bend, [low, high]) = (self.nonzero_bend(), self.range);
+        let logs = responses.mapv(|response| (bend.exp_m1() * (response - low) / (high - low)).ln_1p());
+        let offset = (growth(bend) / growth(self.power * bend)).ln();
+        (logs.mapv(|log| self.latent(log)), logs * (self.power - 1.0) + offset)
+    }
+
+    /// The way back from z. It reaches well past the responses seen, but not so far as to blow up.
+    pub fn inverse(&self) -> Profile {
+        const KNOTS: usize = 48;
+        let (bend, [low, high]) = (self.nonzero_bend(), self.range);
+        let beyond = (2.5 / (bend.abs() * self.power.abs().max(1.0))).min(4.0);
+        let logs = Array1::linspace(-beyond * bend, (1.0 + beyond) * bend, KNOTS);
+        let latents: Vec<f64> = logs.iter().map(|&log| self.latent(log)).collect();
+        let responses: Vec<f64> =
+            logs.iter().map(|log| low + (high - low) * log.exp_m1() / bend.exp_m1()).collect();
+        interpolated_profile(&latents, &responses)
+    }
+
+    /// z from ln s.
+    fn latent(&self, log: f64) -> f64 {
+        let bend = self.nonzero_bend();
+        log / bend * growth(self.power * log) / growth(self.power * bend)
+    }
+
+    fn nonzero_bend(&self) -> f64 {
+        if self.bend.abs() < 1e-9 { 1e-9 } else { self.bend }
+    }
+}
+
+/// (eˣ − 1)/x.
+fn growth(x: f64) -> f64 {
+    if x == 0.0 { 1.0 } else { x.exp_m1() / x }
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::array;
+
+    use super::*;
+
+    #[test]
+    fn the_natural_bend_with_power_zero_is_the_log() {
+        let range = [-100.0, -1.0];
+        let (latents, _) = Link { range, bend: natural_bend(range), power: 0.0 }.apply(array![-10.0].view());
+        assert!((latents[0] - 0.5).abs() < 1e-12);
+    }
+
+    #[test]
+    fn the_inverse_undoes_every_link() {
+        let responses = Array1::linspace(2.0, 9.0, 30);
+        for (bend, power) in [(0.0, 1.0), (1.5, 0.0), (-3.0, 0.5), (4.0, 2.0), (2.0, -1.0), (11.0, 0.1)] {
+            let link = Link { range: [2.0, 9.0], bend, power };
+            let (inverse, (latents, log_slopes)) = (link.inverse(), link.apply(responses.view()));
+            for ((latent, log_slope), response) in latents.iter().zip(log_slopes).zip(&responses) {
+                let (back, slope) = inverse.value_and_slope(*latent);
+                assert!((back - response).abs() < 1e-4, "{link:?}: {back} for {response}");
+                assert!((slope * log_slope.exp() / 7.0 - 1.0).abs() < 1e-3, "{link:?}");
+            }
+        }
+    }
+}

@@ -1,0 +1,179 @@
+//! The best plain model, â and ĝ alone, for runs that may or may not come from a ridge.
+
+use ndarray::{Array1, Array2, ArrayView1, aview1};
+
+use super::gradient::Gradient;
+use super::ridge::{Ridge, Zeros, positions, refit_axis};
+use super::runs::{Row, Runs};
+use crate::cancel::{Cancel, Cancelled};
+use crate::numerics::design::EvenPoints;
+use crate::numerics::linalg::{principal_axes, stack_rows};
+use crate::numerics::spline::smooth;
+use crate::space::{Domain, Shape};
+use crate::surrogate::{Axis, Correction};
+
+/// An axis is refitted on at most this many runs.
+const MOST_RUNS: usize = 1500;
+/// Distances from the base at which a radial function's centre is first looked for, either way.
+const CENTRE_DISTANCES: [f64; 9] = [0.1, 0.25, 0.5, 0.75, 1.0, 1.3, 1.8, 2.5, 4.0];
+
+pub struct Plain {
+    pub ridge: Ridge,
+    /// The median leave-one-out error at spread points, in responses. It is tiny on a true ridge, even
+    /// while the ends of the profile are still unknown.
+    pub typical_error: f64,
+}
+
+/// What is known of the axis before the fit.
+pub struct Hints<'a> {
+    pub shape: Shape,
+    pub gradient: &'a Gradient,
+    /// Probes were so small that they only crowd the profile at the base.
+    pub small_probes: bool,
+    pub correction: Option<&'a Correction>,
+    pub cancel: &'a Cancel,
+}
+
+/// An axis with its leave-one-out errors at the spread points.
+struct Candidate {
+    axis: Axis,
+    errors: Vec<f64>,
+}
+
+impl Plain {
+    pub fn fit(runs: &Runs, hints: &Hints) -> Result<Self, Cancelled> {
+        let runs = runs.only(|row| !(hints.small_probes && row == Row::Probe));
+        let runs = with_agreeing_line(runs, hints);
+        let few = runs.select(&runs.thinned(MOST_RUNS, MOST_RUNS));
+        let start = best_start(&few, hints);
+        let best =
+            refitted(&few, &start, hints)?.filter(|refit| refit.score() < start.score()).unwrap_or(start);
+        let mut sizes: Vec<f64> = best.errors.iter().map(|error| error.abs()).collect();
+        sizes.sort_by(f64::total_cmp);
+        let ridge =
+            Ridge::along(best.axis, runs.points.view(), &runs.responses.to_vec()).standardised(runs.domain);
+        Ok(Self { ridge, typical_error: sizes.get(sizes.len() / 2).copied().unwrap_or(f64::INFINITY) })
+    }
+}
+
+/// The â and ĝ that come closest to a correction over the domain, starting from `near`.
+pub fn summary(
+    correction: &Correction,
+    near: &Axis,
+    domain: Domain,
+    cancel: &Cancel,
+) -> Result<Ridge, Cancelled> {
+    let points = even_points(correction, domain, (4_000_000 / correction.bends.len()).clamp(64, 512));
+    let responses: Vec<f64> = points.rows().into_iter().map(|point| correction.value(point)).collect();
+    let axis = match near {
+        Axis::Direction(_) => Axis::Direction(main_direction(correction, domain).to_vec()),
+        Axis::Center(_) => refit_axis(near, points.view(), &responses, Zeros::Free, cancel)?,
+    };
+    Ok(Ridge::along(axis, points.view(), &responses).standardised(domain))
+}
+
+impl Candidate {
+    fn new(runs: &Runs, axis: Axis) -> Self {
+        let held_out = smooth(&positions(&axis, runs.points.view()), &runs.responses.to_vec()).held_out;
+        let judges = runs.positions(|row| matches!(row, Row::Spread(_) | Row::Probe));
+        Self { axis, errors: judges.iter().map(|&row| held_out[row] - runs.responses[row]).collect() }
+    }
+
+    /// The mean absolute error, which one point beyond the end of the profile cannot dominate.
+    fn score(&self) -> f64 {
+        self.errors.iter().map(|error| error.abs()).sum::<f64>() / self.errors.len().max(1) as f64
+    }
+}
+
+/// Off a true ridge the line is not typical of the domain, and its points would mislead the profile.
+fn with_agreeing_line(runs: Runs, hints: &Hints) -> Runs {
+    if !runs.rows.contains(&Row::Line) {
+        return runs;
+    }
+    let without = runs.only(|row| row != Row::Line);
+    if best_start(&runs, hints).score() > 1.5 * best_start(&without, hints).score() { without } else { runs }
+}
+
+fn best_start(runs: &Runs, hints: &Hints) -> Candidate {
+    let mut directions = vec![without_dust(hints.gradient)];
+    directions.extend(
+        hints.correction.filter(|_| !hints.small_probes).map(|model| main_direction(model, runs.domain)),
+    );
+    let base =
+        runs.base().map_or_else(|| Array1::zeros(runs.dimension()), |base| runs.points.row(base).to_owned());
+    let axes = directions.into_iter().map(normalised).flat_map(|direction| match hints.shape {
+        Shape::Ridge => vec![Axis::Direction(direction.to_vec())],
+        // A radial function's gradient points to its centre, or away from it.
+        Shape::Radial => {
+            let distances = CENTRE_DISTANCES.into_iter().flat_map(|distance| [distance, -distance]);
+            distances.map(|distance| Axis::Center((&base + &(distance * &direction)).to_vec())).collect()
+        }
+    });
+    axes.map(|axis| Candidate::new(runs, axis))
+        .min_by(|a, b| a.score().total_cmp(&b.score()))
+        .expect("there is a direction")
+}
+
+/// The errors of a refitted axis are raised by n/(n − k) for the k entries that it was free to choose.
+fn refitted(runs: &Runs, start: &Candidate, hints: &Hints) -> Result<Option<Candidate>, Cancelled> {
+    let count = start.errors.len();
+    let (axis, zeros, free) = if count > runs.dimension() + 8 && !hints.small_probes {
+        (start.axis.clone(), Zeros::Free, runs.dimension())
+    } else {
+        let entries = start.axis.entries().iter().zip(significant(hints.gradient));
+        let kept: Vec<f64> =
+            entries.map(|(&entry, is_significant)| if is_significant { entry } else { 0.0 }).collect();
+        let free = kept.iter().filter(|&&entry| entry != 0.0).count();
+        (start.axis.with_entries(kept), Zeros::Keep, free)
+    };
+    if free == 0 || count < free + 4 {
+        return Ok(None);
+    }
+    let axis = refit_axis(&axis, runs.points.view(), &runs.responses.to_vec(), zeros, hints.cancel)?;
+    let mut candidate = Candidate::new(runs, axis);
+    candidate.errors.iter_mut().for_each(|error| *error *= count as f64 / (count - free) as f64);
+    Ok(Some(candidate))
+}
+
+fn significant(gradient: &Gradient) -> impl Iterator<Item = bool> {
+    gradient.mean.iter().zip(&gradient.doubt).map(|(mean, doubt)| mean * mean > 9.0 * doubt)
+}
+
+/// Thousands of entries that are nearly 0 add up in ‖â‖₁. Where they hold next to nothing, they are 0.
+fn without_dust(gradient: &Gradient) -> Array1<f64> {
+    let kept: Array1<f64> = gradient
+        .mean
+        .iter()
+        .zip(significant(gradient))
+        .map(|(&mean, keep)| if keep { mean } else { 0.0 })
+        .collect();
+    let whole = gradient.mean.dot(&gradient.mean);
+    if whole - kept.dot(&kept) < 1e-5 * whole { kept } else { gradient.mean.clone() }
+}
+
+/// The direction along which the gradients lie most. Unlike their mean, it does not vanish for an even ĝ.
+fn main_direction(correction: &Correction, domain: Domain) -> Array1<f64> {
+    let points = even_points(correction, domain, 64);
+    let mut gradients =
+        stack_rows(points.ncols(), points.outer_iter().map(|point| correction.gradient(point)));
+    gradients /= gradients.fold(f64::MIN_POSITIVE, |largest, slope| slope.abs().max(largest));
+    normalised(
+        principal_axes(gradients.view(), 1).pop().unwrap_or_else(|| aview1(&correction.direction).to_owned()),
+    )
+}
+
+fn even_points(correction: &Correction, domain: Domain, count: usize) -> Array2<f64> {
+    let dimension = correction.bends.len();
+    let sequence = EvenPoints::new(dimension, &correction.leading, domain == Domain::Ball);
+    stack_rows(dimension, (0..count).map(|index| sequence.get(index)))
+}
+
+/// Of length 1. With no direction at all, the first input stands in.
+fn normalised(mut direction: Array1<f64>) -> Array1<f64> {
+    let length = |vector: ArrayView1<f64>| vector.dot(&vector).sqrt();
+    if !length(direction.view()).is_normal() {
+        direction.fill(0.0);
+        direction[0] = 1.0;
+    }
+    &direction / length(direction.view())
+}

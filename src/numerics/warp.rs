@@ -1,0 +1,26 @@
+//! A logarithm, rescaled to map [-1, 1] onto itself.
+
+/// u = 2·ln(1 + (eᵇ − 1)(x + 1)/2)/b − 1, and du/dx. The bend b = ln(high/low) makes u the log of a
+/// positive input, and b = 0 leaves x as it is. Beyond [-1, 1] it goes on as a straight line.
+pub fn warp(bend: f64, x: f64) -> (f64, f64) {
+    if bend == 0.0 {
+        return (x, 1.0);
+    }
+    let (within, growth) = (x.clamp(-1.0, 1.0), bend.exp_m1());
+    let rise = growth * (within + 1.0) / 2.0;
+    let slope = growth / (bend * (1.0 + rise));
+    (2.0 * rise.ln_1p() / bend - 1.0 + slope * (x - within), slope)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_geometric_mean_of_the_bounds_goes_to_the_middle() {
+        let (low, high, middle): (f64, f64, f64) = (1.0, 100.0, 10.0);
+        let (u, _) = warp((high / low).ln(), 2.0 * (middle - low) / (high - low) - 1.0);
+        assert!(u.abs() < 1e-12);
+        assert!((warp(-2.0, 1.0).0 - 1.0).abs() < 1e-12);
+    }
+}

@@ -1,0 +1,163 @@
+//! Adaptive probes: each round is aimed where the gradient is most in doubt.
+
+use ndarray::Array1;
+use rayon::prelude::*;
+
+use super::budget::{probe_allowance, probe_round};
+use super::memo::{Memo, Note};
+use super::survey::{Situation, Survey};
+use crate::cancel::Cancelled;
+use crate::fit::gradient::Sampled;
+use crate::numerics::design::signs;
+use crate::numerics::linalg::principal_axes;
+use crate::sample::{Phase, PlannedRound, Role};
+use crate::space::Domain;
+
+/// A probe counts as predicted when it misses by less than this share of the gradient's length.
+const TOLERANCE: f64 = 4e-3;
+
+/// What one output wants of the next round.
+struct Wish {
+    /// Steps from the base, the most useful first.
+    steps: Vec<Array1<f64>>,
+    /// In responses.
+    gradient: Array1<f64>,
+    at_base: f64,
+    step: f64,
+    noise: f64,
+    is_exact: bool,
+    note: Note,
+}
+
+/// `None` when no output needs more probes, or the budget allows none.
+pub fn next_round(situation: &Situation) -> Result<Option<PlannedRound>, Cancelled> {
+    let Some(base) = situation.base() else { return Ok(None) };
+    let outputs = (0..situation.history.output_count()).into_par_iter();
+    let wishes: Vec<Result<Wish, Note>> =
+        outputs.map(|output| wish(situation, output, &base)).collect::<Result<_, _>>()?;
+    let open: Vec<&Wish> = wishes.iter().flatten().collect();
+    let Some(size) = open.iter().map(|wish| wish.steps.len()).max() else { return Ok(None) };
+
+    // Outputs take turns, and a different one begins each round.
+    let turn = |index: usize| {
+        open[(index + situation.history.rounds.len()) % open.len()].steps.get(index / open.len())
+    };
+    let mut steps: Vec<Array1<f64>> = (0..size).filter_map(turn).cloned().collect();
+    if let Some(wish) = open.iter().find(|wish| wish.is_exact).filter(|_| size > 1) {
+        // A random probe sees what the posterior overlooks.
+        steps.truncate(size - 1);
+        steps.push(fit_in_domain(
+            situation.job.domain,
+            &base,
+            wish.step * signs(base.len(), &mut situation.random(0)),
+        ));
+    }
+    let notes = wishes.into_iter().map(|wish| wish.map_or_else(|note| note, |wish| wish.into_note(&steps)));
+    let memo = Memo(notes.collect());
+    Ok(Some(situation.round(
+        Phase::Probing,
+        steps.iter().map(|step| (Role::Probe, &base + step)).collect(),
+        &memo,
+    )))
+}
+
+/// An output that wants no probes gives the note to carry on.
+fn wish(situation: &Situation, output: usize, base: &Array1<f64>) -> Result<Result<Wish, Note>, Cancelled> {
+    let (job, survey) = (situation.job, situation.survey(output));
+    let count = probes_wanted(situation, &survey);
+    let Some(base_row) = survey.runs.base().filter(|_| count > 0) else {
+        return Ok(Err(Note {
+            chain: survey.note.chain,
+            is_settled: survey.note.is_settled,
+            ..Note::default()
+        }));
+    };
+    let (sweeps, draws) = (24, (72).max(2 * count));
+    let random = &mut situation.random(output + 1);
+    let sampled = survey.readings(&survey.runs).sample(
+        survey.note.chain.clone(),
+        sweeps,
+        draws,
+        random,
+        situation.cancel,
+    )?;
+    let step = survey.step(job);
+    let mut axes = principal_axes(sampled.deviations.view(), count);
+    axes.resize_with(count, || signs(base.len(), random));
+    let steps = axes.iter().map(|axis| stretch(job.domain, base, axis, &sampled, step)).collect();
+    Ok(Ok(Wish {
+        steps,
+        gradient: sampled.gradient.mean * survey.gradient_length(),
+        at_base: survey.runs.responses[base_row],
+        step,
+        noise: survey.noise.total,
+        is_exact: survey.is_exact(),
+        note: Note { chain: Some(sampled.chain), ..Note::default() },
+    }))
+}
+
+fn probes_wanted(situation: &Situation, survey: &Survey) -> usize {
+    if survey.is_flat || !survey.varies() || survey.is_settled() {
+        return 0;
+    }
+    let made = situation.count(Role::Probe);
+    let allowed =
+        probe_allowance(situation.job, situation.count(Role::Given), survey.is_exact()).saturating_sub(made);
+    let useful = if survey.is_exact() { survey.runs.dimension() - survey.probe_count() } else { usize::MAX };
+    probe_round(situation.job, made).min(allowed).min(useful).min(situation.calls_left())
+}
+
+impl Wish {
+    fn into_note(self, steps: &[Array1<f64>]) -> Note {
+        let length = self.gradient.fold(0.0, |length, slope| slope.hypot(length));
+        let mut leeway: Vec<f64> =
+            steps.iter().map(|step| TOLERANCE * length * step.dot(step).sqrt()).collect();
+        // The random probe sees an error of the gradient only through one of its d directions.
+        if let Some(last) = leeway.last_mut() {
+            *last /= (self.gradient.len() as f64).sqrt();
+        }
+        Note {
+            expected: steps.iter().map(|step| Some(self.at_base + self.gradient.dot(step))).collect(),
+            leeway: leeway
+                .into_iter()
+                .map(|leeway| (steps.len() > 1).then_some(leeway + 2.0 * self.noise))
+                .collect(),
+            ..self.note
+        }
+    }
+}
+
+/// The longest probe along `axis` that is expected to change the response by at most `step`·‖g‖.
+/// Inputs that matter little may move further, which lifts them out of the noise.
+fn stretch(
+    domain: Domain,
+    base: &Array1<f64>,
+    axis: &Array1<f64>,
+    sampled: &Sampled,
+    step: f64,
+) -> Array1<f64> {
+    let (importance, furthest) = (sampled.gradient.importance(), 6.0 * step);
+    let excursion = |probe: &Array1<f64>| probe.pow2().dot(&importance).sqrt();
+    let length = step / excursion(axis).max(f64::MIN_POSITIVE);
+    let probe = axis * length.min(furthest * 1.0 / Domain::Cube.norm(axis.view()));
+    match domain {
+        Domain::Cube => (base + &probe.clamp(-furthest, furthest)).clamp(-1.0, 1.0) - base,
+        Domain::Ball => fit_in_domain(domain, base, probe),
+    }
+}
+
+/// Shortens a step from the base until it ends inside the domain.
+pub fn fit_in_domain(domain: Domain, base: &Array1<f64>, step: Array1<f64>) -> Array1<f64> {
+    let room = match domain {
+        Domain::Cube => step
+            .iter()
+            .zip(base)
+            .map(|(step, base)| (1.0 - base * step.signum()) / step.abs())
+            .fold(1.0, f64::min),
+        Domain::Ball => {
+            let (a, b, c) = (step.dot(&step), base.dot(&step), base.dot(base) - 1.0);
+            ((b * b - a * c).sqrt() - b) / a
+        }
+    };
+    if room < 1.0 { step * (room * (1.0 - 1e-9)) } else { step }
+}

@@ -1,0 +1,192 @@
+//! Where a job stands, and what is known of each of its outputs.
+
+use ndarray::{Array1, Array2};
+
+use super::memo::{Memo, Note};
+use crate::cancel::{Cancel, Cancelled};
+use crate::fit::gradient::{CURVATURE, Readings};
+use crate::fit::kriging::{Context, Guide};
+use crate::fit::noise::Noise;
+use crate::fit::runs::{Row, Runs};
+use crate::job::Job;
+use crate::numerics::design::{Random, in_ball, latin_hypercube, random};
+use crate::point::Point;
+use crate::sample::{History, Phase, PlannedRound, Role, Round};
+use crate::space::Domain;
+
+/// An evaluator that allows steps below this is exact: its probes measure the gradient, free of curvature.
+const EXACT_STEP: f64 = 0.03;
+
+pub struct Situation<'a> {
+    pub job: &'a Job,
+    pub history: &'a History,
+    pub cancel: &'a Cancel,
+    /// The rounds from the one that brought the present base.
+    pub since_base: &'a [Round],
+    /// That of the last round of probes about the present base.
+    probing: Memo,
+}
+
+/// One output.
+pub struct Survey {
+    pub runs: Runs,
+    pub noise: Noise,
+    /// A guess at the length of the gradient, from the spread of the responses.
+    pub steepness: f64,
+    /// Probes found no slope at the base, so they were left out of `runs`.
+    pub is_flat: bool,
+    pub note: Note,
+}
+
+impl<'a> Situation<'a> {
+    pub fn new(job: &'a Job, history: &'a History, cancel: &'a Cancel) -> Self {
+        let base = history.with_role(Role::Base).last().map(|sample| &sample.point);
+        let has_base = |round: &Round| {
+            round.samples.iter().any(|sample| sample.role == Role::Base && Some(&sample.point) == base)
+        };
+        let since_base =
+            &history.rounds[history.rounds.iter().position(has_base).unwrap_or(history.rounds.len())..];
+        let probing =
+            since_base.iter().rfind(|round| round.phase == Phase::Probing).map(Memo::of).unwrap_or_default();
+        Self { job, history, cancel, since_base, probing }
+    }
+
+    pub fn calls_left(&self) -> usize {
+        self.job.budget.saturating_sub(self.history.calls())
+    }
+
+    pub fn count(&self, role: Role) -> usize {
+        self.history.with_role(role).count()
+    }
+
+    pub fn base(&self) -> Option<Array1<f64>> {
+        self.history.with_role(Role::Base).last().map(|sample| sample.point.unit(&self.job.space))
+    }
+
+    /// This round's own stream of random numbers, for one `purpose`.
+    pub fn random(&self, purpose: usize) -> Random {
+        random(self.job.seed, (self.history.rounds.len() as u64 + 1) << 32 | purpose as u64)
+    }
+
+    /// Rows, each uniform over the domain.
+    pub fn scatter(&self, count: usize, random: &mut Random) -> Array2<f64> {
+        match self.job.domain {
+            Domain::Cube => latin_hypercube(count, self.job.space.dimension(), random),
+            Domain::Ball => in_ball(count, self.job.space.dimension(), random),
+        }
+    }
+
+    /// Cut to what the budget allows.
+    pub fn round(&self, phase: Phase, points: Vec<(Role, Array1<f64>)>, memo: &Memo) -> PlannedRound {
+        let points = points
+            .into_iter()
+            .take(self.calls_left())
+            .map(|(role, unit)| (role, Point::from_unit(unit.view())));
+        PlannedRound {
+            phase,
+            points: points.collect(),
+            memo: memo.to_text(),
+            expected_calls: self.job.budget,
+        }
+    }
+
+    pub fn survey(&self, output: usize) -> Survey {
+        let runs = Runs::of(self.job, self.history, output);
+        let noise = Noise::of(&runs, self.job.noise);
+        let steepness = runs.deviation(runs.responses.view()) / runs.reach();
+        let is_flat = is_flat(&runs, steepness);
+        let runs = if is_flat { runs.only(|row| row != Row::Probe) } else { runs };
+        let mut note = self.probing.note(output);
+        note.is_settled |= self.were_probes_predicted(output, &note);
+        Survey { runs, noise, steepness, is_flat, note }
+    }
+
+    /// The posterior's own variance stops too late. Predicting a whole round, with its random probe, does not.
+    fn were_probes_predicted(&self, output: usize, note: &Note) -> bool {
+        let Some(round) = self.since_base.iter().rfind(|round| round.phase == Phase::Probing) else {
+            return false;
+        };
+        let was_predicted = |(index, sample): (usize, &crate::sample::Sample)| {
+            let (expected, leeway) = ((*note.expected.get(index)?)?, (*note.leeway.get(index)?)?);
+            Some((sample.answer.get(output)? - expected).abs() <= leeway)
+        };
+        let mut verdicts = round.samples.iter().enumerate().map(was_predicted);
+        verdicts.next_back() == Some(Some(true)) && verdicts.all(|verdict| verdict != Some(false))
+    }
+}
+
+impl Survey {
+    pub fn varies(&self) -> bool {
+        let [least, greatest] = self.runs.range();
+        least < greatest
+    }
+
+    /// The size of a probe at which its curvature equals the noise, as a share of the gradient's length.
+    pub fn step(&self, job: &Job) -> f64 {
+        job.step.unwrap_or_else(|| self.balanced_step().clamp(1e-3, 1.0))
+    }
+
+    pub fn is_exact(&self) -> bool {
+        self.balanced_step() < EXACT_STEP
+    }
+
+    /// Probes in distinct directions.
+    pub fn probe_count(&self) -> usize {
+        let base = self.runs.base().map(|base| self.runs.points.row(base));
+        let moved = self.runs.probes().into_iter().filter(|&probe| Some(self.runs.points.row(probe)) != base);
+        moved.count().saturating_sub(crate::fit::noise::mirrored_probes(&self.runs).len())
+    }
+
+    pub fn is_settled(&self) -> bool {
+        self.is_exact() && (self.note.is_settled || self.probe_count() >= self.runs.dimension())
+    }
+
+    /// The responses on the scale of this output's chain.
+    pub fn readings<'a>(&self, runs: &'a Runs) -> Readings<'a> {
+        Readings::new(runs, runs.responses.view(), self.noise.total, self.gradient_length())
+    }
+
+    /// Exact probes tell it better than the spread of a few responses does. The first ones are random.
+    pub fn gradient_length(&self) -> f64 {
+        let slopes = probe_slopes(&self.runs, 3);
+        let length = slopes.fold(0.0, |sum, slope| slope.hypot(sum))
+            * (self.runs.dimension() as f64 / slopes.len() as f64).sqrt();
+        if self.is_exact() && length.is_normal() { length } else { self.steepness }
+    }
+
+    pub fn context<'a>(&self, situation: &Situation<'a>) -> Result<Context<'a>, Cancelled> {
+        let &Situation { job, cancel, .. } = situation;
+        let (chain, probes) = (self.note.chain.as_ref(), self.probe_count());
+        let guide =
+            if self.is_exact() && probes > 0 && (self.is_settled() || 2 * probes >= self.runs.spread().len())
+            {
+                let local = self.runs.only(|row| matches!(row, Row::Base | Row::Probe));
+                Guide::Measured(self.readings(&local).estimate(chain, &mut random(job.seed, 0), cancel)?)
+            } else {
+                Guide::Estimated(chain.filter(|_| !self.is_exact()).cloned())
+            };
+        Ok(Context { job, guide, is_settled: self.is_settled(), noise: self.noise.total, cancel })
+    }
+
+    fn balanced_step(&self) -> f64 {
+        (self.noise.total / (CURVATURE * self.steepness)).sqrt()
+    }
+}
+
+/// Whether the response varies over the domain, but hardly at all about the base.
+fn is_flat(runs: &Runs, steepness: f64) -> bool {
+    let (slopes, [least, greatest]) = (probe_slopes(runs, usize::MAX), runs.range());
+    let usual = steepness / (runs.dimension() as f64).sqrt();
+    least < greatest && !slopes.is_empty() && slopes.iter().all(|slope| slope.abs() < 0.01 * usual)
+}
+
+/// (f(probe) − f(base)) / ‖probe − base‖ for the first probes.
+fn probe_slopes(runs: &Runs, most: usize) -> Array1<f64> {
+    let Some(base) = runs.base() else { return Array1::zeros(0) };
+    let slope = |probe: usize| {
+        let step = &runs.points.row(probe) - &runs.points.row(base);
+        let length = step.dot(&step).sqrt();
+        (length > 0.0).then(|| (runs.responses[probe] - runs.responses[base]) / length)
+    };
+    runs.probes().into_iter().filter_map(slope).take(most).collect()
+}
