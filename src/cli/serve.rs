@@ -1,8 +1,220 @@
-//! `ridgefit serve`.
+//! `ridgefit serve`, and the same service inside other commands.
 
+use std::io::{self, IsTerminal};
+use std::net::SocketAddr;
+use std::num::NonZeroUsize;
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::Context;
+use axum::serve::ListenerExt;
+use clap::builder::RangedU64ValueParser;
+use tokio::net::TcpListener;
+use tokio::signal::unix::{SignalKind, signal};
+use tokio::task::JoinHandle;
+use tokio_util::sync::CancellationToken;
+use tracing_subscriber::EnvFilter;
+
+use crate::access::{Gate, GateArgs, Outbound, OutboundArgs, Secret, Vault, VaultArgs};
+use crate::api;
+use crate::jobs::{Jobs, Setup};
+use crate::runner::Capacity;
+use crate::store::Location;
+
+const RUNNING_JOBS: usize = 256;
+const QUEUED_JOBS: usize = 10_000;
+const DRAIN_SECONDS: u64 = 30;
+/// After the drain, the time left for requests that are being answered.
+const LAST_REQUESTS: Duration = Duration::from_secs(2);
+
+/// Run the service: it takes jobs over HTTP, samples their simulators, and serves the surrogates
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = "Example:\n  ridgefit serve --listen 127.0.0.1:8080 --database ridgefit.db")]
+pub struct Args {
+    /// The address to listen on. Beyond loopback, it needs --token or --no-auth
+    #[arg(long, env = "RIDGEFIT_LISTEN", default_value = "127.0.0.1:8080", value_name = "ADDR", value_parser = address)]
+    listen: SocketAddr,
 
-pub async fn run(_args: Args) -> anyhow::Result<()> {
-    anyhow::bail!("This build has no `serve`.")
+    /// How logs are written to standard error. RUST_LOG sets their level
+    #[arg(long, env = "RIDGEFIT_LOG_FORMAT", value_enum, default_value_t, value_name = "FORMAT")]
+    log_format: LogFormat,
+
+    #[command(flatten)]
+    options: Options,
+}
+
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+enum LogFormat {
+    #[default]
+    Text,
+    Json,
+}
+
+#[derive(clap::Args, Clone)]
+pub struct Options {
+    /// A SQLite file, or a postgres:// URL that any number of replicas share
+    #[arg(
+        long,
+        env = "RIDGEFIT_DATABASE",
+        hide_env_values = true,
+        default_value = "ridgefit.db",
+        value_name = "FILE|URL"
+    )]
+    pub database: Secret,
+
+    /// On SIGTERM or Ctrl-C, how long to wait for the calls in flight
+    #[arg(long, env = "RIDGEFIT_DRAIN_SECONDS", default_value_t = DRAIN_SECONDS, value_name = "SECONDS")]
+    pub drain_seconds: u64,
+
+    /// The most jobs that this process runs at once; others stay queued
+    #[arg(long, env = "RIDGEFIT_MAX_RUNNING_JOBS", default_value_t = RUNNING_JOBS, value_name = "N", value_parser = count(), help_heading = "Limits")]
+    pub max_running_jobs: usize,
+
+    /// The most jobs that may be queued; further ones are refused
+    #[arg(long, env = "RIDGEFIT_MAX_QUEUED_JOBS", default_value_t = QUEUED_JOBS, value_name = "N", value_parser = count(), help_heading = "Limits")]
+    pub max_queued_jobs: usize,
+
+    /// The most requests in flight to one host and port, across jobs and replicas [default: no cap]
+    #[arg(long, env = "RIDGEFIT_MAX_CALLS_PER_EVALUATOR", value_name = "N", value_parser = count(), help_heading = "Limits")]
+    pub max_calls_per_evaluator: Option<usize>,
+
+    /// The most fits that compute at once [default: the number of processors, and at least 2]
+    #[arg(long, env = "RIDGEFIT_FIT_THREADS", value_name = "N", value_parser = count(), help_heading = "Limits")]
+    pub fit_threads: Option<usize>,
+
+    #[command(flatten)]
+    pub gate: GateArgs,
+    #[command(flatten)]
+    pub outbound: OutboundArgs,
+    #[command(flatten)]
+    pub vault: VaultArgs,
+
+    /// Without it, unfinished jobs are cancelled at the start, so that they can be resumed with changes.
+    #[arg(skip = true)]
+    pub resume_unfinished: bool,
+}
+
+fn count() -> RangedU64ValueParser<usize> {
+    RangedU64ValueParser::new().range(1..=1_000_000)
+}
+
+/// Takes a host's name too, such as `localhost:8080`.
+fn address(text: &str) -> Result<SocketAddr, &'static str> {
+    let addresses = std::net::ToSocketAddrs::to_socket_addrs(text).ok();
+    addresses
+        .and_then(|found| found.min_by_key(SocketAddr::is_ipv6))
+        .ok_or("give a host and a port, such as 127.0.0.1:8080")
+}
+
+impl Options {
+    /// The defaults, whatever the environment says, with the ledger in this file.
+    pub fn local(database: &Path) -> Self {
+        Self {
+            database: database.to_string_lossy().as_ref().into(),
+            drain_seconds: DRAIN_SECONDS,
+            max_running_jobs: RUNNING_JOBS,
+            max_queued_jobs: QUEUED_JOBS,
+            max_calls_per_evaluator: None,
+            fit_threads: None,
+            gate: GateArgs::default(),
+            outbound: OutboundArgs::default(),
+            vault: VaultArgs::default(),
+            resume_unfinished: true,
+        }
+    }
+
+    fn setup(&self) -> anyhow::Result<Setup> {
+        let location: Location = self.database.expose().parse()?;
+        let processors = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+        Ok(Setup {
+            outbound: Outbound::new(&self.outbound)?,
+            vault: Vault::new(&self.vault, location.file())?,
+            location,
+            capacity: Capacity {
+                running_jobs: self.max_running_jobs,
+                calls_per_evaluator: self.max_calls_per_evaluator,
+                fit_threads: self.fit_threads.unwrap_or(processors.max(2)),
+            },
+            max_queued_jobs: self.max_queued_jobs,
+            resume_unfinished: self.resume_unfinished,
+        })
+    }
+}
+
+/// The service, running in this process.
+pub struct Service {
+    pub url: String,
+    pub jobs: Jobs,
+    drain: Duration,
+    closing: CancellationToken,
+    server: JoinHandle<io::Result<()>>,
+}
+
+impl Service {
+    pub async fn start(listener: TcpListener, options: Options) -> anyhow::Result<Self> {
+        let address = listener.local_addr()?;
+        let gate = Gate::new(&options.gate, address)?;
+        let jobs = Jobs::open(options.setup()?).await?;
+        let closing = CancellationToken::new();
+        let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
+        let server = axum::serve(listener, gate.protect(api::router(jobs.clone())));
+        let server =
+            tokio::spawn(server.with_graceful_shutdown(closing.clone().cancelled_owned()).into_future());
+        let drain = Duration::from_secs(options.drain_seconds);
+        Ok(Self { url: format!("http://{address}"), jobs, drain, closing, server })
+    }
+
+    /// Stores the answers in flight, and leaves unfinished jobs to go on at the next start.
+    pub async fn stop(self) {
+        self.stop_unless_hurried(std::future::pending()).await;
+    }
+
+    /// Requests are still answered during the drain, which `hurry` cuts short.
+    async fn stop_unless_hurried(self, hurry: impl Future<Output = ()>) {
+        self.jobs.drain(async { drop(tokio::time::timeout(self.drain, hurry).await) }).await;
+        self.closing.cancel();
+        tokio::time::timeout(LAST_REQUESTS, self.server).await.ok();
+        tokio::time::timeout(LAST_REQUESTS, self.jobs.close()).await.ok();
+    }
+}
+
+/// Ends at the next Ctrl-C or SIGTERM. It listens from this call on, even before it is awaited.
+pub fn stop_signal() -> impl Future<Output = ()> {
+    let signals = [SignalKind::interrupt(), SignalKind::terminate()].map(signal);
+    async {
+        let [Ok(mut interrupt), Ok(mut terminate)] = signals else { return std::future::pending().await };
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    }
+}
+
+pub async fn run(Args { listen, log_format, options }: Args) -> anyhow::Result<()> {
+    start_logging(log_format);
+    let listener = TcpListener::bind(listen).await;
+    let listener =
+        listener.with_context(|| format!("Cannot listen on {listen}. Choose another `--listen`"))?;
+    let (stopped, drain_seconds) = (stop_signal(), options.drain_seconds);
+    let service = Service::start(listener, options).await?;
+    match log_format {
+        LogFormat::Text => eprintln!("listening on {}", service.url),
+        LogFormat::Json => tracing::info!("listening on {}", service.url),
+    }
+    stopped.await;
+    let hurry = stop_signal();
+    tracing::info!("Stopping. Calls in flight get {drain_seconds} s; a second signal abandons them.");
+    service.stop_unless_hurried(hurry).await;
+    Ok(())
+}
+
+fn start_logging(format: LogFormat) {
+    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| "error,ridgefit=info".into());
+    // Reporting a failed write would panic when standard error is on the disk that is full.
+    let logs =
+        tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr).log_internal_errors(false);
+    match format {
+        LogFormat::Text => logs.with_target(false).with_ansi(io::stderr().is_terminal()).init(),
+        LogFormat::Json => logs.json().flatten_event(true).with_span_list(false).init(),
+    }
 }

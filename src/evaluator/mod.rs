@@ -39,7 +39,11 @@ impl Evaluator {
         Ok(Self { link: Link::new(outbound, &spec)?, spec, inputs, umbridge: OnceCell::new() })
     }
 
-    /// Learns what the protocol must know before the first point. Once that has worked, it is free.
+    pub fn is_prepared(&self) -> bool {
+        self.spec.protocol() != Protocol::Umbridge || self.umbridge.initialized()
+    }
+
+    /// Learns what the protocol must know before the first point.
     pub async fn prepare(&self) -> Result<(), CallError> {
         self.umbridge_model().await.map(|_| ())
     }

@@ -39,6 +39,9 @@ pub struct Job {
     pub target_error: Option<f64>,
     /// The paper's h, in unit coordinates.
     pub step: Option<f64>,
+    /// The user named no step, so a named method may widen it once it has seen the evaluator's noise.
+    #[serde(default)]
+    pub step_is_ours: bool,
     /// The paper's m.
     pub measurements: Option<usize>,
     /// σ of one response; `None` has it estimated.
@@ -66,6 +69,7 @@ impl Job {
             budget_is_ours: true,
             target_error: None,
             step: None,
+            step_is_ours: false,
             measurements: None,
             noise: None,
             origin_repeats: None,

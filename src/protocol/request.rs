@@ -87,6 +87,8 @@ pub struct ResumeRequest {
     #[serde(default, deserialize_with = "whole")]
     #[schema(minimum = 1)]
     pub budget: Option<usize>,
+    /// Replaces the job's.
+    pub target_error: Option<f64>,
     /// The fields given here replace the job's. Headers do not follow the URL to another origin.
     pub evaluator: Option<EvaluatorSpec>,
     /// Asks again for the points that failed. Each costs a call.
@@ -95,8 +97,9 @@ pub struct ResumeRequest {
 }
 
 impl ResumeRequest {
-    pub fn check_budget(&self) -> Result<(), FieldError> {
-        check_range("budget", self.budget, 1..=limits::BUDGET)
+    pub fn check_numbers(&self) -> Result<(), FieldError> {
+        JobRequest { budget: self.budget, target_error: self.target_error, ..JobRequest::default() }
+            .check_numbers()
     }
 }
 
@@ -119,7 +122,7 @@ impl JobRequest {
             domain: Some(job.domain),
             budget: Some(job.budget).filter(|&budget| budget > 0),
             target_error: job.target_error,
-            step: job.step,
+            step: job.step.filter(|_| !job.step_is_ours),
             measurements: job.measurements,
             noise: job.noise,
             origin_repeats: job.origin_repeats,

@@ -1,1 +1,173 @@
-//! The ledger: every planned point and every paid answer.
+//! The ledger: every job, point, answer and surrogate, in SQLite or PostgreSQL through the same SQL.
+//!
+//! `jobs` is what users do to a job, `lease` is what its owner does, and `answers` commits what the
+//! evaluator said. The tables are described in `migrations/`.
+
+mod answers;
+mod blob;
+mod jobs;
+mod lease;
+mod open;
+mod queue;
+mod record;
+mod samples;
+mod seats;
+mod surrogates;
+#[cfg(test)]
+mod tests;
+mod webhooks;
+
+use std::fs::File;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use backon::{BackoffBuilder, ExponentialBuilder};
+use sqlx::AnyPool;
+
+pub use self::answers::Answered;
+pub use self::jobs::{Idempotency, NewJob, Reopening};
+pub use self::lease::{Ending, Lease, Standing};
+pub use self::open::{Location, OpenError};
+pub use self::queue::SharedQueue;
+pub use self::record::{Definition, JobRecord, Progress, StoredEvaluator};
+pub use self::samples::{Request, StoredSample};
+pub use self::seats::Seat;
+pub use self::webhooks::Webhook;
+
+/// How long a first try may take on PostgreSQL, where a cut network gives no error.
+const FIRST_PATIENCE: Duration = Duration::from_secs(15);
+
+#[derive(Debug, thiserror::Error)]
+pub enum StoreError {
+    #[error("The database is not available ({0}). Check that it is up and that its disk has room.")]
+    Unavailable(sqlx::Error),
+    #[error("The database holds or refuses something unexpected: {0}. Restore a backup, or delete the job.")]
+    Damaged(String),
+}
+
+impl From<sqlx::Error> for StoreError {
+    fn from(error: sqlx::Error) -> Self {
+        // Bad data (22), a broken constraint (23), a value too large (54, and SQLite's 18).
+        let is_final =
+            |code: &str| code == "18" || code.len() == 5 && ["22", "23", "54"].contains(&&code[..2]);
+        let lasts = match &error {
+            sqlx::Error::Database(cause) => {
+                cause.kind() != sqlx::error::ErrorKind::Other
+                    || cause.code().is_some_and(|code| is_final(&code))
+            }
+            sqlx::Error::ColumnDecode { .. } | sqlx::Error::Decode(_) | sqlx::Error::ColumnNotFound(_) => {
+                true
+            }
+            _ => false,
+        };
+        if lasts { Self::Damaged(error.to_string()) } else { Self::Unavailable(error) }
+    }
+}
+
+impl From<serde_json::Error> for StoreError {
+    fn from(error: serde_json::Error) -> Self {
+        Self::Damaged(error.to_string())
+    }
+}
+
+impl From<uuid::Error> for StoreError {
+    fn from(error: uuid::Error) -> Self {
+        Self::Damaged(error.to_string())
+    }
+}
+
+type Result<T, E = StoreError> = std::result::Result<T, E>;
+
+#[derive(Clone)]
+pub struct Store {
+    reader: AnyPool,
+    /// On SQLite it has one connection, so writers take turns here and never meet a locked file.
+    writer: AnyPool,
+    answers: Arc<answers::Backlog>,
+    trouble: Arc<Mutex<Trouble>>,
+    /// Keeps a second process off a SQLite file. PostgreSQL, which replicas share, has none.
+    lock: Option<Arc<File>>,
+}
+
+/// The operations that are waiting for the database to come back.
+#[derive(Default)]
+struct Trouble {
+    operations: usize,
+    cause: String,
+}
+
+/// Counts an operation in [`Trouble`] for as long as it lives.
+struct Troubled<'a>(&'a Mutex<Trouble>);
+
+impl<'a> Troubled<'a> {
+    fn new(trouble: &'a Mutex<Trouble>, error: &StoreError) -> Self {
+        let mut state = trouble.lock().unwrap();
+        if state.operations == 0 {
+            tracing::error!("{error} Jobs wait, and keep the answers that they hold.");
+        }
+        *state = Trouble { operations: state.operations + 1, cause: error.to_string() };
+        Self(trouble)
+    }
+}
+
+impl Drop for Troubled<'_> {
+    fn drop(&mut self) {
+        self.0.lock().unwrap().operations -= 1;
+    }
+}
+
+impl Store {
+    /// Whether other replicas may be using the same database.
+    pub fn is_shared(&self) -> bool {
+        self.lock.is_none()
+    }
+
+    /// Repeats an operation for as long as the database is down or full. It must be safe to repeat.
+    pub async fn persist<T, F: Future<Output = Result<T>>>(&self, operation: impl Fn() -> F) -> Result<T> {
+        let mut pauses = ExponentialBuilder::new()
+            .with_min_delay(Duration::from_millis(50))
+            .with_max_delay(Duration::from_secs(1))
+            .without_max_times()
+            .build();
+        let mut patience = if self.is_shared() { FIRST_PATIENCE } else { Duration::MAX };
+        let mut troubled = None;
+        loop {
+            let error = match tokio::time::timeout(patience, operation()).await {
+                Ok(Err(error @ StoreError::Unavailable(_))) => error,
+                Ok(result) => return result,
+                Err(elapsed) => {
+                    patience = patience.saturating_mul(2);
+                    StoreError::Unavailable(sqlx::Error::Io(elapsed.into()))
+                }
+            };
+            troubled.get_or_insert_with(|| Troubled::new(&self.trouble, &error));
+            tokio::time::sleep(pauses.next().unwrap_or_default()).await;
+        }
+    }
+
+    /// Why [`Self::persist`] is waiting, if it is.
+    pub fn trouble(&self) -> Option<String> {
+        let trouble = self.trouble.lock().unwrap();
+        (trouble.operations > 0).then(|| trouble.cause.clone())
+    }
+
+    pub async fn ping(&self) -> Result<()> {
+        sqlx::query("SELECT 1").execute(&self.reader).await?;
+        Ok(())
+    }
+
+    /// On SQLite this folds the write-ahead log into the file.
+    pub async fn close(&self) {
+        self.reader.close().await;
+        self.writer.close().await;
+    }
+}
+
+fn now() -> i64 {
+    jiff::Timestamp::now().as_millisecond()
+}
+
+/// Megabytes of JSON would hold up the thread that serves requests.
+async fn off_thread<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
+    tokio::task::spawn_blocking(work).await.map_err(|error| StoreError::Damaged(error.to_string()))?
+}

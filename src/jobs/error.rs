@@ -1,0 +1,63 @@
+//! Why something could not be done with a job, and the status that says so.
+
+use axum::http::StatusCode;
+
+use crate::access::VaultError;
+use crate::protocol::{FieldError, JobId, Problem, SurrogateId};
+use crate::runner::Panicked;
+use crate::runner::credentials::CredentialsError;
+use crate::store::StoreError;
+use crate::strategy::StrategyError;
+
+#[derive(Debug, thiserror::Error)]
+pub enum JobsError {
+    #[error("There is no job {0}. `GET /v1/jobs` lists the jobs.")]
+    NoSuchJob(JobId),
+    #[error("There is no surrogate {0}. Use the `surrogate_id` of a job that has succeeded.")]
+    NoSuchSurrogate(SurrogateId),
+    #[error(transparent)]
+    Invalid(#[from] FieldError),
+    #[error(transparent)]
+    Unworkable(#[from] StrategyError),
+    #[error("The job {id} has not ended. Wait for it or cancel it, then {action} it.")]
+    NotEnded { id: JobId, action: &'static str },
+    #[error("{0} jobs are queued, which is the limit. Submit this one later, or raise `--max-queued-jobs`.")]
+    QueueFull(usize),
+    #[error("{0}")]
+    NotReady(String),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error(transparent)]
+    Vault(#[from] VaultError),
+    #[error(transparent)]
+    Panicked(#[from] Panicked),
+}
+
+impl From<CredentialsError> for JobsError {
+    fn from(error: CredentialsError) -> Self {
+        match error {
+            CredentialsError::Vault(error) => error.into(),
+            CredentialsError::Store(error) => error.into(),
+        }
+    }
+}
+
+impl From<JobsError> for Problem {
+    fn from(error: JobsError) -> Self {
+        let status = match error {
+            JobsError::Invalid(error) => return error.into(),
+            JobsError::NoSuchJob(_) | JobsError::NoSuchSurrogate(_) => StatusCode::NOT_FOUND,
+            JobsError::Unworkable(_) => StatusCode::UNPROCESSABLE_ENTITY,
+            JobsError::NotEnded { .. } | JobsError::Vault(VaultError::WrongKey) => StatusCode::CONFLICT,
+            JobsError::QueueFull(_) => StatusCode::TOO_MANY_REQUESTS,
+            JobsError::NotReady(_) | JobsError::Store(StoreError::Unavailable(_)) => {
+                StatusCode::SERVICE_UNAVAILABLE
+            }
+            JobsError::Store(_) | JobsError::Vault(_) | JobsError::Panicked(_) => {
+                tracing::error!("{error}");
+                StatusCode::INTERNAL_SERVER_ERROR
+            }
+        };
+        Self::new(status, error)
+    }
+}

@@ -1,0 +1,96 @@
+//! Lets an ended job go on, with a new budget or evaluator, or with another try at its failed points.
+
+use super::{Jobs, JobsError, Result, blocking};
+use crate::access::VaultError;
+use crate::job::{Job, limits};
+use crate::protocol::{Calls, EvaluatorSpec, FieldError, JobId, JobView, ResumeRequest, Settings};
+use crate::runner::credentials::{self, CredentialsError};
+use crate::store::{Definition, Reopening, StoredEvaluator};
+use crate::strategy;
+
+impl Jobs {
+    pub async fn resume(&self, id: JobId, request: ResumeRequest) -> Result<JobView> {
+        let record = self.record(id).await?;
+        let not_ended = JobsError::NotEnded { id, action: "resume" };
+        if !record.state.has_ended() {
+            return Err(not_ended);
+        }
+        request.check_numbers()?;
+        self.check_room().await?;
+        let Definition { mut job, evaluator: stored } = self.stored_definition(id).await?;
+        job.target_error = request.target_error.or(job.target_error);
+        let evaluator = self.changed_evaluator(stored.as_ref(), request.evaluator.clone())?;
+        match &evaluator {
+            Some(evaluator) => {
+                evaluator.check(job.space.inputs().len())?;
+                self.vet("evaluator.url", &evaluator.url()?).await?;
+                job.parallel_points = evaluator.parallel_points();
+                let request = request.clone();
+                job = blocking(move || with_new_budget(job, &request, record.calls)).await?;
+            }
+            None if request.budget.is_some() => {
+                let problem =
+                    "this job is a fit, and has none. Give one, so that the job can spend `budget`.";
+                return Err(FieldError::new("evaluator", problem).into());
+            }
+            None => {}
+        }
+
+        let view = evaluator.as_ref().map(EvaluatorSpec::view).transpose()?;
+        let batch_size = |settings: &Settings| settings.evaluator.as_ref().map(|view| view.batch_size);
+        let settings = Settings::new(&job, view);
+        let sealed = evaluator.map(|spec| credentials::seal(&spec, &self.runner.vault)).transpose()?;
+        let reopening = Reopening {
+            regroup: batch_size(&settings) != batch_size(&record.settings),
+            retry_failed: request.retry_failed,
+            definition: Definition { job, evaluator: sealed },
+            settings,
+        };
+        if !self.store().reopen(id, record.epoch, reopening).await? {
+            return Err(not_ended);
+        }
+        tracing::info!(job = %id, "The job is resumed.");
+        let view = self.get(id).await;
+        self.runner.wake();
+        view
+    }
+
+    fn changed_evaluator(
+        &self,
+        stored: Option<&StoredEvaluator>,
+        change: Option<EvaluatorSpec>,
+    ) -> Result<Option<EvaluatorSpec>> {
+        let Some(stored) = stored else { return Ok(change) };
+        let is_given_anew = change.as_ref().is_some_and(|change| change.url.is_some());
+        let old = match credentials::open(stored, &self.runner.vault) {
+            Err(CredentialsError::Vault(VaultError::WrongKey)) if is_given_anew => {
+                credentials::public(stored)?
+            }
+            opened => opened?,
+        };
+        Ok(Some(old.changed_by(change.unwrap_or_default())))
+    }
+}
+
+/// A budget that the user named is never passed. One that we chose grows by the calls asked for again.
+fn with_new_budget(job: Job, request: &ResumeRequest, calls: Calls) -> Result<Job> {
+    let retries = if request.retry_failed { calls.failed } else { 0 };
+    let is_fit = job.budget == 0;
+    let job = match request.budget {
+        Some(budget) => job.with_budget(budget),
+        None if is_fit => strategy::settle(Job { budget_is_ours: true, ..job })?.job,
+        None if job.budget_is_ours => Job { budget: (job.budget + retries).min(limits::BUDGET), ..job },
+        None => job,
+    };
+    let needed = calls.planned + retries;
+    if job.budget >= needed {
+        return Ok(job);
+    }
+    let again =
+        if retries > 0 { format!(", and `retry_failed` needs {retries} more") } else { String::new() };
+    let problem = format!(
+        "{} is too small. The job has spent or planned {} calls{again}. Give a `budget` of at least {needed}.",
+        job.budget, calls.planned
+    );
+    Err(FieldError::new("budget", problem).into())
+}

@@ -1,0 +1,101 @@
+//! A job's samples, in physical units: as pages of JSON, or as one CSV file.
+
+use std::sync::Arc;
+
+use futures_util::{Stream, StreamExt, stream};
+
+use super::{Jobs, Result, blocking};
+use crate::protocol::{JobId, SamplePage, SampleRange, SampleView, Value};
+use crate::space::Space;
+use crate::store::StoredSample;
+use crate::table::Writer;
+
+const USUAL_PAGE: u32 = 1_000;
+/// A page holds at most about this many numbers, but at least one sample.
+const PAGE_NUMBERS: usize = 500_000;
+
+/// What turns stored samples into named columns.
+struct Columns {
+    space: Space,
+    outputs: Vec<String>,
+    samples: usize,
+}
+
+impl Columns {
+    fn longest_page(&self) -> usize {
+        (PAGE_NUMBERS / (self.space.inputs().len() + self.outputs.len() + 8)).max(1)
+    }
+
+    fn input_names(&self) -> impl Iterator<Item = &String> {
+        self.space.inputs().iter().map(|input| &input.name)
+    }
+
+    fn view(&self, StoredSample { place, round, sample }: StoredSample) -> SampleView {
+        let point = sample.point.physical(&self.space);
+        SampleView { index: place, round, role: sample.role, point, value: Value(sample.answer.0) }
+    }
+
+    fn csv_header(&self) -> String {
+        let mut csv = Writer::default();
+        self.input_names().chain(&self.outputs).for_each(|name| csv.text(name));
+        csv.end_row();
+        csv.take()
+    }
+
+    fn csv_rows(&self, samples: &[StoredSample]) -> String {
+        let mut csv = Writer::default();
+        for StoredSample { sample, .. } in samples {
+            let responses =
+                (0..self.outputs.len()).map(|output| sample.answer.get(output).unwrap_or(f64::NAN));
+            sample
+                .point
+                .physical(&self.space)
+                .into_iter()
+                .chain(responses)
+                .for_each(|number| csv.number(number));
+            csv.end_row();
+        }
+        csv.take()
+    }
+}
+
+impl Jobs {
+    pub async fn samples(&self, id: JobId, range: SampleRange) -> Result<SamplePage> {
+        let columns = self.columns(id).await?;
+        let limit = (range.limit.unwrap_or(USUAL_PAGE) as usize).clamp(1, columns.longest_page());
+        let mut samples = self.store().samples(id, range.offset as usize, limit + 1).await?;
+        let next = samples
+            .get(limit)
+            .map(|next| format!("/v1/jobs/{id}/samples?offset={}&limit={limit}", next.place));
+        samples.truncate(limit);
+        blocking(move || {
+            let samples = samples.into_iter().map(|sample| columns.view(sample)).collect();
+            let inputs = columns.input_names().cloned().collect();
+            Ok(SamplePage { inputs, outputs: columns.outputs, total: columns.samples, samples, next })
+        })
+        .await
+    }
+
+    /// A column for each input and output, with every digit. It is read a page at a time, as it is sent.
+    pub async fn samples_csv(&self, id: JobId) -> Result<impl Stream<Item = Result<String>> + use<>> {
+        let (columns, store) = (Arc::new(self.columns(id).await?), self.store().clone());
+        let header = columns.csv_header();
+        let pages = stream::try_unfold(0, move |from_place| {
+            let (columns, store) = (columns.clone(), store.clone());
+            async move {
+                let samples = store.samples(id, from_place, columns.longest_page()).await?;
+                let Some(next_place) = samples.last().map(|last| last.place + 1) else { return Ok(None) };
+                blocking(move || Ok(Some((columns.csv_rows(&samples), next_place)))).await
+            }
+        });
+        Ok(stream::iter([Ok(header)]).chain(pages))
+    }
+
+    async fn columns(&self, id: JobId) -> Result<Columns> {
+        let (record, job) = (self.record(id).await?, self.definition(id).await?);
+        let count = record.output_count.max(job.outputs.len()).max(1);
+        let outputs = (0..count).map(|output| job.output_name(output, count)).collect();
+        let samples = record.calls.given + record.calls.answered + record.calls.failed;
+        Ok(Columns { space: job.space, outputs, samples })
+    }
+}

@@ -1,0 +1,134 @@
+//! New jobs: checked, settled and stored before any call is spent.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD as BASE64;
+use ring::digest::{SHA256, digest};
+
+use super::{Jobs, JobsError, Result, blocking};
+use crate::access::SecretUrl;
+use crate::job::Job;
+use crate::protocol::{EvaluatorSpec, FieldError, JobId, JobRequest, JobView, PlanView, Settings, parse_url};
+use crate::runner::credentials;
+use crate::sample::Sample;
+use crate::store::{Definition, Idempotency, NewJob, StoreError};
+use crate::strategy::{self, Plan};
+
+const KEY_BYTES: usize = 255;
+
+impl Jobs {
+    /// A repeat under the same key gives the job that the first submission made.
+    pub async fn submit(&self, request: JobRequest, idempotency_key: Option<String>) -> Result<JobView> {
+        let idempotency = idempotency_key.map(|key| idempotency(key, &request)).transpose()?;
+        if let Some(earlier) = self.submitted_before(idempotency.as_ref()).await? {
+            return self.get(earlier).await;
+        }
+        self.check_room().await?;
+        let (evaluator, webhook) =
+            (request.evaluator.clone().ok_or_else(no_evaluator)?, request.webhook.clone());
+        let plan = self.settle(request).await?;
+        let vault = &self.runner.vault;
+        let new = NewJob {
+            settings: Settings::new(&plan.job, Some(evaluator.view()?)),
+            expected_calls: expected_calls(&plan),
+            definition: Definition { job: plan.job, evaluator: Some(credentials::seal(&evaluator, vault)?) },
+            warnings: plan.warnings,
+            given: Vec::new(),
+            sealed_webhook: webhook.map(|url| vault.seal(&url)).transpose()?,
+            idempotency: idempotency.clone(),
+        };
+        self.create(new, idempotency.as_ref()).await
+    }
+
+    /// Fits runs that the user already has. `job` is an `auto` job, and it makes no call.
+    pub async fn submit_fit(&self, job: Job, rows: Vec<Sample>, warnings: Vec<String>) -> Result<JobView> {
+        self.check_room().await?;
+        let job = Job { budget: 0, ..job };
+        let new = NewJob {
+            settings: Settings::new(&job, None),
+            expected_calls: 0,
+            definition: Definition { job, evaluator: None },
+            warnings,
+            given: rows,
+            sealed_webhook: None,
+            idempotency: None,
+        };
+        self.create(new, None).await
+    }
+
+    /// What a job would cost. It needs no evaluator.
+    pub async fn plan(&self, request: JobRequest) -> Result<PlanView> {
+        let evaluator = request.evaluator.clone();
+        let plan = self.settle(request).await?;
+        Ok(PlanView {
+            calls: expected_calls(&plan),
+            settings: Settings::new(&plan.job, evaluator.as_ref().map(EvaluatorSpec::view).transpose()?),
+            stages: plan.stages,
+            rounds: plan.rounds,
+            warnings: plan.warnings,
+        })
+    }
+
+    async fn settle(&self, request: JobRequest) -> Result<Plan> {
+        if let Some(evaluator) = &request.evaluator {
+            self.vet("evaluator.url", &evaluator.url()?).await?;
+        }
+        if let Some(webhook) = &request.webhook {
+            self.vet("webhook", &parse_url("webhook", webhook)?).await?;
+        }
+        blocking(move || Ok(strategy::settle(request.to_job()?)?)).await
+    }
+
+    pub(super) async fn vet(&self, field: &str, url: &SecretUrl) -> Result<()> {
+        let verdict = self.runner.outbound.vet(url.expose()).await;
+        Ok(verdict.map_err(|refusal| FieldError::new(field, refusal.to_string()))?)
+    }
+
+    pub(super) async fn check_room(&self) -> Result<()> {
+        if self.store().count_queued().await? >= self.max_queued_jobs {
+            return Err(JobsError::QueueFull(self.max_queued_jobs));
+        }
+        Ok(())
+    }
+
+    async fn create(&self, new: NewJob, idempotency: Option<&Idempotency>) -> Result<JobView> {
+        let Some(id) = self.store().create(new).await? else {
+            let earlier = self.submitted_before(idempotency).await?;
+            let gone = || FieldError::new("Idempotency-Key", "its job was deleted just now. Submit again.");
+            return self.get(earlier.ok_or_else(gone)?).await;
+        };
+        tracing::info!(job = %id, "The job is queued.");
+        let view = self.get(id).await;
+        self.runner.wake();
+        view
+    }
+
+    async fn submitted_before(&self, idempotency: Option<&Idempotency>) -> Result<Option<JobId>> {
+        let Some(Idempotency { key, fingerprint }) = idempotency else { return Ok(None) };
+        match self.store().submitted_as(key).await? {
+            Some((id, earlier)) if earlier != *fingerprint => {
+                let problem =
+                    format!("this key was used for a different job, {id}. Use a new key for a new job.");
+                Err(FieldError::new("Idempotency-Key", problem).into())
+            }
+            earlier => Ok(earlier.map(|(id, _)| id)),
+        }
+    }
+}
+
+/// The digest leaves secrets out, since they could be guessed from it.
+fn idempotency(key: String, request: &JobRequest) -> Result<Idempotency> {
+    if !(1..=KEY_BYTES).contains(&key.len()) {
+        let problem = format!("it has {} bytes. Give 1 to {KEY_BYTES}, such as a UUID.", key.len());
+        return Err(FieldError::new("Idempotency-Key", problem).into());
+    }
+    let text = serde_json::to_vec(request).map_err(StoreError::from)?;
+    Ok(Idempotency { key, fingerprint: BASE64.encode(digest(&SHA256, &text)) })
+}
+
+fn expected_calls(plan: &Plan) -> usize {
+    plan.stages.iter().map(|stage| stage.calls).sum()
+}
+
+fn no_evaluator() -> FieldError {
+    FieldError::new("evaluator", "this is missing. Give the simulator's address, as {\"url\": \"http://…\"}.")
+}

@@ -1,0 +1,88 @@
+//! What the parts of one running job share: the signals that stop it, and its progress.
+
+use std::collections::BTreeMap;
+use std::sync::{Mutex, MutexGuard};
+
+use tokio_util::sync::CancellationToken;
+
+use crate::store::{Lease, Progress, Standing};
+
+pub struct Control {
+    pub lease: Lease,
+    /// Send nothing more, but wait for the answers in flight.
+    pub stop: CancellationToken,
+    /// Do not wait for them either.
+    pub abandon: CancellationToken,
+    progress: Mutex<Progress>,
+    /// Each reason for waiting, and how many requests wait for it.
+    waits: Mutex<BTreeMap<&'static str, usize>>,
+}
+
+impl Control {
+    pub fn new(lease: Lease, draining: &CancellationToken, abandoning: &CancellationToken) -> Self {
+        let (stop, abandon) = (draining.child_token(), abandoning.child_token());
+        Self { lease, stop, abandon, progress: Mutex::default(), waits: Mutex::default() }
+    }
+
+    pub fn heed(&self, standing: Standing) {
+        if standing != Standing::Owner {
+            self.stop.cancel();
+        }
+        if standing == Standing::Over {
+            self.abandon.cancel();
+        }
+    }
+
+    pub fn progress(&self) -> Progress {
+        let waiting =
+            self.waits.lock().unwrap().iter().find(|(_, count)| **count > 0).map(|(why, _)| why.to_string());
+        Progress { waiting, ..self.edit().clone() }
+    }
+
+    pub fn edit(&self) -> MutexGuard<'_, Progress> {
+        self.progress.lock().unwrap()
+    }
+
+    /// Adds a warning to the job, in place of an earlier one on the same topic.
+    pub fn note(&self, topic: &str, text: String) {
+        if self.edit().notes.insert(topic.into(), text.clone()).is_none() {
+            tracing::warn!("{text}");
+        }
+    }
+
+    /// Shows the reason in the job's `waiting`, for as long as the result lives.
+    pub fn waiting(&self, why: &'static str) -> Waiting<'_> {
+        *self.waits.lock().unwrap().entry(why).or_default() += 1;
+        Waiting { control: self, why }
+    }
+
+    /// Counts points as in flight, for as long as the result lives.
+    pub fn in_flight(&self, points: usize) -> InFlight<'_> {
+        self.edit().in_flight += points;
+        metrics::gauge!("ridgefit_calls_in_flight").increment(points as f64);
+        InFlight { control: self, points }
+    }
+}
+
+pub struct Waiting<'a> {
+    control: &'a Control,
+    why: &'static str,
+}
+
+impl Drop for Waiting<'_> {
+    fn drop(&mut self) {
+        self.control.waits.lock().unwrap().entry(self.why).and_modify(|count| *count -= 1);
+    }
+}
+
+pub struct InFlight<'a> {
+    control: &'a Control,
+    points: usize,
+}
+
+impl Drop for InFlight<'_> {
+    fn drop(&mut self) {
+        self.control.edit().in_flight -= self.points;
+        metrics::gauge!("ridgefit_calls_in_flight").decrement(self.points as f64);
+    }
+}

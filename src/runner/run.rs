@@ -1,0 +1,222 @@
+//! The life of one job under one owner.
+
+use std::convert::Infallible;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use futures_util::FutureExt;
+
+use super::control::Control;
+use super::credentials::{self, CredentialsError};
+use super::dispatch::Dispatcher;
+use super::{Panicked, Runner, TICK};
+use crate::cancel::Cancel;
+use crate::evaluator::Evaluator;
+use crate::job::Job;
+use crate::protocol::{FieldError, JobPhase, JobState};
+use crate::sample::{History, PlannedRound, Role};
+use crate::store::{Definition, Ending, JobRecord, Progress, Store, StoreError};
+use crate::strategy::{self, Step};
+
+/// A job that has lost this many owners in a row, and stored nothing meanwhile, may be what kills them.
+const MOST_TAKEOVERS: usize = 10;
+/// A heartbeat that takes longer is given up, for a new one on another connection.
+const BEAT_PATIENCE: Duration = Duration::from_secs(3);
+
+/// Why a job stops short of its surrogate.
+pub enum Halt {
+    /// It was cancelled, the service is shutting down, or it has another owner.
+    Stopped,
+    Failed(String),
+}
+
+macro_rules! fails_the_job {
+    ($($error:ty),*) => {$(
+        impl From<$error> for Halt {
+            fn from(error: $error) -> Self {
+                Self::Failed(error.to_string())
+            }
+        }
+    )*};
+}
+
+fails_the_job!(StoreError, CredentialsError, FieldError, Panicked, strategy::StrategyError);
+
+/// Gives the state in which this owner left the job, or `None` if the job was taken from it.
+pub async fn run(runner: &Runner, control: &Control) -> Result<Option<JobState>, StoreError> {
+    let (store, lease) = (&runner.store, control.lease);
+    let Some(record) = store.persist(|| store.job(lease.job)).await? else { return Ok(None) };
+    *control.edit() = Progress { in_flight: 0, waiting: None, ..record.progress.clone() };
+    control.heed(store.persist(|| store.standing(lease)).await?);
+    tracing::info!(calls = record.calls.spent(), "The job is running.");
+
+    let work = async {
+        let result = AssertUnwindSafe(drive(runner, control, &record)).catch_unwind().await;
+        let result = result.unwrap_or_else(|panic| Err(Panicked::from(panic).into()));
+        conclude(store, control, result).await
+    };
+    tokio::select! {
+        state = work => state,
+        never = keep_in_touch(store, control) => match never {},
+    }
+}
+
+async fn drive(runner: &Runner, control: &Control, record: &JobRecord) -> Result<Ending, Halt> {
+    let (store, id) = (&runner.store, record.id);
+    if record.takeovers >= MOST_TAKEOVERS {
+        return Err(Halt::Failed(format!(
+            "The service died {MOST_TAKEOVERS} times in a row while it ran this job, with no progress between. \
+             Look in its log for the cause, such as too little memory, then resume the job."
+        )));
+    }
+    let Definition { job, evaluator } = store.persist(|| store.definition(id)).await?.ok_or(Halt::Stopped)?;
+    let job = Arc::new(job);
+    let spec = evaluator.map(|stored| credentials::open(&stored, &runner.vault)).transpose()?;
+    let inputs = job.space.inputs().len();
+    let evaluator = spec.map(|spec| Evaluator::new(runner.outbound.clone(), spec, inputs)).transpose()?;
+    let dispatcher =
+        evaluator.as_ref().map(|evaluator| Dispatcher::new(runner, control, evaluator, &job, record));
+
+    let mut history = History { rounds: Vec::new(), retried: record.calls.retried };
+    loop {
+        let known = history.samples().count();
+        let requests = store.persist(|| store.unanswered(id, known)).await?;
+        if let Some(dispatcher) = &dispatcher {
+            dispatcher.send(requests).await?;
+        }
+        // Answers are read back, since a former owner may have stored some of them first.
+        let rounds = store.persist(|| store.rounds_after(id, &history)).await?;
+        history.rounds.extend(rounds);
+        note_failed_outputs(control, &job, &history);
+
+        let next;
+        (history, next) = plan(runner, control, job.clone(), history).await?;
+        match next {
+            Next::End(ending) => return Ok(ending),
+            Next::Ask(round) => {
+                let batch_size = evaluator.as_ref().map(|evaluator| evaluator.spec.batch_size());
+                add_round(store, control, &job, &history, &round, batch_size).await?;
+            }
+        }
+    }
+}
+
+enum Next {
+    Ask(PlannedRound),
+    End(Ending),
+}
+
+async fn plan(
+    runner: &Runner,
+    control: &Control,
+    job: Arc<Job>,
+    history: History,
+) -> Result<(History, Next), Halt> {
+    if control.stop.is_cancelled() {
+        return Err(Halt::Stopped);
+    }
+    control.edit().phase = JobPhase::Fitting;
+    let computing = runner.pool.compute(move |cancel: &Cancel| {
+        let started = Instant::now();
+        let next = match strategy::next(&job, &history, cancel)? {
+            Step::Ask(round) => Next::Ask(round),
+            Step::Finish(surrogate) => Next::End(Ending::succeeded(&surrogate)?),
+        };
+        metrics::histogram!("ridgefit_fit_seconds").record(started.elapsed());
+        Ok((history, next))
+    });
+    control.stop.run_until_cancelled(computing).await.ok_or(Halt::Stopped)??
+}
+
+async fn add_round(
+    store: &Store,
+    control: &Control,
+    job: &Job,
+    history: &History,
+    round: &PlannedRound,
+    batch_size: Option<usize>,
+) -> Result<(), Halt> {
+    // Strategies promise this. Calls are too dear to take it on trust.
+    let (points, left) = (round.points.len(), job.budget.saturating_sub(history.calls()));
+    let Some(batch_size) = batch_size.filter(|_| (1..=left).contains(&points)) else {
+        return Err(Halt::Failed(format!(
+            "`budget`: the next round needs {points} calls, and {left} are left. Resume the job with a larger budget."
+        )));
+    };
+    {
+        let mut progress = control.edit();
+        (progress.phase, progress.expected_calls) = (round.phase.into(), round.expected_calls);
+    }
+    let (number, progress) = (history.rounds.len(), control.progress());
+    tracing::debug!(number, points, phase = progress.phase.word(), "A round is planned.");
+    let stored =
+        store.persist(|| store.add_round(control.lease, number, round, batch_size, &progress)).await?;
+    if stored { Ok(()) } else { Err(Halt::Stopped) }
+}
+
+/// A point that has only some of its outputs counts as answered, so it needs a warning of its own.
+fn note_failed_outputs(control: &Control, job: &Job, history: &History) {
+    let count = history.output_count();
+    let answered =
+        || history.samples().filter(|sample| sample.role != Role::Given && !sample.answer.is_failure());
+    let gaps = |output| answered().filter(|sample| sample.answer.get(output).is_none()).count();
+    let failures = (0..count).map(|output| (output, gaps(output))).filter(|&(_, points)| points > 0);
+    let failures: Vec<String> = failures
+        .take(5)
+        .map(|(output, points)| format!("`{}` at {points}", job.output_name(output, count)))
+        .collect();
+    if !failures.is_empty() {
+        let text = format!(
+            "Of {} answered points, an output failed at some: {}.",
+            answered().count(),
+            failures.join(", ")
+        );
+        control.note("failed outputs", text);
+    }
+}
+
+async fn conclude(
+    store: &Store,
+    control: &Control,
+    result: Result<Ending, Halt>,
+) -> Result<Option<JobState>, StoreError> {
+    let (lease, mut progress) = (control.lease, control.progress());
+    let mut ending = match result {
+        Ok(ending) => ending,
+        Err(Halt::Failed(error)) => Ending::Failed(error),
+        Err(Halt::Stopped) => return store.persist(|| store.release(lease, &progress)).await,
+    };
+    match &ending {
+        Ending::Succeeded { .. } => progress.phase = JobPhase::Done,
+        Ending::Failed(error) => tracing::warn!("{error}"),
+    }
+    let ended = match store.persist(|| store.end(lease, &ending, &progress)).await {
+        Ok(ended) => ended,
+        Err(refusal) => {
+            ending = Ending::Failed(refusal.to_string());
+            store.persist(|| store.end(lease, &ending, &progress)).await?
+        }
+    };
+    Ok(ended.then(|| ending.state()))
+}
+
+/// Shows other replicas that this owner lives, and learns whether it should stop.
+async fn keep_in_touch(store: &Store, control: &Control) -> Infallible {
+    let mut stored_notes = control.progress().notes;
+    loop {
+        tokio::time::sleep(TICK).await;
+        let progress = control.progress();
+        let exchange = async {
+            // Nobody watches an owner on SQLite, so there only new warnings are worth a commit.
+            if store.is_shared() || progress.notes != stored_notes {
+                store.beat(control.lease, &progress).await?;
+            }
+            store.standing(control.lease).await
+        };
+        if let Ok(Ok(standing)) = tokio::time::timeout(BEAT_PATIENCE, exchange).await {
+            control.heed(standing);
+            stored_notes = progress.notes;
+        }
+    }
+}

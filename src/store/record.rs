@@ -1,0 +1,128 @@
+//! A job as the ledger holds it. The JSON in these types is a stored format: only add to it.
+
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+use serde::Deserialize;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use sqlx::Row;
+use sqlx::any::AnyRow;
+
+use super::{Result, StoreError};
+use crate::job::Job;
+use crate::protocol::{Calls, JobId, JobPhase, JobState, Settings, SurrogateId};
+use crate::surrogate::Verdict;
+
+#[derive(Clone, Debug)]
+pub struct Definition {
+    pub job: Job,
+    pub evaluator: Option<StoredEvaluator>,
+}
+
+#[derive(Clone, Debug)]
+pub struct StoredEvaluator {
+    /// The request's `evaluator` as JSON, without its secrets.
+    pub public: String,
+    pub sealed_credentials: Option<String>,
+}
+
+/// What the job's owner reports.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Progress {
+    pub phase: JobPhase,
+    pub expected_calls: usize,
+    pub in_flight: usize,
+    /// How long a request has lately taken.
+    pub request_seconds: Option<f64>,
+    pub waiting: Option<String>,
+    /// Warnings by topic, so that a new one replaces an older one of its kind.
+    pub notes: BTreeMap<String, String>,
+}
+
+/// What a job's surrogates say, kept beside it so that a list of jobs need not read them.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Outcome {
+    pub surrogate_ids: Vec<SurrogateId>,
+    pub verdict: Option<Verdict>,
+    pub nrmse: Option<f64>,
+    pub warnings: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+pub struct JobRecord {
+    pub id: JobId,
+    pub state: JobState,
+    pub cancelling: bool,
+    pub epoch: i64,
+    pub takeovers: usize,
+    pub created_at: Timestamp,
+    pub started_at: Option<Timestamp>,
+    pub ended_at: Option<Timestamp>,
+    pub settings: Settings,
+    /// Those from submission.
+    pub warnings: Vec<String>,
+    pub progress: Progress,
+    pub outcome: Outcome,
+    pub error: Option<String>,
+    /// `planned` counts only the stored points, and `in_flight` is 0.
+    pub calls: Calls,
+    /// 0 until a point has succeeded.
+    pub output_count: usize,
+    pub failed_before_resume: usize,
+}
+
+impl JobRecord {
+    pub(super) fn from_row(row: &AnyRow) -> Result<Self> {
+        let time = |column| -> Result<_> {
+            let milliseconds: Option<i64> = row.try_get(column)?;
+            Ok(milliseconds.and_then(|milliseconds| Timestamp::from_millisecond(milliseconds).ok()))
+        };
+        let (given, retried) = (count(row, "given")?, count(row, "retried")?);
+        Ok(Self {
+            id: row.try_get::<String, _>("id")?.parse()?,
+            state: from_word(row, "state")?,
+            cancelling: count(row, "cancelling")? > 0,
+            epoch: row.try_get("epoch")?,
+            takeovers: count(row, "takeovers")?,
+            created_at: time("created_at")?.unwrap_or_default(),
+            started_at: time("started_at")?,
+            ended_at: time("ended_at")?,
+            settings: from_json(row, "settings")?,
+            warnings: from_json(row, "warnings")?,
+            progress: from_json(row, "progress")?,
+            outcome: from_json(row, "outcome")?,
+            error: row.try_get("error")?,
+            calls: Calls {
+                answered: count(row, "answered")?,
+                failed: count(row, "failed")?,
+                in_flight: 0,
+                planned: count(row, "sample_count")? - given + retried,
+                retried,
+                given,
+            },
+            output_count: count(row, "output_count")?,
+            failed_before_resume: count(row, "failed_before_resume")?,
+        })
+    }
+}
+
+pub(super) fn count(row: &AnyRow, column: &str) -> Result<usize> {
+    let number: i64 = row.try_get(column)?;
+    number.try_into().map_err(|_| StoreError::Damaged(format!("`{column}` is {number}")))
+}
+
+pub(super) fn from_json<T: DeserializeOwned>(row: &AnyRow, column: &str) -> Result<T> {
+    Ok(serde_json::from_str(&row.try_get::<String, _>(column)?)?)
+}
+
+/// Reads an enum by the name that it has in JSON.
+pub(super) fn from_word<T: DeserializeOwned>(row: &AnyRow, column: &str) -> Result<T> {
+    Ok(serde_json::from_value(row.try_get::<String, _>(column)?.into())?)
+}
+
+pub(super) fn to_word(value: impl Serialize) -> Result<String> {
+    Ok(serde_json::from_value(serde_json::to_value(value)?)?)
+}

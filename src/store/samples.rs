@@ -1,0 +1,247 @@
+//! Rounds and their points. A round is committed, with its request keys, before any of it is sent.
+
+use futures_util::TryStreamExt;
+use sqlx::any::AnyRow;
+use sqlx::{AnyConnection, AssertSqlSafe, Row};
+use uuid::Uuid;
+
+use super::record::{count, from_word, to_word};
+use super::{Lease, Progress, Result, Store, StoreError, blob, lease};
+use crate::point::Point;
+use crate::protocol::JobId;
+use crate::sample::{Answer, History, Phase, PlannedRound, Role, Round, Sample};
+
+/// One statement inserts this many rows, or fewer once they pass `INSERT_BYTES`.
+const INSERT_ROWS: usize = 100;
+const INSERT_BYTES: usize = 1 << 20;
+
+/// Points that are sent together, under one `Idempotency-Key`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Request {
+    pub key: String,
+    /// Each point's place among all of the job's.
+    pub places: Vec<usize>,
+    pub points: Vec<Point>,
+}
+
+#[derive(Clone, Debug)]
+pub struct StoredSample {
+    pub place: usize,
+    pub round: usize,
+    pub sample: Sample,
+}
+
+struct NewSample<'a> {
+    role: Role,
+    point: &'a Point,
+    key: String,
+    answer: Option<&'a Answer>,
+}
+
+impl Store {
+    /// Gives whether the lease still held. A round that is already there is left as it is.
+    pub async fn add_round(
+        &self,
+        lease: Lease,
+        number: usize,
+        round: &PlannedRound,
+        batch_size: usize,
+        progress: &Progress,
+    ) -> Result<bool> {
+        let mut transaction = self.writer.begin().await?;
+        if !lease::report(&mut transaction, lease, progress).await? {
+            return Ok(false);
+        }
+        if insert_round(&mut transaction, lease.job, number, round.phase, &round.memo).await? {
+            let samples = round.points.iter().zip(fresh_keys(batch_size));
+            let samples =
+                samples.map(|((role, point), key)| NewSample { role: *role, point, key, answer: None });
+            insert_samples(&mut transaction, lease.job, number, samples.collect()).await?;
+        }
+        transaction.commit().await?;
+        Ok(true)
+    }
+
+    /// The requests whose answers are not stored, from this place on, in their planned order.
+    pub async fn unanswered(&self, job: JobId, from_place: usize) -> Result<Vec<Request>> {
+        let query = sqlx::query(
+            "SELECT place, request_key, point FROM samples
+             WHERE job_id = $1 AND place >= $2 AND answer IS NULL ORDER BY place",
+        );
+        let mut rows = query.bind(job.to_string()).bind(from_place as i64).fetch(&self.reader);
+        let mut requests: Vec<Request> = Vec::new();
+        let mut by_key = std::collections::HashMap::new();
+        while let Some(row) = rows.try_next().await? {
+            // Retried points can lie between those of another request.
+            let index = *by_key.entry(row.try_get::<String, _>("request_key")?).or_insert_with_key(|key| {
+                requests.push(Request { key: key.clone(), places: Vec::new(), points: Vec::new() });
+                requests.len() - 1
+            });
+            requests[index].places.push(count(&row, "place")?);
+            requests[index].points.push(blob::to_point(row.try_get("point")?)?);
+        }
+        Ok(requests)
+    }
+
+    /// The rounds that follow those of `known`. All their points must have answers.
+    pub async fn rounds_after(&self, job: JobId, known: &History) -> Result<Vec<Round>> {
+        let query =
+            sqlx::query("SELECT phase, memo FROM rounds WHERE job_id = $1 AND number >= $2 ORDER BY number");
+        let rows =
+            query.bind(job.to_string()).bind(known.rounds.len() as i64).fetch_all(&self.reader).await?;
+        let round = |row| {
+            Ok(Round { phase: from_word(row, "phase")?, memo: row.try_get("memo")?, samples: Vec::new() })
+        };
+        let mut rounds = rows.iter().map(round).collect::<Result<Vec<_>>>()?;
+
+        let query = sqlx::query("SELECT * FROM samples WHERE job_id = $1 AND place >= $2 ORDER BY place");
+        let mut rows = query.bind(job.to_string()).bind(known.samples().count() as i64).fetch(&self.reader);
+        while let Some(row) = rows.try_next().await? {
+            let StoredSample { round, sample, .. } = stored_sample(&row)?;
+            let round = round.checked_sub(known.rounds.len()).and_then(|index| rounds.get_mut(index));
+            round.ok_or_else(|| StoreError::Damaged("a sample has no round".into()))?.samples.push(sample);
+        }
+        Ok(rounds)
+    }
+
+    /// Samples that have their answers, from this place on.
+    pub async fn samples(&self, job: JobId, from_place: usize, limit: usize) -> Result<Vec<StoredSample>> {
+        let query = sqlx::query(
+            "SELECT * FROM samples WHERE job_id = $1 AND place >= $2 AND answer IS NOT NULL ORDER BY place LIMIT $3",
+        );
+        let query = query.bind(job.to_string()).bind(from_place as i64).bind(limit as i64);
+        query.fetch_all(&self.reader).await?.iter().map(stored_sample).collect()
+    }
+}
+
+pub(super) async fn add_given(connection: &mut AnyConnection, job: JobId, given: &[Sample]) -> Result<()> {
+    insert_round(connection, job, 0, Phase::Loading, "").await?;
+    let rows = given.iter().map(|Sample { role, point, answer }| NewSample {
+        role: *role,
+        point,
+        key: String::new(),
+        answer: Some(answer),
+    });
+    insert_samples(connection, job, 0, rows.collect()).await?;
+    let outputs = given.iter().map(|sample| sample.answer.0.len()).max().unwrap_or(0);
+    let query = sqlx::query("UPDATE jobs SET given = sample_count, output_count = $2 WHERE id = $1");
+    query.bind(job.to_string()).bind(outputs as i64).execute(connection).await?;
+    Ok(())
+}
+
+pub(super) async fn regroup_unanswered(
+    connection: &mut AnyConnection,
+    job: JobId,
+    batch_size: usize,
+) -> Result<()> {
+    let query =
+        sqlx::query_scalar("SELECT place FROM samples WHERE job_id = $1 AND answer IS NULL ORDER BY place");
+    let places = query.bind(job.to_string()).fetch_all(&mut *connection).await?;
+    ask_anew(connection, job, &places, batch_size).await
+}
+
+/// Makes the failed points unanswered again. Asking again is deliberate, so they get new keys.
+pub(super) async fn reopen_failed(
+    connection: &mut AnyConnection,
+    job: JobId,
+    batch_size: usize,
+) -> Result<()> {
+    let query = sqlx::query_scalar(
+        "SELECT place FROM samples WHERE job_id = $1 AND answer = $2 AND role <> 'given' ORDER BY place",
+    );
+    let query = query.bind(job.to_string()).bind(blob::from_answer(&Answer::default()));
+    let places = query.fetch_all(&mut *connection).await?;
+    ask_anew(connection, job, &places, batch_size).await?;
+    sqlx::query(
+        "UPDATE jobs SET retried = retried + failed, failed = 0, failed_before_resume = 0 WHERE id = $1",
+    )
+    .bind(job.to_string())
+    .execute(connection)
+    .await?;
+    Ok(())
+}
+
+async fn ask_anew(
+    connection: &mut AnyConnection,
+    job: JobId,
+    places: &[i64],
+    batch_size: usize,
+) -> Result<()> {
+    for (place, key) in places.iter().zip(fresh_keys(batch_size)) {
+        let query = sqlx::query(
+            "UPDATE samples SET answer = NULL, request_key = $3 WHERE job_id = $1 AND place = $2",
+        );
+        query.bind(job.to_string()).bind(place).bind(key).execute(&mut *connection).await?;
+    }
+    Ok(())
+}
+
+/// A key for each point, shared within a batch. Random keys stay distinct even after a backup is restored.
+fn fresh_keys(batch_size: usize) -> impl Iterator<Item = String> {
+    std::iter::repeat_with(Uuid::new_v4).flat_map(move |key| std::iter::repeat_n(key.to_string(), batch_size))
+}
+
+async fn insert_round(
+    connection: &mut AnyConnection,
+    job: JobId,
+    number: usize,
+    phase: Phase,
+    memo: &str,
+) -> Result<bool> {
+    let query = sqlx::query(
+        "INSERT INTO rounds (job_id, number, phase, memo) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING",
+    );
+    let query = query.bind(job.to_string()).bind(number as i64).bind(to_word(phase)?).bind(memo);
+    Ok(query.execute(connection).await?.rows_affected() > 0)
+}
+
+async fn insert_samples(
+    connection: &mut AnyConnection,
+    job: JobId,
+    round: usize,
+    samples: Vec<NewSample<'_>>,
+) -> Result<()> {
+    let query = sqlx::query_scalar("SELECT sample_count FROM jobs WHERE id = $1");
+    let mut place: i64 = query.bind(job.to_string()).fetch_one(&mut *connection).await?;
+    let mut samples = samples.into_iter().peekable();
+    while samples.peek().is_some() {
+        let (mut chunk, mut bytes) = (Vec::new(), 0);
+        while chunk.len() < INSERT_ROWS
+            && bytes < INSERT_BYTES
+            && let Some(sample) = samples.next()
+        {
+            let point = blob::from_point(sample.point);
+            bytes += point.len();
+            chunk.push((sample, point));
+        }
+        let mut query = sqlx::query(insert_statement(chunk.len())).bind(job.to_string()).bind(round as i64);
+        for (sample, point) in chunk {
+            let answer = sample.answer.map(blob::from_answer);
+            query = query.bind(place).bind(to_word(sample.role)?).bind(sample.key).bind(answer).bind(point);
+            place += 1;
+        }
+        query.execute(&mut *connection).await?;
+    }
+    let query = sqlx::query("UPDATE jobs SET sample_count = $2, takeovers = 0 WHERE id = $1");
+    query.bind(job.to_string()).bind(place).execute(connection).await?;
+    Ok(())
+}
+
+/// It holds only placeholders, and no data.
+fn insert_statement(rows: usize) -> AssertSqlSafe<String> {
+    let row = |row| {
+        format!("($1, $2{})", (3..8).map(|column| format!(", ${}", 5 * row + column)).collect::<String>())
+    };
+    let values: Vec<String> = (0..rows).map(row).collect();
+    let columns = "job_id, round, place, role, request_key, answer, point";
+    AssertSqlSafe(format!("INSERT INTO samples ({columns}) VALUES {}", values.join(", ")))
+}
+
+fn stored_sample(row: &AnyRow) -> Result<StoredSample> {
+    let sample = Sample {
+        role: from_word(row, "role")?,
+        point: blob::to_point(row.try_get("point")?)?,
+        answer: blob::to_answer(row.try_get("answer")?)?,
+    };
+    Ok(StoredSample { place: count(row, "place")?, round: count(row, "round")?, sample })
+}
