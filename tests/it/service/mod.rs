@@ -1,1 +1,3 @@
-//! The REST service, driven as a client would.
+//! The service's routes and the way it runs jobs.
+
+mod lifecycle;
