@@ -1,8 +1,137 @@
-//! `ridgefit statistics`.
+//! `ridgefit statistics`: the statistics route, on a surrogate's file.
 
+use std::fs::File;
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
+
+use crate::cancel::Cancel;
+use crate::plot::leading_inputs;
+use crate::surrogate::statistics::words::{counted, percent, resolved, significant};
+use crate::surrogate::statistics::{Histogram, OutputStatistics, StatisticsRequest, Thresholds};
+use crate::surrogate::{Output, Surrogate};
+use crate::table::read_text;
+
+const EXAMPLES: &str = r#"Examples:
+  ridgefit statistics surrogate.json --threshold 250
+  ridgefit statistics surrogate.json loads.json --json
+
+where loads.json holds
+  {"inputs": {"load": {"distribution": "normal", "mean": 40, "std": 5}}, "thresholds": [250]}
+
+The distributions are uniform (low, high), normal and lognormal (mean, std, truncate) and triangular
+(low, mode, high). Inputs without one are spread evenly over their bounds."#;
+
+/// Give a surrogate's mean, spread, quantiles and chance of exceeding a limit
 #[derive(clap::Args)]
-pub struct Args {}
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The file that `--output` wrote
+    surrogate: PathBuf,
+    /// A JSON or TOML file with the inputs' distributions, as the statistics route takes it
+    request: Option<PathBuf>,
+    /// A limit whose chance of being exceeded is wanted; may be repeated
+    #[arg(long, value_name = "LIMIT", allow_hyphen_values = true)]
+    threshold: Vec<f64>,
+    /// A probability from 0 to 1 whose quantile is wanted; may be repeated
+    #[arg(long, value_name = "PROBABILITY")]
+    quantile: Vec<f64>,
+    /// The points to draw [default: 200000, or fewer for a costly surrogate]
+    #[arg(long)]
+    samples: Option<usize>,
+    /// Fixes the points [default: the surrogate's own seed]
+    #[arg(long)]
+    seed: Option<u64>,
+    /// Print the route's whole answer, as JSON
+    #[arg(long)]
+    json: bool,
+}
 
-pub fn run(_args: Args) -> anyhow::Result<()> {
-    anyhow::bail!("This build has no `statistics`.")
+pub fn run(args: Args) -> anyhow::Result<()> {
+    let surrogate = Surrogate::from_json(&read(&args.surrogate)?)?;
+    let statistics = surrogate.statistics(&args.request()?, &Cancel::default())?;
+    let mut out = io::stdout().lock();
+    if args.json {
+        writeln!(out, "{}", serde_json::to_string(&statistics)?)?;
+    } else {
+        for (output, figures) in surrogate.outputs.iter().zip(&statistics.outputs) {
+            print(&mut out, &surrogate, output, figures)?;
+        }
+        let (points, seed) = (counted(statistics.samples, "point"), statistics.seed);
+        writeln!(out, "From {points} with the seed {seed}. ± is the standard error of sampling.")?;
+    }
+    for warning in &statistics.warnings {
+        eprintln!("warning: {warning}");
+    }
+    Ok(())
+}
+
+fn read(path: &Path) -> anyhow::Result<String> {
+    Ok(read_text(File::open(path).with_context(|| path.display().to_string())?)?)
+}
+
+impl Args {
+    /// The flags override the file.
+    fn request(&self) -> anyhow::Result<StatisticsRequest> {
+        let mut request = match &self.request {
+            Some(path) => serde_json::from_str(&read(path)?)?,
+            None => StatisticsRequest::default(),
+        };
+        if !self.threshold.is_empty() {
+            request.thresholds = Some(Thresholds::ForAll(self.threshold.clone()));
+        }
+        if !self.quantile.is_empty() {
+            request.quantiles.clone_from(&self.quantile);
+        }
+        Ok(StatisticsRequest {
+            samples: self.samples.or(request.samples),
+            seed: self.seed.or(request.seed),
+            ..request
+        })
+    }
+}
+
+fn print(
+    out: &mut impl Write,
+    surrogate: &Surrogate,
+    output: &Output,
+    figures: &OutputStatistics,
+) -> io::Result<()> {
+    let shown = |response: f64| resolved(response, figures.std);
+    let sampled = |value: f64, error: f64| format!("{} ± {}", shown(value), significant(error, 2));
+    let (verdict, error) = (figures.verdict.word(), significant(figures.surrogate_error, 2));
+    writeln!(out, "{}: a {verdict} surrogate, with an RMS error of {error}", figures.name)?;
+    let mut row = |label: &str, text: String| writeln!(out, "  {label:<20} {text}");
+    row("mean", sampled(figures.mean, figures.sampling_error.mean))?;
+    row("standard deviation", sampled(figures.std, figures.sampling_error.std))?;
+    for quantile in &figures.quantiles {
+        let (value, error) =
+            (sampled(quantile.value, quantile.sampling_error), significant(quantile.surrogate_error, 2));
+        let label = format!("{}% quantile", significant(100.0 * quantile.probability, 8));
+        row(&label, format!("{value:<22} surrogate's error there {error}"))?;
+    }
+    for each in &figures.exceedance {
+        let [chance, low, high] = each.in_words(figures.histogram.total());
+        row(
+            &format!("P(> {})", shown(each.threshold)),
+            format!("{chance:<22} 90% interval {low} to {high}"),
+        )?;
+    }
+    let leading = leading_inputs(surrogate, output);
+    for (label, extreme) in [("minimum", &figures.minimum), ("maximum", &figures.maximum)] {
+        row(label, format!("{:<22} {}", shown(extreme.value), extreme.place(&surrogate.space, &leading)))?;
+    }
+    let Histogram { edges, counts } = &figures.histogram;
+    row("histogram", format!("{} {} {}", shown(edges[0]), sparkline(counts), shown(edges[counts.len()])))?;
+    if figures.failed > 0.0 {
+        row("failed runs", percent(figures.failed))?;
+    }
+    writeln!(out)
+}
+
+fn sparkline(counts: &[usize]) -> String {
+    const BLOCKS: [char; 9] = [' ', '▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
+    let tallest = counts.iter().copied().fold(1, usize::max);
+    counts.iter().map(|count| BLOCKS[(8 * count).div_ceil(tallest)]).collect()
 }

@@ -1,9 +1,12 @@
 //! Charts as SVG that follows the reader's light or dark scheme.
 
 mod axis;
+mod bars;
 mod chart;
+mod surrogate;
 mod svg;
 
 pub use self::axis::Axis;
 pub use self::chart::{Chart, Mark, Series};
+pub use self::surrogate::{Plot, histogram, leading_inputs};
 pub use self::svg::{Drawing, STYLE};

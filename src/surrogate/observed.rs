@@ -1,11 +1,14 @@
 //! What the simulator was seen to do, kept with the surrogate for plots and for warnings about tails.
 
+use std::fmt;
+
 use ndarray::Array1;
 use serde::{Deserialize, Serialize};
 use statrs::distribution::{DiscreteCDF, Hypergeometric};
 use utoipa::ToSchema;
 
 use super::Axis;
+use super::statistics::words::number;
 use crate::sample::{History, Role, Sample};
 use crate::space::Space;
 
@@ -80,6 +83,19 @@ impl Observed {
             failed_at: thinned(&failed, KEPT_FAILURES).map(position).collect(),
             failure_clusters,
         }
+    }
+}
+
+impl fmt::Display for Cluster {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let Self { input, end, from, runs, failed } = self;
+        let along = input.as_ref().map_or("t, the argument of ĝ,".into(), |name| format!("`{name}`"));
+        let side = if *end == End::High { "more" } else { "less" };
+        write!(
+            f,
+            "Failures cluster where {along} is {} or {side}: {failed} of the {runs} runs there failed.",
+            number(*from)
+        )
     }
 }
 

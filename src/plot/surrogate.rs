@@ -1,0 +1,171 @@
+//! The plots of one output of a surrogate.
+
+use ndarray::Array1;
+use serde::Deserialize;
+use utoipa::ToSchema;
+
+use super::axis::extent;
+use super::bars::{Bar, bars};
+use super::{Axis, Chart, Drawing, Mark, Series};
+use crate::sample::Role;
+use crate::space::Shape;
+use crate::surrogate::statistics::Histogram;
+use crate::surrogate::statistics::words::{counted, percent};
+use crate::surrogate::{Output, Surrogate, Verdict};
+
+const BLUE: usize = 0;
+const ORANGE: usize = 1;
+const GREEN: usize = 2;
+const RED: usize = 4;
+const GREY: usize = 5;
+const BARS: usize = 10;
+/// An input with a smaller sensitivity gets no bar of its own.
+const NEGLIGIBLE: f64 = 1e-5;
+const CURVE_POINTS: usize = 160;
+/// An error of 0 has no place on a log axis.
+const LEAST_ERROR: f64 = 1e-16;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, ToSchema)]
+pub enum Plot {
+    /// The response against t, with ĝ and the samples.
+    #[serde(rename = "profile.svg")]
+    Profile,
+    /// The leading inputs.
+    #[serde(rename = "inputs.svg")]
+    Inputs,
+    /// Predicted against actual, at the validation points.
+    #[serde(rename = "validation.svg")]
+    Validation,
+    /// The error against the calls spent.
+    #[serde(rename = "progress.svg")]
+    Progress,
+}
+
+impl Plot {
+    pub const ALL: [Self; 4] = [Self::Profile, Self::Inputs, Self::Validation, Self::Progress];
+
+    pub fn file_name(self) -> &'static str {
+        match self {
+            Self::Profile => "profile.svg",
+            Self::Inputs => "inputs.svg",
+            Self::Validation => "validation.svg",
+            Self::Progress => "progress.svg",
+        }
+    }
+
+    pub fn draw(self, surrogate: &Surrogate, output: &Output) -> Drawing {
+        match self {
+            Self::Profile => profile(surrogate, output),
+            Self::Inputs => inputs(surrogate, output),
+            Self::Validation => validation(output),
+            Self::Progress => progress(surrogate, output),
+        }
+    }
+}
+
+/// The positions of the free inputs, by falling sensitivity.
+pub fn leading_inputs(surrogate: &Surrogate, output: &Output) -> Vec<usize> {
+    let mut inputs = surrogate.space.free().to_vec();
+    inputs.sort_by(|&a, &b| output.sensitivity[b].total_cmp(&output.sensitivity[a]));
+    inputs
+}
+
+/// `limit` is marked, if there is one.
+pub fn histogram(name: &str, histogram: &Histogram, limit: Option<f64>) -> Drawing {
+    let total = histogram.total() as f64;
+    let shares: Vec<f64> = histogram.counts.iter().map(|&count| 100.0 * count as f64 / total).collect();
+    let top = 1.08 * extent(shares.iter().copied())[1];
+    let chart = Chart::new(
+        "Distribution of the response",
+        Axis::linear(name),
+        Axis::linear("% of points").range(0.0, top),
+    );
+    let bins = histogram.edges.windows(2).zip(shares);
+    let chart =
+        bins.fold(chart, |chart, (edges, share)| chart.cell([edges[0], edges[1]], [0.0, share], 0.75));
+    let line = limit.into_iter().flat_map(|limit| [[limit, 0.0], [limit, top]]);
+    chart.series(Series::new("limit", Mark::Dashed, RED, line.collect())).draw()
+}
+
+fn curve(output: &Output) -> Vec<[f64; 2]> {
+    let [from, to] = output.profile.range;
+    Array1::linspace(from, to, CURVE_POINTS).iter().map(|&t| [t, output.profile.value(t)]).collect()
+}
+
+fn profile(surrogate: &Surrogate, output: &Output) -> Drawing {
+    let (title, t) = match surrogate.shape {
+        Shape::Ridge => ("Response along the ridge", "t = ⟨â,x⟩"),
+        Shape::Radial => ("Response around the centre", "t = ‖â−x‖²"),
+    };
+    let with_role = |roles: &[Role]| {
+        let samples = output.observed.samples.iter().filter(|seen| roles.contains(&seen.role));
+        samples.map(|seen| [seen.t, seen.response]).collect()
+    };
+    let failed = output.observed.failed_at.iter().map(|&t| [t, 0.0]).collect();
+    Chart::new(title, Axis::linear(t), Axis::linear(&output.name))
+        .series(Series::new("ĝ", Mark::Line, ORANGE, curve(output)))
+        .series(Series::new("probes", Mark::Rings, GREY, with_role(&[Role::Base, Role::Probe])))
+        .series(Series::new("on the line", Mark::Rings, GREEN, with_role(&[Role::Profile])))
+        .series(Series::new("scattered runs", Mark::Dots, BLUE, with_role(&[Role::Scattered, Role::Given])))
+        .series(Series::new("failed", Mark::Crosses, RED, failed))
+        .draw()
+}
+
+/// Whether the sign of an entry of â tells which way the input moves the response, everywhere.
+fn has_signs(surrogate: &Surrogate, output: &Output) -> bool {
+    let values: Vec<f64> = curve(output).into_iter().map(|[_, value]| value).collect();
+    let travelled: f64 = values.windows(2).map(|pair| (pair[1] - pair[0]).abs()).sum();
+    surrogate.shape == Shape::Ridge
+        && Verdict::of(output.validation.ridge_nrmse) != Verdict::Poor
+        && values[CURVE_POINTS - 1] - values[0] > 0.95 * travelled
+}
+
+fn inputs(surrogate: &Surrogate, output: &Output) -> Drawing {
+    let has_signs = has_signs(surrogate, output);
+    let bar = |name: String, length: f64, color: usize| {
+        let label = if length < NEGLIGIBLE { "0%".into() } else { percent(length) };
+        Bar { name, length, label, color }
+    };
+    let input = |&index: &usize| {
+        let color = if has_signs && output.axis.entries()[index] < 0.0 { ORANGE } else { BLUE };
+        bar(surrogate.space.inputs()[index].name.clone(), output.sensitivity[index], color)
+    };
+    let inputs = leading_inputs(surrogate, output);
+    let matter = inputs.iter().take(BARS).filter(|&&index| output.sensitivity[index] >= NEGLIGIBLE).count();
+    let (named, others) = inputs.split_at(if matter + 1 == inputs.len() { inputs.len() } else { matter });
+    let mut shown: Vec<Bar> = named.iter().map(input).collect();
+    if !others.is_empty() {
+        let name =
+            if named.is_empty() { counted(others.len(), "input") } else { counted(others.len(), "other") };
+        shown.push(bar(name, others.iter().map(|&index| output.sensitivity[index]).sum(), GREY));
+    }
+    let legend: &[_] = if has_signs { &[(BLUE, "raises the response"), (ORANGE, "lowers it")] } else { &[] };
+    bars("Leading inputs", &shown, legend)
+}
+
+fn validation(output: &Output) -> Drawing {
+    let pairs = &output.validation.held_out;
+    let diagonal = extent(pairs.iter().flatten().copied()).map(|end| [end, end]).to_vec();
+    let points = pairs.iter().map(|&[predicted, actual]| [actual, predicted]).collect();
+    let axis = |which: &str| Axis::linear(format!("{which} {}", output.name));
+    Chart::new("Predicted against actual", axis("actual"), axis("predicted"))
+        .series(Series::new("perfect", Mark::Dashed, GREY, diagonal))
+        .series(Series::new("validation points", Mark::Dots, BLUE, points))
+        .draw()
+}
+
+fn progress(surrogate: &Surrogate, output: &Output) -> Drawing {
+    let checkpoints = output.validation.progress.iter();
+    let points: Vec<[f64; 2]> =
+        checkpoints.map(|each| [each.calls as f64, each.nrmse.max(LEAST_ERROR)]).collect();
+    let spent = extent(points.iter().map(|point| point[0]))[1];
+    let [least, most] = extent(points.iter().map(|point| point[1]));
+    let calls =
+        Axis::linear(if surrogate.made.given > 0 { "runs" } else { "calls" }).range(0.0, 1.05 * spent);
+    let error = Axis::log("validated error (NRMSE)").range((least / 2.0).min(0.03), (1.5 * most).max(1.0));
+    Chart::new("Error against calls spent", calls, error)
+        .level(0.3, "fair")
+        .level(0.1, "good")
+        .series(Series::new("", Mark::Joined, BLUE, points))
+        .draw()
+}
