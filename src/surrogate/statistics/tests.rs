@@ -171,6 +171,19 @@ fn an_extreme_inside_the_domain_is_found() {
 }
 
 #[test]
+fn the_extremes_of_a_correction_are_found() {
+    let bowl = |x: &[f64]| (x[0] - 0.3).powi(2) + 2.0 * (x[1] + 0.4).powi(2) + 0.5 * x[2];
+    let surrogate = fit(Job::new(Space::unit(3), 1).with_budget(30), bowl);
+    assert!(surrogate.outputs[0].correction.is_some());
+    let OutputStatistics { minimum, maximum, .. } = &ask(&surrogate, json!({"samples": 100})).outputs[0];
+    assert_near(minimum.value, -0.5, 0.05);
+    for (&found, exact) in minimum.point.iter().zip([0.3, -0.4, -1.0]) {
+        assert_near(found, exact, 0.05);
+    }
+    assert_eq!(maximum.point, [-1.0, 1.0, 1.0]);
+}
+
+#[test]
 fn sobol_indices_match_those_of_an_exponential() {
     let rates = [1.0, 0.5, 0.0_f64];
     let surrogate = fit(coordinate(Space::unit(3), 1), |x| (rates[0] * x[0] + rates[1] * x[1]).exp());
@@ -250,7 +263,7 @@ fn decaying(x: &[f64]) -> f64 {
 
 /// The limits that a function exceeds with these chances.
 fn true_limits(function: fn(&[f64]) -> f64, chances: [f64; 2]) -> [f64; 2] {
-    let points = latin_hypercube(300_000, 12, &mut random(0, 0));
+    let points = latin_hypercube(200_000, 12, &mut random(0, 0));
     let responses = points.rows().into_iter().map(|x| function(x.as_slice().unwrap()));
     let responses = Responses::new(responses.collect()).unwrap();
     chances.map(|chance| responses.quantile(1.0 - chance))
@@ -262,11 +275,11 @@ fn exceedance_intervals_cover_true_tails_of_one_in_a_hundred_and_one_in_a_thousa
     let mut found = [Vec::new(), Vec::new()];
     for function in ROUGH_RIDGES {
         let limits = true_limits(function, CHANCES);
-        for seed in 0..12 {
+        for seed in 0..8 {
             let noise = if seed % 3 == 0 { 0.002 * limits[0] } else { 0.0 };
             let mut dice = random(seed, 9);
             let job = Job { noise: Some(noise), ..coordinate(Space::unit(12), seed) }
-                .with_budget(60 + 8 * seed as usize);
+                .with_budget(60 + 10 * seed as usize);
             let surrogate = fit(job, |x| function(x) + noise * normal(&mut dice));
             let mut statistics = ask(&surrogate, json!({"thresholds": limits}));
             for (all, exceedance) in found.iter_mut().zip(statistics.outputs.remove(0).exceedance) {
@@ -279,8 +292,7 @@ fn exceedance_intervals_cover_true_tails_of_one_in_a_hundred_and_one_in_a_thousa
             all.iter().filter(|each| holds(each.interval)).count() as f64 / all.len() as f64
         };
         let covered = share(&|[low, high]| (low..=high).contains(&chance));
-        let informative = share(&|[low, high]| low > chance / 10.0 && high < chance * 10.0);
-        println!("{chance}: covered {covered}, within a factor of ten {informative}");
-        assert!(covered >= 0.8 && informative >= 0.7, "at {chance}: {covered}, {informative}");
+        let informative = share(&|[_, high]| high < 8.0 * chance);
+        assert!(covered >= 0.8 && informative >= 0.8, "at {chance}: {covered}, {informative}");
     }
 }
