@@ -1,9 +1,45 @@
 //! A surrogate's plots, as SVG.
 
+use axum::extract::State;
+use axum::http::{StatusCode, header};
+use axum::response::IntoResponse;
+use serde::Deserialize;
+use utoipa::IntoParams;
 use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
 
 use crate::jobs::Jobs;
+use crate::plot::Plot;
+use crate::protocol::extract::{Path, Query};
+use crate::protocol::{Problem, SurrogateId};
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+#[serde(deny_unknown_fields)]
+struct Choice {
+    /// The name of an output. Without it, the first.
+    output: Option<String>,
+}
 
 pub fn routes() -> OpenApiRouter<Jobs> {
-    OpenApiRouter::new()
+    OpenApiRouter::new().routes(routes!(plot))
+}
+
+/// A plot of one output. It follows the viewer's light or dark scheme.
+#[utoipa::path(get, path = "/v1/surrogates/{id}/plots/{plot}", tag = "surrogates",
+    params(("id" = SurrogateId, Path), ("plot" = inline(Plot), Path), Choice),
+    responses((status = 200, description = "The plot", content_type = "image/svg+xml", body = String)))]
+async fn plot(
+    State(jobs): State<Jobs>,
+    Path((id, plot)): Path<(SurrogateId, Plot)>,
+    Query(choice): Query<Choice>,
+) -> Result<impl IntoResponse, Problem> {
+    let surrogate = jobs.surrogate(id).await?;
+    let output = surrogate.output_named(choice.output.as_deref());
+    let output = output.map_err(|error| Problem::new(StatusCode::NOT_FOUND, error))?;
+    let headers = [
+        (header::CONTENT_TYPE, "image/svg+xml"),
+        (header::CONTENT_SECURITY_POLICY, "default-src 'none'; style-src 'unsafe-inline'"),
+    ];
+    Ok((headers, plot.draw(&surrogate, output).file()))
 }

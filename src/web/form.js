@@ -1,0 +1,143 @@
+
+// Reads a form as a job, and shows what that job would cost before it can be started.
+
+const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
+const STAGES = {
+  calibrating: "Checking for noise",
+  probing: "Finding what matters",
+  profiling: "Tracing the response",
+  exploring: "Sampling and validating",
+};
+
+// A line has one kind of separator, so that a decimal comma is refused and never read as two numbers.
+function readInput(line, number) {
+  const separator = ["\t", ";", ","].find((mark) => line.includes(mark));
+  const cells = line.split(separator ?? /\s+/).map((cell) => cell.trim().replace("−", "-"));
+  while (cells.at(-1) === "") cells.pop();
+  const scale = /^(log|linear)$/i.test(cells.at(-1)) ? cells.pop().toLowerCase() : undefined;
+  const ends = cells.splice(-2);
+  if (ends.length < 2 || !ends.every((end) => NUMBER.test(end)) || (separator && cells.length > 1)) {
+    throw new Error(`Line ${number} of the inputs is not like \`span 6 10.5\`: name, low, high, with decimal points.`);
+  }
+  return { name: cells.join(" ") || undefined, low: Number(ends[0]), high: Number(ends[1]), scale };
+}
+
+function readHeader(line, number) {
+  const [, name, value] = line.match(/^([^:]+):(.*)$/) ?? [];
+  if (!name) throw new Error(`Line ${number} of the headers is not like \`Name: value\`.`);
+  return [name.trim(), value.trim()];
+}
+
+function readLines(text, read) {
+  return text.split("\n").flatMap((line, index) => (line.trim() ? [read(line.trim(), index + 1)] : []));
+}
+
+function readJson(text) {
+  try {
+    const fields = JSON.parse(text);
+    if (fields?.constructor === Object) return fields;
+  } catch {
+    // The message below serves for both faults.
+  }
+  throw new Error('The other fields must be a JSON object, such as `{"step": 0.05}`.');
+}
+
+const READERS = {
+  inputs: (text) => readLines(text.replace(/^.*\b(low|lower|min)\W+(high|upper|max)\b[^\d\n]*$/im, ""), readInput),
+  outputs: (text) => text.split(",").map((name) => name.trim()),
+  "evaluator.headers": (text) => Object.fromEntries(readLines(text, readHeader)),
+  more: readJson,
+  retry_failed: () => true,
+};
+
+function readForm(form) {
+  const unreadable = [...form.elements].find((control) => control.validity.badInput);
+  if (unreadable) throw new Error(`“${unreadable.labels[0].textContent}” is not a number.`);
+  const fields = {};
+  for (const [name, text] of new FormData(form)) {
+    if (!text.trim()) continue;
+    const read = READERS[name] ?? (form.elements[name].type === "number" ? Number : (text) => text.trim());
+    const [outer, inner] = name.split(".");
+    fields[outer] = inner ? { ...fields[outer], [inner]: read(text) } : read(text);
+  }
+  return fields;
+}
+
+// Null while the form lacks what every job needs.
+function readJob() {
+  const { seconds, more, ...fields } = readForm(byId("job"));
+  const job = { ...fields, ...more, evaluator: { ...fields.evaluator, ...more?.evaluator } };
+  return job.evaluator.url && (job.inputs || "dimension" in job) ? job : null;
+}
+
+function duration(seconds) {
+  const units = [[172800, 86400, "days"], [5400, 3600, "h"], [90, 60, "min"], [0, 1, "s"]];
+  const [, size, unit] = units.find(([from]) => seconds >= from);
+  return `${Number((seconds / size).toPrecision(2))} ${unit}`;
+}
+
+function describePlan(plan) {
+  const count = (number) => number.toLocaleString("en");
+  const row = (term, value) => element("div", "", element("dt", "", term), element("dd", "", value));
+  const atOnce = plan.evaluator.concurrency * plan.evaluator.batch_size;
+  // On average, the last wave of a round is half empty.
+  const waves = Math.max(plan.rounds, Math.ceil(plan.calls / atOnce + (plan.rounds * (1 - 1 / atOnce)) / 2));
+  const seconds = byId("seconds").valueAsNumber;
+  const stages = plan.stages.filter((stage) => stage.calls > 0);
+  const rows = [
+    ...stages.map((stage) => row(STAGES[stage.phase] ?? stage.phase, count(stage.calls))),
+    row("Never more than", count(plan.budget)),
+    row("Time", seconds > 0 ? `about ${duration(waves * seconds)}` : `about ${count(waves)} × one call`),
+  ];
+  return [
+    element("p", "figure", `${count(plan.calls)} calls`),
+    element("p", "faint", `for ${count(plan.input_count)} input${plan.input_count === 1 ? "" : "s"}`),
+    element("dl", "rows", ...rows),
+    ...plan.warnings.map((warning) => element("p", "note warning", ...prose(warning))),
+  ];
+}
+
+function watchJobForm(form) {
+  const prompt = byId("cost").firstChild;
+  // The job whose cost is on show, with a key that makes a second press start no second job.
+  let costed = null;
+  let edits = 0;
+  let timer;
+
+  const plan = serial(async () => {
+    const edit = edits;
+    try {
+      const job = readJob();
+      byId("cost").replaceChildren(...(job ? describePlan(await post("/v1/plans", job)) : [prompt]));
+      if (job && edit === edits) costed = { job, key: crypto.getRandomValues(new Uint32Array(4)).join("-") };
+      showProblem();
+    } catch (error) {
+      byId("cost").replaceChildren();
+      showProblem(error.message);
+    }
+    byId("start").ariaDisabled = String(!costed);
+  });
+
+  function edited() {
+    [costed, edits] = [null, edits + 1];
+    byId("start").ariaDisabled = "true";
+    const model = byId("evaluator.model");
+    model.disabled = model.parentNode.hidden = !byId("evaluator.protocol").value;
+    clearTimeout(timer);
+    timer = setTimeout(plan, 300);
+  }
+
+  form.addEventListener("input", edited);
+  addEventListener("pageshow", edited);
+  onSubmit(form, async () => {
+    if (!costed) return plan();
+    try {
+      const job = await post("/v1/jobs", costed.job, { "Idempotency-Key": costed.key });
+      location.assign(`/jobs/${job.id}`);
+    } catch (error) {
+      showProblem(error.message);
+    }
+  });
+}
+
+if (byId("job")) watchJobForm(byId("job"));

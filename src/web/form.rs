@@ -1,0 +1,150 @@
+//! The form for a new job. A control's name is the path of its field in the job; `form.js` does the rest.
+
+use maud::{Markup, Render, html};
+
+use super::page::Page;
+
+/// A labelled control.
+#[derive(Default)]
+pub struct Field<'a> {
+    name: &'a str,
+    label: &'a str,
+    kind: &'a str,
+    step: Option<&'a str>,
+    example: Option<&'a str>,
+    hint: Option<&'a str>,
+    /// The id of a `<datalist>`.
+    suggestions: Option<&'a str>,
+    /// (value, label).
+    options: &'a [(&'a str, &'a str)],
+}
+
+impl<'a> Field<'a> {
+    pub fn text(name: &'a str, label: &'a str) -> Self {
+        Self { name, label, kind: "text", ..Self::default() }
+    }
+
+    pub fn url(name: &'a str, label: &'a str) -> Self {
+        Self { kind: "url", ..Self::text(name, label) }
+    }
+
+    pub fn whole(name: &'a str, label: &'a str) -> Self {
+        Self { kind: "number", ..Self::text(name, label) }
+    }
+
+    pub fn real(name: &'a str, label: &'a str) -> Self {
+        Self { step: Some("any"), ..Self::whole(name, label) }
+    }
+
+    fn lines(name: &'a str, label: &'a str) -> Self {
+        Self { kind: "lines", ..Self::text(name, label) }
+    }
+
+    fn choice(name: &'a str, label: &'a str, options: &'a [(&'a str, &'a str)]) -> Self {
+        Self { kind: "choice", options, ..Self::text(name, label) }
+    }
+
+    pub fn example(self, example: &'a str) -> Self {
+        Self { example: Some(example), ..self }
+    }
+
+    pub fn suggestions(self, list: &'a str) -> Self {
+        Self { suggestions: Some(list), ..self }
+    }
+
+    pub fn hint(self, hint: &'a str) -> Self {
+        Self { hint: Some(hint), ..self }
+    }
+}
+
+impl Render for Field<'_> {
+    fn render(&self) -> Markup {
+        let Self { name, label, kind, step, example, hint, suggestions, options } = *self;
+        let hint_id = hint.map(|_| format!("{name}-hint"));
+        let rows = example.map_or(2, |example| example.lines().count() + 1);
+        html! {
+            div.field.wide[matches!(kind, "url" | "lines")] {
+                label for=(name) { (label) }
+                @match kind {
+                    "choice" => select id=(name) name=(name) aria-describedby=[&hint_id] {
+                        @for (value, label) in options { option value=(value) { (label) } }
+                    },
+                    "lines" => textarea id=(name) name=(name) rows=(rows) placeholder=[example] spellcheck="false"
+                        autocomplete="off" aria-describedby=[&hint_id] {},
+                    _ => input id=(name) name=(name) type=(kind) step=[step] placeholder=[example] spellcheck="false"
+                        list=[suggestions] aria-describedby=[&hint_id];,
+                }
+                @if let Some(hint) = hint { small id=[&hint_id] { (hint) } }
+            }
+        }
+    }
+}
+
+pub fn page() -> Page {
+    let main = html! {
+        header.title { h1 { "New job" } }
+        form #job .split novalidate {
+            div {
+                (group("Simulator", simulator()))
+                (group("Inputs and outputs", variables()))
+                (group("Calls", calls()))
+                details.card { summary { "More settings" } div.fields { (more()) } }
+            }
+            aside.card.stack aria-label="Cost" {
+                h2 { "Cost" }
+                div #cost aria-live="polite" { p.faint { "Give the evaluator's URL and the inputs to see what the job will cost." } }
+                p #problem .note.problem role="alert" hidden {}
+                button #start .primary aria-disabled="true" { "Start the job" }
+                small { "The simulator is not called before you start." }
+            }
+        }
+    };
+    Page::new("New job", main)
+}
+
+fn group(title: &str, fields: Markup) -> Markup {
+    html! { section.card.stack { h2 { (title) } div.fields { (fields) } } }
+}
+
+fn simulator() -> Markup {
+    html! {
+        (Field::url("evaluator.url", "Evaluator URL").example("http://127.0.0.1:9000/evaluate"))
+        (Field::choice("evaluator.protocol", "Protocol", &[("", "JSON"), ("umbridge", "UM-Bridge")]))
+        (Field::text("evaluator.model", "UM-Bridge model").example("forward"))
+    }
+}
+
+fn variables() -> Markup {
+    html! {
+        (Field::lines("inputs", "Inputs").example("span 6 10\nthickness 0.002 0.008\nload 1 1e4 log").hint(
+            "A line for each, in the simulator's order: name, low, high, and “log” for a log scale. \
+             Rows pasted from a spreadsheet work too."
+        ))
+        (Field::whole("dimension", "Or a number of inputs").hint("Each then runs from −1 to 1."))
+        (Field::text("outputs", "Output names").example("optional").hint("Separated by commas."))
+    }
+}
+
+fn calls() -> Markup {
+    html! {
+        (Field::whole("budget", "Budget").example("chosen for you").hint("The most calls to make."))
+        (Field::whole("evaluator.concurrency", "Calls at once").example("4").hint("1 by default for UM-Bridge."))
+        (Field::real("seconds", "Seconds for one call").example("optional").hint("Only to estimate the time."))
+    }
+}
+
+fn more() -> Markup {
+    let methods = ["auto", "coordinate", "basis_pursuit", "dantzig"].map(|method| (method, method));
+    html! {
+        (Field::choice("method", "Method", &methods))
+        (Field::choice("shape", "Shape", &[("ridge", "ridge"), ("radial", "radial")]))
+        (Field::choice("domain", "Domain", &[("", "to suit the shape"), ("cube", "cube"), ("ball", "ball")]))
+        (Field::real("target_error", "Target error").example("none").hint("Stops early at this NRMSE."))
+        (Field::real("noise", "Noise").example("estimated").hint("σ of one response; 0 if exact."))
+        (Field::whole("seed", "Seed").example("random"))
+        (Field::whole("evaluator.batch_size", "Points in a request").example("1"))
+        (Field::real("evaluator.timeout_s", "Timeout in seconds").example("none"))
+        (Field::lines("evaluator.headers", "Headers").example("Authorization: Bearer …").hint("Stored encrypted, and never shown."))
+        (Field::lines("more", "Any other fields, as JSON").example(r#"{"step": 0.05, "evaluator": {"retries": 5}}"#))
+    }
+}

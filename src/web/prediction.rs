@@ -1,0 +1,116 @@
+//! Sliders, and the prediction at the point that they set.
+
+use maud::{Markup, html};
+
+use super::form::Field;
+use crate::plot::leading_inputs;
+use crate::space::{Input, Scale};
+use crate::surrogate::statistics::words::{counted, resolved, setting};
+use crate::surrogate::{Model, Output, PointError, Surrogate};
+
+/// The inputs that get a slider unasked. However many there are, the page stays small.
+const SLIDERS: usize = 8;
+const SUGGESTIONS: usize = 200;
+
+#[derive(Debug, thiserror::Error)]
+pub enum SliderError {
+    #[error("No input that varies is called `{0}`. Type its whole name.")]
+    NoSuchInput(String),
+    #[error("This point {0}")]
+    Point(#[from] PointError),
+}
+
+/// The paths are those of [`result`] and [`slider_named`].
+pub fn section(surrogate: &Surrogate, output: &Output, result_path: &str, slider_path: &str) -> Markup {
+    let (inputs, leading) = (surrogate.space.inputs(), leading_inputs(surrogate, output));
+    let (shown, others) = leading.split_at(leading.len().min(SLIDERS));
+    html! {
+        section.card.stack {
+            div {
+                h2 { "Predict" }
+                @if !others.is_empty() {
+                    p.faint {
+                        "These are the leading inputs, of " (counted(leading.len(), "input"))
+                        ". The others stay in the middle of their bounds."
+                    }
+                }
+            }
+            div.split {
+                div.stack {
+                    form #sliders data-get=(result_path) autocomplete="off" novalidate {
+                        @for &index in shown { (slider(index, &inputs[index])) }
+                    }
+                    div.row {
+                        @if !others.is_empty() {
+                            form #another .inline data-get=(slider_path) {
+                                (Field::text("input", "Add a slider").example("an input's name").suggestions("others"))
+                                button { "Add" }
+                            }
+                            datalist #others {
+                                @for &index in others.iter().take(SUGGESTIONS) { option value=(inputs[index].name) {} }
+                            }
+                        }
+                        button type="reset" form="sliders" { "Reset" }
+                    }
+                    p #problem .note.problem role="alert" hidden {}
+                }
+                div #prediction .well aria-live="polite" { (result(surrogate, output, &[]).unwrap_or_default()) }
+            }
+        }
+    }
+}
+
+pub fn slider_named(surrogate: &Surrogate, name: &str) -> Result<Markup, SliderError> {
+    let inputs = surrogate.space.inputs();
+    let index = surrogate.space.free().iter().find(|&&index| inputs[index].name.trim() == name.trim());
+    index.map(|&index| slider(index, &inputs[index])).ok_or_else(|| SliderError::NoSuchInput(name.into()))
+}
+
+fn slider(index: usize, input: &Input) -> Markup {
+    let middle = setting(input, input.to_physical(0.0));
+    html! {
+        div.slider id={ "input-" (index) } data-index=(index) data-low=(input.low) data-high=(input.high)
+            data-log[input.scale == Scale::Log] {
+            label for={ "range-" (index) } { (input.name) }
+            input id={ "range-" (index) } type="range" min="-1" max="1" step="0.02" value="0" aria-valuetext=(middle);
+            input type="number" step="any" value=(middle) aria-label={ "Value of " (input.name) };
+        }
+    }
+}
+
+/// `moved` gives physical values by position among the inputs. The others are at the centre.
+pub fn result(surrogate: &Surrogate, output: &Output, moved: &[(usize, f64)]) -> Result<Markup, SliderError> {
+    let mut point: Vec<f64> = surrogate.space.inputs().iter().map(|input| input.to_physical(0.0)).collect();
+    for &(index, value) in moved {
+        *point.get_mut(index).ok_or_else(|| SliderError::NoSuchInput(index.to_string()))? = value;
+    }
+    let unit = surrogate.locate(&point)?;
+    let (value, interval) =
+        (output.value(unit.view(), Model::Best), output.interval(unit.view(), Model::Best));
+    let seen = output.observed.range;
+    let shown = |response: f64| resolved(response, seen[1] - seen[0]);
+    Ok(html! {
+        p.faint { "Predicted " bdi { (output.name) } }
+        p.figure { data value=(value) { (shown(value)) } }
+        p { "90% interval: " span.whole { (shown(interval[0])) " to " (shown(interval[1])) } }
+        (gauge(value, interval, seen))
+        small { "The simulator's runs span " span.whole { (shown(seen[0])) " to " (shown(seen[1])) } "." }
+        @if surrogate.is_outside(&point, unit.view()) {
+            p.note.warning { "This point is outside the domain, so the prediction is an extrapolation." }
+        }
+    })
+}
+
+/// The prediction and its interval, against the span of the responses seen.
+fn gauge(value: f64, interval: [f64; 2], seen: [f64; 2]) -> Markup {
+    let (from, to) = (seen[0].min(interval[0]), seen[1].max(interval[1]));
+    let place =
+        |y: f64| format!("{:.1}%", if from < to { 3.0 + 94.0 * (y - from) / (to - from) } else { 50.0 });
+    html! {
+        svg.gauge aria-hidden="true" {
+            line.seen x1=(place(seen[0])) x2=(place(seen[1])) y1="12" y2="12" {}
+            line.interval x1=(place(interval[0])) x2=(place(interval[1])) y1="12" y2="12" {}
+            circle cx=(place(value)) cy="12" r="5" {}
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! One file that says all about a surrogate, to send to a colleague.
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD as BASE64;
+use maud::{Markup, html};
+
+use super::surrogate::{outputs, plots, provenance, verdict};
+use super::text::{badge, error, prose};
+use super::{page, spread};
+use crate::cancel::Cancel;
+use crate::plot::leading_inputs;
+use crate::space::Scale;
+use crate::surrogate::statistics::words::{counted, setting};
+use crate::surrogate::{Output, Surrogate};
+
+// These keep the file small enough to mail.
+const OUTPUTS_IN_FULL: usize = 12;
+const INPUTS_LISTED: usize = 100;
+const LARGEST_ATTACHMENT: usize = 2 << 20;
+
+/// A page that needs no network and runs no script. It may compute for a few seconds.
+pub fn report(surrogate: &Surrogate) -> String {
+    let (in_full, others) = surrogate.outputs.split_at(surrogate.outputs.len().min(OUTPUTS_IN_FULL));
+    let attachment = serde_json::to_vec(surrogate).ok().filter(|json| json.len() <= LARGEST_ATTACHMENT);
+    let main = html! {
+        (outputs(in_full, None, |index, _| format!("#output-{index}")))
+        @for (index, output) in in_full.iter().enumerate() {
+            article id={ "output-" (index) } { (sections(surrogate, output)) }
+        }
+        @if !others.is_empty() { (further_outputs(others)) }
+        (bounds(surrogate))
+        @if let Some(json) = attachment {
+            p.actions {
+                a.button href={ "data:application/json;base64," (BASE64.encode(json)) } download="surrogate.json" {
+                    "Surrogate (JSON)"
+                }
+                span.faint { "Predict with " code { "ridgefit predict surrogate.json points.csv" } }
+            }
+        }
+        (provenance(surrogate))
+    };
+    page::file(&format!("Surrogate of {}", in_full[0].name), main)
+}
+
+fn sections(surrogate: &Surrogate, output: &Output) -> Markup {
+    let spread = spread::section(surrogate, output, None, &Cancel::default());
+    html! {
+        (verdict(surrogate, output))
+        (plots(surrogate, output, |_| None))
+        section.card.stack {
+            (spread::heading(surrogate, output))
+            (spread.unwrap_or_else(|error| prose(&error.to_string())))
+        }
+    }
+}
+
+fn further_outputs(outputs: &[Output]) -> Markup {
+    html! {
+        section.card.stack {
+            h2 { "Further outputs" }
+            table {
+                thead { tr { th { "Output" } th { "Verdict" } th { "Error (NRMSE)" } } }
+                tbody {
+                    @for Output { name, validation, .. } in outputs {
+                        tr { td { (name) } td { (badge(validation.verdict)) } td { (error(validation.nrmse)) } }
+                    }
+                }
+            }
+        }
+    }
+}
+
+/// Of many inputs, those that lead the first output.
+fn bounds(surrogate: &Surrogate) -> Markup {
+    let inputs = surrogate.space.inputs();
+    let are_all = inputs.len() <= INPUTS_LISTED;
+    let listed =
+        if are_all { (0..inputs.len()).collect() } else { leading_inputs(surrogate, &surrogate.outputs[0]) };
+    html! {
+        details.card open[inputs.len() <= 12] {
+            summary { "Bounds of the " @if !are_all { "leading inputs, of " } (counted(inputs.len(), "input")) }
+            table {
+                thead { tr { th { "Input" } th { "Low" } th { "High" } th { "Scale" } } }
+                tbody {
+                    @for input in listed.iter().take(INPUTS_LISTED).map(|&index| &inputs[index]) {
+                        tr {
+                            td { (input.name) }
+                            td { (setting(input, input.low)) }
+                            td { (setting(input, input.high)) }
+                            td { @if input.is_fixed() { "fixed" } @else if input.scale == Scale::Log { "log" } @else { "linear" } }
+                        }
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,87 @@
+//! How one output is spread over the domain, and how likely it is to exceed a limit.
+
+use maud::{Markup, html};
+
+use super::text::{fact, warnings};
+use crate::cancel::Cancel;
+use crate::plot::{histogram, leading_inputs};
+use crate::space::Domain;
+use crate::surrogate::statistics::words::{counted, resolved};
+use crate::surrogate::statistics::{Exceedance, Extreme, StatisticsError, StatisticsRequest, Thresholds};
+use crate::surrogate::{Output, Surrogate};
+
+pub fn heading(surrogate: &Surrogate, output: &Output) -> Markup {
+    html! {
+        div {
+            h2 { "How " bdi { (output.name) } " varies" }
+            p.faint {
+                @match surrogate.domain {
+                    Domain::Cube => "With each input spread evenly over its bounds, on its own scale.",
+                    Domain::Ball => "With the inputs spread evenly over the ball.",
+                }
+            }
+        }
+    }
+}
+
+pub fn section(
+    surrogate: &Surrogate,
+    output: &Output,
+    limit: Option<f64>,
+    cancel: &Cancel,
+) -> Result<Markup, StatisticsError> {
+    let request = StatisticsRequest {
+        quantiles: vec![0.05, 0.95],
+        thresholds: Some(Thresholds::ForAll(limit.into_iter().collect())),
+        is_brief: true,
+        ..StatisticsRequest::default()
+    };
+    let statistics = alone(surrogate, output).statistics(&request, cancel)?;
+    let figures = &statistics.outputs[0];
+    let shown = |response: f64| resolved(response, figures.std);
+    let leading = leading_inputs(surrogate, output);
+    let extreme = |extreme: &Extreme| html! { (shown(extreme.value)) small { (extreme.place(&surrogate.space, &leading)) } };
+    let [low, high] = [0, 1].map(|end| shown(figures.quantiles[end].value));
+    Ok(html! {
+        div.stack {
+            @for each in &figures.exceedance { (exceedance(&output.name, each, statistics.samples)) }
+            @if limit.is_some() { (warnings(&statistics.warnings)) }
+            div.plots {
+                @if figures.std > 0.0 { (histogram(&output.name, &figures.histogram, limit).inline()) }
+                dl.rows {
+                    (fact("Mean", shown(figures.mean)))
+                    (fact("Standard deviation", shown(figures.std)))
+                    (fact("Middle 90%", format!("{low} to {high}")))
+                    (fact("Minimum", extreme(&figures.minimum)))
+                    (fact("Maximum", extreme(&figures.maximum)))
+                }
+            }
+            small {
+                "From the surrogate at " (counted(statistics.samples, "random point"))
+                ". The minimum and maximum are its own, and often lie far from any run."
+            }
+        }
+    })
+}
+
+/// The surrogate with one output, so that the others cost nothing.
+fn alone(surrogate: &Surrogate, output: &Output) -> Surrogate {
+    Surrogate {
+        space: surrogate.space.clone(),
+        made: surrogate.made.clone(),
+        outputs: vec![output.clone()],
+        warnings: Vec::new(),
+        ..*surrogate
+    }
+}
+
+fn exceedance(name: &str, exceedance: &Exceedance, samples: usize) -> Markup {
+    let [chance, low, high] = exceedance.in_words(samples);
+    html! {
+        div.well {
+            p.faint { "Chance that " bdi { (name) } " exceeds " (exceedance.threshold) }
+            p.figure { data value=(exceedance.probability) { (chance) } }
+            p { "90% interval: " (low) " to " (high) ", allowing for the surrogate's error." }
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! The page of a surrogate: the verdict first, then the evidence. The report shows the same sections.
+
+use maud::{Markup, html};
+use url::form_urlencoded::byte_serialize;
+
+use super::form::Field;
+use super::job::samples_path;
+use super::page::Page;
+use super::prediction;
+use super::text::{badge, error, fact, method, prose, short, warnings};
+use crate::plot::{Drawing, Plot};
+use crate::protocol::{JobId, SurrogateId};
+use crate::space::{Domain, Shape};
+use crate::surrogate::statistics::words::{counted, grouped, percent, significant};
+use crate::surrogate::{Output, Surrogate, Verdict};
+
+pub fn page(id: SurrogateId, job: JobId, surrogate: &Surrogate, output: &Output) -> Page {
+    let choosing =
+        |output: &Output| format!("?output={}", byte_serialize(output.name.as_bytes()).collect::<String>());
+    let part = |name: &str| format!("/surrogates/{id}/{name}{}", choosing(output));
+    let plot_path =
+        |plot: Plot| Some(format!("/v1/surrogates/{id}/plots/{}{}", plot.file_name(), choosing(output)));
+    let main = html! {
+        div.title {
+            p.faint { a href={ "/jobs/" (job) } { "Job " (short(job)) } " / Surrogate " (short(id)) }
+            div.actions role="group" aria-label="Downloads" {
+                a.button href={ "/v1/surrogates/" (id) } download="surrogate.json" { "Surrogate (JSON)" }
+                a.button href=(samples_path(job)) download { "Samples (CSV)" }
+                a.button href={ "/surrogates/" (id) "/report.html" } download { "Report (HTML)" }
+            }
+        }
+        (outputs(&surrogate.outputs, Some(output), |_, output| choosing(output)))
+        (verdict(surrogate, output))
+        (plots(surrogate, output, plot_path))
+        (prediction::section(surrogate, output, &part("prediction"), &part("slider")))
+        section.card.stack {
+            header.row {
+                (super::spread::heading(surrogate, output))
+                form #limits .inline data-get=(part("spread")) {
+                    (Field::real("limit", "Chance of exceeding").example("a limit"))
+                    button { "Estimate" }
+                }
+            }
+            div #spread aria-live="polite" { p.faint { "Computing…" } }
+        }
+        (provenance(surrogate))
+    };
+    Page::new(format!("Surrogate of {}", output.name), main)
+}
+
+/// Links to the outputs, each with its verdict, when there are several.
+pub fn outputs(
+    outputs: &[Output],
+    current: Option<&Output>,
+    link: impl Fn(usize, &Output) -> String,
+) -> Markup {
+    html! {
+        @if outputs.len() > 1 {
+            nav.outputs aria-label="Outputs" {
+                @for (index, output) in outputs.iter().enumerate() {
+                    @let is_current = current.is_some_and(|current| std::ptr::eq(current, output));
+                    a href=(link(index, output)) aria-current=[is_current.then_some("page")] {
+                        span { (output.name) } (badge(output.validation.verdict))
+                    }
+                }
+            }
+        }
+    }
+}
+
+pub fn verdict(surrogate: &Surrogate, output: &Output) -> Markup {
+    let (validation, made) = (&output.validation, &surrogate.made);
+    let (judgement, meaning) = match validation.verdict {
+        Verdict::Good => ("is good.", "It can stand in for the simulator within the bounds."),
+        Verdict::Fair => ("is fair.", "Use it for trends and for ranking inputs, not for close calls."),
+        Verdict::Poor => ("is poor.", "Do not rely on its predictions, or on its ranking of the inputs."),
+    };
+    html! {
+        section class={ "card stack verdict " (validation.verdict.word()) } {
+            div {
+                h1 { "The surrogate of " bdi { (output.name) } " " em { (judgement) } }
+                p.lead { (meaning) " " (evidence(output)) }
+                @if let Some(advice) = &validation.advice { p { (prose(advice)) } }
+            }
+            dl.facts.large {
+                (fact("Error (NRMSE)", error(validation.nrmse)))
+                (fact("RMS error", significant(validation.rmse, 2)))
+                @if validation.noise > 0.0 { (fact("Noise σ", significant(validation.noise, 2))) }
+                @if made.calls > 0 { (fact("Calls spent", grouped(made.calls))) }
+                @if made.given > 0 { (fact("Runs given", grouped(made.given))) }
+                @if validation.failed > 0.0 { (fact("Scattered runs failed", percent(validation.failed))) }
+                (fact("Inputs varied", grouped(surrogate.space.dimension())))
+            }
+        }
+        (warnings(&warnings_about(surrogate, output)))
+    }
+}
+
+fn evidence(output: &Output) -> String {
+    match output.validation.points {
+        0 => "It could not be checked on any run.".into(),
+        points => format!(
+            "On {} that it had not seen, its error was {} of the response's standard deviation.",
+            counted(points, "run"),
+            error(output.validation.nrmse)
+        ),
+    }
+}
+
+/// Leaves out what concerns another output, and the advice, which stands beside the verdict.
+fn warnings_about(surrogate: &Surrogate, output: &Output) -> Vec<String> {
+    let own = format!("Output `{}`: ", output.name);
+    let concerning = surrogate.warnings.iter().filter_map(|warning| {
+        warning.strip_prefix(&own).or((!warning.starts_with("Output `")).then_some(warning.as_str()))
+    });
+    let besides_advice = concerning.filter(|&warning| Some(warning) != output.validation.advice.as_deref());
+    besides_advice
+        .map(String::from)
+        .chain(output.observed.failure_clusters.iter().map(ToString::to_string))
+        .collect()
+}
+
+/// `path` gives the address of a plot's own file, where there is a service.
+pub fn plots(surrogate: &Surrogate, output: &Output, path: impl Fn(Plot) -> Option<String>) -> Markup {
+    html! {
+        div.plots {
+            @for plot in Plot::ALL {
+                (figure(&plot.draw(surrogate, output), &caption(plot, surrogate, output), path(plot)))
+            }
+        }
+    }
+}
+
+fn figure(drawing: &Drawing, caption: &str, path: Option<String>) -> Markup {
+    html! {
+        figure.card {
+            header.row {
+                h2 { (drawing.title) }
+                @if let Some(path) = path { a.quiet href=(path) aria-label={ (drawing.title) " as SVG" } { "SVG" } }
+            }
+            (drawing.inline())
+            figcaption { (caption) }
+        }
+    }
+}
+
+fn caption(plot: Plot, surrogate: &Surrogate, output: &Output) -> String {
+    let validation = &output.validation;
+    match plot {
+        Plot::Profile if output.correction.is_some() => format!(
+            "The curve ĝ alone has an error of {}. Predictions use a richer model.",
+            error(validation.ridge_nrmse)
+        ),
+        Plot::Profile => match surrogate.shape {
+            Shape::Ridge => "t is one weighted sum of the inputs. The curve ĝ is the whole model.".into(),
+            Shape::Radial => {
+                "t is the squared distance from the centre â. The curve ĝ is the whole model.".into()
+            }
+        },
+        Plot::Inputs => match surrogate.domain {
+            Domain::Cube => {
+                "The share of the variance that involves each input: its total Sobol index.".into()
+            }
+            Domain::Ball => "Each input's share of the mean squared gradient.".into(),
+        },
+        Plot::Validation if validation.held_out.is_empty() => "There were no validation points.".into(),
+        Plot::Validation => "Each run was predicted by a model that had not seen it.".into(),
+        Plot::Progress if validation.progress.len() == 1 => {
+            "This surrogate was validated once, at the end.".into()
+        }
+        Plot::Progress => "While the line still falls, more calls are likely to help.".into(),
+    }
+}
+
+pub fn provenance(surrogate: &Surrogate) -> Markup {
+    let made = &surrogate.made;
+    html! {
+        footer { "Made by ridgefit " (made.version) " with the method " (method(made.method)) " and the seed " (made.seed) "." }
+    }
+}
