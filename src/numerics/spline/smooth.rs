@@ -13,6 +13,9 @@ const PENALTY_ORDERS: [usize; 2] = [2, 3];
 const LENGTH_RATIO: f64 = 0.7;
 /// The least ℓ, as a share of the mean distance between knots.
 const LEAST_LENGTH: f64 = 0.005;
+/// Cross-validation alone now and then picks a wiggly fit by chance, so a fit with a parameter for each site
+/// must do better by e to this power.
+const PARSIMONY: f64 = 3.0;
 /// Below this, 1 − leverage is mostly rounding error.
 const LEAST_SLACK: f64 = 1e-9;
 
@@ -128,8 +131,7 @@ impl Problem<'_> {
             fit.score += count * error * error;
             fit.saturated |= 1.0 - leverage < LEAST_SLACK;
         }
-        // Cross-validation alone now and then picks a wiggly fit by chance.
-        fit.score *= 1.0 + fit.freedom / self.rows.len() as f64;
+        fit.score *= (PARSIMONY * fit.freedom / self.rows.len() as f64).exp();
         fit
     }
 }

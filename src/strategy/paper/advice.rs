@@ -6,11 +6,12 @@ use super::choose::Candidate;
 use super::line::Line;
 use super::probes;
 use super::slopes::{Estimate, Missing};
+use crate::fit::ridge::Ridge;
 use crate::job::{Job, Method};
 use crate::space::Shape;
 use crate::surrogate::{Axis, Validation};
 
-/// Along the line, a slope at the centre below this share of what the probes measured is no slope at all.
+/// Along the line, a slope at the centre below this share of the probes' and of the line's rise is none.
 const FLAT_SHARE: f64 = 0.2;
 /// Noise above this share of the slopes spoils the direction.
 const NOISY_SHARE: f64 = 0.1;
@@ -80,7 +81,7 @@ pub fn warnings(job: &Job, estimate: &Estimate, line: &Line, best: &Candidate) -
             slopes.step
         ));
     }
-    if estimate.approximate {
+    if estimate.approximate && !job.refine {
         warnings.push(
             "The slopes are far from sparse, so the solver stopped near the solution of least ℓ₁ norm, not at it. \
              Check that `noise` is not too small, or use a smaller `step`."
@@ -115,8 +116,12 @@ fn is_flat(job: &Job, estimate: &Estimate, line: &Line) -> bool {
         return false;
     }
     let promised = job.domain.dual_norm(gradient.view());
-    let ridge = line.ridge(Axis::Direction(direction.to_vec()));
-    ridge.is_some_and(|ridge| ridge.profile.value_and_slope(0.0).1.abs() < FLAT_SHARE * promised)
+    line.ridge(Axis::Direction(direction.to_vec())).is_some_and(|Ridge { profile, .. }| {
+        let (center, slope) = profile.value_and_slope(0.0);
+        let rise =
+            profile.spline.coefficients.iter().fold(0.0, |rise, value| (value - center).abs().max(rise));
+        slope.abs() < FLAT_SHARE * promised.min(rise)
+    })
 }
 
 /// m random probes recover a vector whose weight lies in about m/4 entries or fewer.

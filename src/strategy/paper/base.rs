@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, aview1};
 
-use super::settle::{repeats, rounded_down};
+use super::settle::{repeats, rounded_down, usual_step};
 use super::{FEWEST, PaperError, Points, Stream, calls_left, probes};
 use crate::job::Job;
 use crate::numerics::design::signs;
@@ -12,8 +12,10 @@ use crate::space::{Domain, Shape};
 
 /// Where f(0) fails, the mean of f(x) and f(−x) stands in for it. These are the lengths of x that are tried.
 const STAND_IN_LENGTHS: [f64; 2] = [1e-4, 0.1];
-/// A step of our own choosing is widened until noise causes no more than this share of error in the slopes.
-const NOISE_SHARE: f64 = 0.003;
+/// The share of error that curvature is taken to cause in the slopes at the widest step.
+const CURVATURE_SHARE: f64 = 0.6;
+/// The same where refinement takes most of it out, or on the ball, where probes are short.
+const SLIGHT_CURVATURE_SHARE: f64 = 0.03;
 /// Responses that all fit in this many digits were rounded.
 const MOST_ROUNDED_DIGITS: usize = 12;
 
@@ -78,7 +80,7 @@ pub fn stand_ins(job: &Job, history: &History) -> Result<Option<Points>, PaperEr
     match STAND_IN_LENGTHS.get(attempt) {
         Some(&length) if pairs > 0 => {
             let dimension = job.space.dimension();
-            let offset = signs(dimension, &mut Stream::StandIns.random(job, attempt)) * length
+            let offset = signs(dimension, &mut Stream::StandIns.random(job, history.calls(), 0)) * length
                 / (dimension as f64).sqrt();
             let pair = [offset.clone(), -offset].map(|unit| (Role::Base, Point::from_unit(unit.view())));
             Ok(Some(pair.iter().cycle().take(2 * pairs).cloned().collect()))
@@ -93,8 +95,8 @@ pub fn stand_ins(job: &Job, history: &History) -> Result<Option<Points>, PaperEr
 
 /// h: the job's own, unless we chose it and some output is too noisy or too coarsely rounded for it.
 pub fn step(job: &Job, history: &History) -> f64 {
-    let settled = job.step.unwrap_or_else(|| super::settle::usual_step(job));
-    if job.step.is_some() {
+    let settled = job.step.unwrap_or_else(|| usual_step(job));
+    if !job.step_is_ours {
         return settled;
     }
     let needed =
@@ -102,7 +104,8 @@ pub fn step(job: &Job, history: &History) -> f64 {
     if needed > settled { rounded_down(needed.min(probes::widest_step(job))).max(settled) } else { settled }
 }
 
-/// The slopes have norm ‖∇f‖ and their noise σ√m/h. The spread of scattered responses gives ‖∇f‖ roughly.
+/// The h at which noise, whose share of the slopes is σ√m/(h‖∇f‖), does as much harm as curvature, whose share
+/// grows with h. The spread of the scattered responses gives ‖∇f‖ roughly.
 fn needed_step(job: &Job, history: &History, output: usize) -> f64 {
     let base = Base::of(history, output);
     let responses: Vec<f64> =
@@ -117,7 +120,10 @@ fn needed_step(job: &Job, history: &History, output: usize) -> f64 {
         Domain::Ball => 1.0 / (job.space.dimension() as f64 + 2.0),
     };
     let noise = noise(job, base).max(rounding_noise(&responses));
-    noise * (probes::count(job) as f64 * input_variance).sqrt() / (NOISE_SHARE * spread)
+    let noise_share_at_1 = noise * (probes::count(job) as f64 * input_variance).sqrt() / spread;
+    let is_curved = !job.refine && job.domain == Domain::Cube;
+    let curvature_share = if is_curved { CURVATURE_SHARE } else { SLIGHT_CURVATURE_SHARE };
+    (noise_share_at_1 * probes::widest_step(job) / curvature_share).sqrt()
 }
 
 /// σ of the rounding, if all the responses were printed with few digits.

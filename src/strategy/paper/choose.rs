@@ -1,5 +1,6 @@
 //! Picks among models of one output, by how well each predicts scattered points that it has not seen.
 
+use super::FEWEST;
 use super::line::Line;
 use super::runs::Runs;
 use crate::cancel::{Cancel, Cancelled};
@@ -24,20 +25,35 @@ pub struct Candidate {
 }
 
 impl Candidate {
-    fn error(&self) -> f64 {
-        self.trials.iter().map(|trial| (trial.predicted - trial.actual).powi(2)).sum()
+    fn errors(&self) -> impl Iterator<Item = f64> {
+        self.trials.iter().map(|trial| (trial.predicted - trial.actual).powi(2))
     }
 
     fn is_exact(&self) -> bool {
         let spread: f64 =
             self.trials.iter().map(|trial| (trial.actual - self.trials[0].actual).powi(2)).sum();
-        self.error() <= EXACT * EXACT * spread
+        self.errors().sum::<f64>() <= EXACT * EXACT * spread
     }
+}
 
-    pub fn or_better(self, challenger: Self) -> Self {
-        let wins = challenger.error() < CLEARLY_BETTER * self.error() || self.error().is_nan();
-        if wins { challenger } else { self }
-    }
+/// The best of candidates that come simplest first. Picking it looks at every point, so its own trials would
+/// flatter it. Each is replaced by that of the candidate that wins without that point.
+pub fn winner(mut candidates: Vec<Candidate>) -> Option<Candidate> {
+    let errors: Vec<Vec<f64>> = candidates.iter().map(|candidate| candidate.errors().collect()).collect();
+    let totals: Vec<f64> = errors.iter().map(|errors| errors.iter().sum()).collect();
+    let best = leader(totals.iter().copied())?;
+    let fair_trial = |row: usize| {
+        let without = totals.iter().zip(&errors).map(|(total, errors)| total - errors[row]);
+        candidates[leader(without).unwrap_or(best)].trials[row]
+    };
+    let trials = (0..errors[best].len()).map(fair_trial).collect();
+    Some(Candidate { trials, ..candidates.swap_remove(best) })
+}
+
+fn leader(errors: impl Iterator<Item = f64>) -> Option<usize> {
+    let beats = |challenger: f64, holder: f64| challenger < CLEARLY_BETTER * holder || holder.is_nan();
+    let best = errors.enumerate().reduce(|holder, next| if beats(next.1, holder.1) { next } else { holder });
+    best.map(|(index, _)| index)
 }
 
 pub struct Contest<'a> {
@@ -54,23 +70,29 @@ impl Contest<'_> {
                 let trials = (0..self.scattered.len()).map(|row| self.trial(&ridge, row)).collect();
                 Ok(Some(Candidate { ridge, trials, is_refitted: false }))
             }
-            None if self.scattered.len() < super::FEWEST => Ok(None),
+            None if self.scattered.len() < FEWEST => Ok(None),
             None => self.cross_validate(|runs| Ok(along(axis.clone(), runs))).map(Some),
         }
     }
 
     /// Where the function is only roughly a ridge, the line is not typical of the domain. So the profile, and
     /// then the axis, are refitted to the scattered points, with the line's and without.
-    pub fn improve(&self, mut best: Candidate) -> Result<Candidate, Cancelled> {
-        let (axis, count) = (best.ridge.axis.clone(), self.scattered.len());
+    pub fn add_refits(&self, candidates: &mut Vec<Candidate>) -> Result<(), Cancelled> {
+        let Some(best) = leader(candidates.iter().map(|candidate| candidate.errors().sum())) else {
+            return Ok(());
+        };
+        let (axis, count) = (candidates[best].ridge.axis.clone(), self.scattered.len());
         let line = self.line.usable(&axis);
         let zeros = if count > 2 * axis.entries().len() { Zeros::Free } else { Zeros::Keep };
         for (fewest, moves_axis) in [(FEWEST_FOR_PROFILE, false), (FEWEST_FOR_AXIS, true)] {
             for with_line in [true, false] {
-                if count < fewest || best.is_exact() || with_line && line.len() < super::FEWEST {
+                if count < fewest
+                    || candidates.iter().any(Candidate::is_exact)
+                    || with_line && line.len() < FEWEST
+                {
                     continue;
                 }
-                best = best.or_better(self.cross_validate(|runs| {
+                candidates.push(self.cross_validate(|runs| {
                     let runs = if with_line { runs.joined(&line) } else { runs };
                     let axis = match moves_axis {
                         true => refit_axis(&axis, runs.points.view(), &runs.responses, zeros, self.cancel)?,
@@ -80,21 +102,24 @@ impl Contest<'_> {
                 })?);
             }
         }
-        Ok(best)
+        Ok(())
     }
 
     /// Each fold repeats the whole fit, the choice of smoothness too. Many points need fewer folds.
     fn cross_validate(&self, fit: impl Fn(Runs) -> Result<Ridge, Cancelled>) -> Result<Candidate, Cancelled> {
         let count = self.scattered.len();
         let folds = (1024 / count).clamp(3, 10).min(count);
-        let mut trials = Vec::new();
+        let whole = fit(self.scattered.clone())?;
+        let mut trials = vec![self.trial(&whole, 0); count];
         for fold in 0..folds {
             self.cancel.check()?;
             let (unseen, seen): (Vec<usize>, Vec<usize>) = (0..count).partition(|row| row % folds == fold);
             let ridge = fit(self.scattered.select(&seen))?;
-            trials.extend(unseen.into_iter().map(|row| self.trial(&ridge, row)));
+            for row in unseen {
+                trials[row] = self.trial(&ridge, row);
+            }
         }
-        Ok(Candidate { ridge: fit(self.scattered.clone())?, trials, is_refitted: true })
+        Ok(Candidate { ridge: whole, trials, is_refitted: true })
     }
 
     fn trial(&self, ridge: &Ridge, row: usize) -> Trial {

@@ -1,6 +1,6 @@
 //! From a job's samples to its surrogate.
 
-use super::choose::{Candidate, Contest};
+use super::choose::{Candidate, Contest, winner};
 use super::line::Line;
 use super::radius::signed_radius;
 use super::refine::refined_axis;
@@ -69,12 +69,14 @@ fn best_candidate(job: &Job, estimate: &Estimate, contest: &Contest) -> Result<O
         Some(direction) => refined_axis(&estimate.slopes, &direction, contest.line, contest.cancel)?,
         None => None,
     };
-    let axes = refined.into_iter().chain(paper_axes(job, estimate, contest.line));
-    let entrants = axes.map(|axis| contest.entrant(axis)).collect::<Result<Vec<_>, _>>()?;
-    match entrants.into_iter().flatten().reduce(Candidate::or_better) {
-        Some(best) if job.refine => contest.improve(best).map(Some),
-        best => Ok(best),
+    let mut candidates = Vec::new();
+    for axis in refined.into_iter().chain(paper_axes(job, estimate, contest.line)) {
+        candidates.extend(contest.entrant(axis)?);
     }
+    if job.refine {
+        contest.add_refits(&mut candidates)?;
+    }
+    Ok(winner(candidates))
 }
 
 /// The paper's â. Both signs of a centre compete if no sideways sample tells them apart. With no slopes to

@@ -101,7 +101,7 @@ fn stop(index: usize) -> f64 {
 }
 
 fn perpendicular(job: &Job, direction: &Array1<f64>) -> Array1<f64> {
-    let any = normals(direction.len(), &mut Stream::Sideways.random(job, 0));
+    let any = normals(direction.len(), &mut Stream::Sideways.random(job, 0, 0));
     let sideways = &any - direction * any.dot(direction);
     &sideways / Domain::Ball.norm(sideways.view())
 }
@@ -156,6 +156,20 @@ impl Line {
     /// The axis with the profile that the line gives it, unless too few of its points are left.
     pub fn ridge(&self, axis: Axis) -> Option<Ridge> {
         let runs = self.usable(&axis);
+        self.ridge_through(axis, &runs)
+    }
+
+    /// The same from the samples that lie at least half as far from a centre as the origin does. Most probes
+    /// do too, and there the profile is then free of the ripples that a steep rise at the centre causes.
+    pub fn away_from_center(&self, axis: &Axis) -> Option<Ridge> {
+        let Axis::Center(center) = axis else { return None };
+        let (runs, least) = (self.usable(axis), 0.24 * aview1(center).dot(&aview1(center)));
+        let rows: Vec<usize> =
+            (0..runs.len()).filter(|&row| axis.position(runs.points.row(row)) >= least).collect();
+        self.ridge_through(axis.clone(), &runs.select(&rows))
+    }
+
+    fn ridge_through(&self, axis: Axis, runs: &Runs) -> Option<Ridge> {
         let profile = || self.profile(&positions(&axis, runs.points.view()), &runs.responses);
         (runs.len() >= FEWEST - 1).then(profile).map(|profile| Ridge { axis, profile })
     }

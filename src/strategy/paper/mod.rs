@@ -14,6 +14,7 @@ mod probes;
 mod radius;
 mod refine;
 mod runs;
+mod scatter;
 mod settle;
 mod slopes;
 #[cfg(test)]
@@ -25,10 +26,9 @@ use self::slopes::Estimate;
 use super::{Step, StrategyError};
 use crate::cancel::Cancel;
 use crate::job::Job;
-use crate::numerics::design::{Random, in_ball, latin_hypercube, random};
+use crate::numerics::design::{Random, random};
 use crate::point::Point;
 use crate::sample::{History, Phase, PlannedRound, Role};
-use crate::space::Domain;
 
 /// The fewest points that sample a profile, and the fewest that validate it.
 const FEWEST: usize = 4;
@@ -47,10 +47,13 @@ pub fn next(job: &Job, history: &History, cancel: &Cancel) -> Result<Step, Strat
     if let Some((points, memo)) = line::next_points(job, history, &estimates) {
         return ask(Phase::Profiling, points, memo);
     }
-    let room = settle::most_scattered(job).saturating_sub(history.with_role(Role::Scattered).count());
+    let room = scatter::most(job).saturating_sub(history.with_role(Role::Scattered).count());
     match room.min(calls_left(job, history)) {
         0 => Ok(Step::Finish(Box::new(finish::surrogate(job, history, &estimates, cancel)?))),
-        count => ask(Phase::Exploring, scattered(job, history, count), String::new()),
+        count => {
+            let direction = estimates.iter().find_map(Estimate::direction);
+            ask(Phase::Exploring, scatter::points(job, history, count, direction), String::new())
+        }
     }
 }
 
@@ -59,8 +62,8 @@ fn measuring_round(job: &Job, history: &History) -> Result<Option<(Phase, Points
     if history.with_role(Role::Base).next().is_none() {
         settle::check_budget(job)?;
         // A step of our own choosing waits until the noise has been seen beside the response's spread.
-        let (phase, others) = match job.step.is_none() {
-            true => (Phase::Calibrating, scattered(job, history, FEWEST)),
+        let (phase, others) = match job.step_is_ours {
+            true => (Phase::Calibrating, scatter::points(job, history, FEWEST, None)),
             false => (Phase::Probing, probes::first(job, base::step(job, history))),
         };
         return Ok(Some((phase, base::around(job, others))));
@@ -81,15 +84,6 @@ fn measuring_round(job: &Job, history: &History) -> Result<Option<(Phase, Points
     Ok((!points.is_empty()).then_some((Phase::Probing, points)))
 }
 
-fn scattered(job: &Job, history: &History, count: usize) -> Points {
-    let mut random = Stream::Scattered.random(job, history.rounds.len());
-    let points = match job.domain {
-        Domain::Cube => latin_hypercube(count, job.space.dimension(), &mut random),
-        Domain::Ball => in_ball(count, job.space.dimension(), &mut random),
-    };
-    points.rows().into_iter().map(|point| (Role::Scattered, Point::Dense(point.to_vec()))).collect()
-}
-
 fn calls_left(job: &Job, history: &History) -> usize {
     job.budget.saturating_sub(history.calls())
 }
@@ -98,7 +92,7 @@ fn calls_left(job: &Job, history: &History) -> usize {
 fn expected_calls(job: &Job, history: &History) -> usize {
     let planned: usize = settle::stages(job).iter().map(|stage| stage.calls).sum();
     let scattered = history.with_role(Role::Scattered).count();
-    let most = history.calls() + settle::most_scattered(job).saturating_sub(scattered);
+    let most = history.calls() + scatter::most(job).saturating_sub(scattered);
     planned.max(most).min(job.budget)
 }
 
@@ -112,7 +106,8 @@ enum Stream {
 }
 
 impl Stream {
-    fn random(self, job: &Job, draw: usize) -> Random {
-        random(job.seed, (self as u64) << 32 | draw as u64)
+    /// `calls` tells the rounds of a job apart, and `index` the draws of a round.
+    fn random(self, job: &Job, calls: usize, index: usize) -> Random {
+        random(job.seed, (self as u64) << 60 | (calls as u64) << 32 | index as u64)
     }
 }

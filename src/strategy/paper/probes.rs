@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rand::RngExt;
 
-use super::settle::rounded_down;
+use super::settle::{measuring_calls, rounded_down};
 use super::{FEWEST, Points, Stream, calls_left};
 use crate::job::{Job, Method};
 use crate::point::Point;
@@ -50,7 +50,7 @@ pub fn widest_step(job: &Job) -> f64 {
 
 pub fn first(job: &Job, step: f64) -> Points {
     let reach = step / points_each(job) as f64;
-    let mut random = Stream::Probes.random(job, 0);
+    let mut random = Stream::Probes.random(job, 0, 0);
     let probe = |index: usize| match job.method {
         Method::Coordinate => Point::Sparse(vec![(index as u32, reach)]),
         _ => {
@@ -88,7 +88,12 @@ pub fn retries(job: &Job, history: &History) -> Points {
         let factor = factors.get(tried.len() - 1).filter(|_| lacking)?;
         Some(scaled(job, &tried[0][0].point, *factor))
     });
-    let affordable = calls_left(job, history).saturating_sub(3 * FEWEST) / points_each(job);
+    // An input that lacks its slope is lost, while a few random probes are hardly missed.
+    let reserve = match job.method {
+        Method::Coordinate => 3 * FEWEST,
+        _ => (job.budget.saturating_sub(measuring_calls(job)) * 2 / 3).clamp(3 * FEWEST, 20 * FEWEST),
+    };
+    let affordable = calls_left(job, history).saturating_sub(reserve) / points_each(job);
     again.take(affordable).flat_map(|point| with_mirror(job, point)).collect()
 }
 

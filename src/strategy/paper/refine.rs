@@ -34,7 +34,9 @@ pub fn refined_axis(
     // Basis pursuit would fit the noise too, unless the user has given it a tolerance.
     let is_sparse_and_noisy = job.method != Method::Coordinate && line.is_noisy;
     let method = if is_sparse_and_noisy && job.tolerance == 0.0 { Method::Dantzig } else { job.method };
-    let (gradient, _) = straightened(slopes, &ridge).as_ref().unwrap_or(slopes).recover(method, cancel)?;
+    let straight = line.away_from_center(&ridge.axis).and_then(|ridge| straightened(slopes, &ridge));
+    let straight = straight.or_else(|| straightened(slopes, &ridge));
+    let (gradient, _) = straight.as_ref().unwrap_or(slopes).recover(method, cancel)?;
     let axis =
         normalised(job.domain, &gradient).and_then(|direction| axis_along(&direction)).unwrap_or(ridge.axis);
     Ok(Some(if is_sparse_and_noisy { unshrunk(axis, slopes, line, cancel)? } else { axis }))

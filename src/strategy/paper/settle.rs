@@ -1,6 +1,6 @@
 //! Chooses h, m, the repeats of f(0) and the budget, or refuses a job that cannot work.
 
-use super::{FEWEST, PaperError, line, probes};
+use super::{FEWEST, PaperError, line, probes, scatter};
 use crate::job::{Job, Method};
 use crate::sample::Phase;
 use crate::space::{Domain, Shape};
@@ -16,8 +16,6 @@ const MOST_CHOSEN_MEASUREMENTS: usize = 1000;
 const PROBE_SHARE: f64 = 0.65;
 /// The calls after the probes in a budget of our own choosing.
 const USUAL_REST: usize = 96;
-/// The coordinates of all scattered points, which are stored densely: 16 MB.
-const MOST_SCATTERED_NUMBERS: usize = 2_000_000;
 
 pub fn settle(mut job: Job) -> Result<Plan, PaperError> {
     check_fields(&job)?;
@@ -33,7 +31,8 @@ pub fn settle(mut job: Job) -> Result<Plan, PaperError> {
             let domain = if job.domain == Domain::Cube { "cube" } else { "ball" };
             return Err(PaperError::StepLeavesDomain { step, domain, limit: rounded_down(limit) });
         }
-        _ => {}
+        Some(_) => {}
+        None => (job.step, job.step_is_ours) = (Some(usual_step(&job)), true),
     }
     if job.budget_is_ours {
         job.budget = measuring_calls(&job) + USUAL_REST;
@@ -65,19 +64,15 @@ pub fn stages(job: &Job) -> Vec<Stage> {
     let outputs = job.outputs.len().max(1);
     let noisy = job.noise.is_some_and(|noise| noise > 0.0);
     let profiling = outputs * line::calls(job, line::size(job, spare, outputs, noisy));
-    let early = if job.step.is_none() { FEWEST } else { 0 };
-    let calibrating = if job.step.is_none() { repeats(job) } else { 0 };
+    let early = if job.step_is_ours { FEWEST } else { 0 };
+    let calibrating = if job.step_is_ours { repeats(job) } else { 0 };
     let calls = [
         (Phase::Calibrating, calibrating + early),
         (Phase::Probing, measuring_calls(job) - calibrating),
         (Phase::Profiling, profiling),
-        (Phase::Exploring, (spare - profiling).min(most_scattered(job)).saturating_sub(early)),
+        (Phase::Exploring, (spare - profiling).min(scatter::most(job)).saturating_sub(early)),
     ];
     calls.into_iter().filter(|&(_, calls)| calls > 0).map(|(phase, calls)| Stage { phase, calls }).collect()
-}
-
-pub fn most_scattered(job: &Job) -> usize {
-    (MOST_SCATTERED_NUMBERS / job.space.dimension()).max(32)
 }
 
 pub fn repeats(job: &Job) -> usize {
@@ -90,7 +85,7 @@ pub fn rounded_down(value: f64) -> f64 {
     (value * scale + 1e-10).floor() / scale
 }
 
-fn measuring_calls(job: &Job) -> usize {
+pub fn measuring_calls(job: &Job) -> usize {
     repeats(job) + probes::calls(job)
 }
 
@@ -136,13 +131,18 @@ fn usual_repeats(job: &Job) -> usize {
 fn usual_measurements(job: &Job) -> usize {
     let dimension = job.space.dimension();
     let per_entry = (dimension as f64).ln().max(1.0);
-    // Without noise, probes beyond the number of inputs only make sure that Φ has full rank.
+    // Without noise, probes beyond the number of inputs only make Φ well conditioned.
     let (wanted, most) = match job.method {
         Method::Dantzig => (40.0 * per_entry, MOST_CHOSEN_MEASUREMENTS),
-        _ => (14.0 * per_entry, MOST_CHOSEN_MEASUREMENTS.min(dimension + 10)),
+        _ => (14.0 * per_entry, MOST_CHOSEN_MEASUREMENTS.min(dimension + dimension / 5 + 10)),
     };
     if job.budget_is_ours {
-        return (wanted as usize).min(most);
+        // A nearly square Φ is badly conditioned.
+        return if job.method == Method::BasisPursuit && wanted > 0.75 * dimension as f64 {
+            most
+        } else {
+            wanted as usize
+        };
     }
     let spare = job.budget.saturating_sub(repeats(job));
     let calls = ((PROBE_SHARE * spare as f64) as usize).max(spare.saturating_sub(USUAL_REST));
@@ -153,9 +153,7 @@ fn usual_measurements(job: &Job) -> usize {
 }
 
 pub fn usual_step(job: &Job) -> f64 {
-    let widest = probes::widest_step(job);
-    let expects_noise = job.method == Method::Dantzig && job.noise != Some(0.0);
-    if expects_noise { widest } else { widest.min(USUAL_STEP) }
+    probes::widest_step(job).min(USUAL_STEP)
 }
 
 fn ignored_fields(job: &Job) -> Vec<String> {

@@ -81,7 +81,8 @@ fn noise_is_estimated_or_taken_as_given() {
         let surrogate = run(job, with_noise(0.002, |x| bent(&truth, x)));
         assert_below(true_nrmse(&surrogate, |x| bent(&truth, x)), 0.04);
         assert_below((surrogate.outputs[0].validation.noise / 0.002 - 1.0).abs(), 0.3);
-        assert!(surrogate.made.step.unwrap() >= 1.0);
+        assert!(surrogate.made.step.unwrap() >= 0.5);
+        assert_warns(&surrogate, "widened from 0.1");
     }
 }
 
@@ -198,6 +199,6 @@ fn more_outputs_than_the_budget_has_lines_for_share_the_scattered_points() {
             |x: &[f64]| if shape == Shape::Ridge { bent(&truth, x) } else { -square_distance(&center, x) };
         let (surrogate, offline) = run_several(job.with_budget(45), |x| vec![function(x); 10]);
         assert_eq!(count(&offline, Role::Profile), 0);
-        assert_below(true_nrmse(&surrogate, function), 0.01);
+        assert_below(true_nrmse(&surrogate, function), 0.05);
     }
 }

@@ -1,0 +1,129 @@
+//! Times the sparse solvers against SciPy's HiGHS on the same instances, and fails if they fall short.
+//!
+//! `cargo bench --features internals --bench sparse`, with a `python3` that has SciPy.
+
+use std::hint::black_box;
+use std::process::{Command, Stdio};
+use std::time::Instant;
+
+use anyhow::{Context, ensure};
+use rand::rngs::ChaCha8Rng;
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+use ridgefit::internals::solvers::least_norm;
+use serde::{Deserialize, Serialize};
+
+const LEAST_SPEEDUP: f64 = 20.0;
+const LARGEST_DIFFERENCE: f64 = 1e-6;
+const SEEDS: u64 = 3;
+const REPEATS: usize = 9;
+const ACTIVE: usize = 5;
+
+/// Slopes of tanh(⟨a,x⟩ − 1) along random probes. With noise they go to the Dantzig selector.
+struct Case {
+    name: &'static str,
+    rows: usize,
+    columns: usize,
+    step: f64,
+    noise: f64,
+}
+
+const CASES: [Case; 3] = [
+    Case { name: "basis pursuit", rows: 80, columns: 10_000, step: 0.1, noise: 0.0 },
+    Case { name: "basis pursuit", rows: 55, columns: 1000, step: 0.1, noise: 0.0 },
+    Case { name: "Dantzig", rows: 400, columns: 1000, step: 0.6, noise: 0.01 },
+];
+
+#[derive(Serialize)]
+struct Instance {
+    columns: usize,
+    rows: Vec<Vec<u8>>,
+    measured: Vec<f64>,
+    threshold: Option<f64>,
+}
+
+#[derive(Deserialize)]
+struct Timing {
+    objective: f64,
+    seconds: f64,
+}
+
+fn main() -> anyhow::Result<()> {
+    println!(
+        "| Problem | Seed | ridgefit, ms | HiGHS, ms | Ratio | Objectives differ by |\n|---|---|---|---|---|---|"
+    );
+    let mut short = 0;
+    for case in &CASES {
+        for seed in 0..SEEDS {
+            let instance = case.draw(seed);
+            let (ours, theirs) = (instance.solve(), instance.solve_by_highs()?);
+            let (ratio, difference) =
+                (theirs.seconds / ours.seconds, (ours.objective / theirs.objective - 1.0).abs());
+            let (ours, theirs) = (1e3 * ours.seconds, 1e3 * theirs.seconds);
+            let Case { name, rows, columns, .. } = case;
+            println!(
+                "| {name}, {rows} × {columns} | {seed} | {ours:.2} | {theirs:.0} | {ratio:.0} | {difference:.0e} |"
+            );
+            short += usize::from(!(ratio >= LEAST_SPEEDUP && difference <= LARGEST_DIFFERENCE));
+        }
+    }
+    ensure!(
+        short == 0,
+        "{short} instances were under {LEAST_SPEEDUP} times as fast, or gave another objective."
+    );
+    Ok(())
+}
+
+impl Case {
+    fn draw(&self, seed: u64) -> Instance {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let rows: Vec<Vec<u8>> = (0..self.rows)
+            .map(|_| (0..self.columns.div_ceil(8)).map(|_| random.random()).collect())
+            .collect();
+        let inputs = rand::seq::index::sample(&mut random, self.columns, ACTIVE);
+        let weights: [f64; ACTIVE] = std::array::from_fn(|_| random.sample(StandardNormal));
+        // The noisy method works on the ball and the exact one on the cube, so a has norm 1 in ℓ₂ or in ℓ₁.
+        let power = if self.noise > 0.0 { 2.0 } else { 1.0 };
+        let norm = weights.iter().map(|weight| weight.abs().powf(power)).sum::<f64>().powf(1.0 / power);
+        let slope = |row: &Vec<u8>| {
+            let signed = |(input, weight): (usize, f64)| {
+                if row[input / 8] >> (input % 8) & 1 == 1 { -weight } else { weight }
+            };
+            let position = self.step * inputs.iter().zip(weights).map(signed).sum::<f64>()
+                / (norm * (self.rows as f64).sqrt());
+            let noise = self.noise * random.sample::<f64, _>(StandardNormal);
+            ((position - 1.0).tanh() + noise - f64::tanh(-1.0)) / self.step
+        };
+        let threshold = (2.0 * (self.columns as f64).ln()).sqrt() * self.noise / self.step;
+        let measured = rows.iter().map(slope).collect();
+        Instance { columns: self.columns, rows, measured, threshold: (self.noise > 0.0).then_some(threshold) }
+    }
+}
+
+impl Instance {
+    /// The median of several runs, packing the matrix included.
+    fn solve(&self) -> Timing {
+        let mut timings = [(); REPEATS].map(|()| {
+            let start = Instant::now();
+            let objective = least_norm(self.columns, black_box(&self.rows), &self.measured, self.threshold);
+            Timing { objective, seconds: start.elapsed().as_secs_f64() }
+        });
+        timings.sort_by(|left, right| left.seconds.total_cmp(&right.seconds));
+        Timing { ..timings[REPEATS / 2] }
+    }
+
+    fn solve_by_highs(&self) -> anyhow::Result<Timing> {
+        let mut python = Command::new("python3")
+            .args(["-c", include_str!("highs.py")])
+            .stdin(Stdio::piped())
+            .stdout(Stdio::piped())
+            .spawn()
+            .context("The peer needs `python3` on the PATH")?;
+        let sent =
+            python.stdin.take().map(|input| serde_json::to_writer(std::io::BufWriter::new(input), self));
+        let output = python.wait_with_output()?;
+        ensure!(output.status.success(), "HiGHS did not run. It needs `pip install scipy`.");
+        sent.transpose()?;
+        Ok(serde_json::from_slice(&output.stdout)?)
+    }
+}
