@@ -47,8 +47,8 @@ pub enum TableError {
     Ambiguous { line: usize, column: String, text: String },
     #[error("line {line}, {column} has no value. Fill it in, or remove the row.")]
     NoValue { line: usize, column: String },
-    #[error("line {line} {source}")]
-    Point { line: usize, source: crate::surrogate::PointError },
+    #[error("line {line} {cause}")]
+    Point { line: usize, cause: crate::surrogate::PointError },
     #[error("`response`: name the column to fit.")]
     NoResponse,
     #[error(
@@ -59,8 +59,7 @@ pub enum TableError {
     NoAnswers(String),
     #[error("No input varies from row to row, so there is nothing to fit. {0}")]
     NoInputs(String),
-    #[error("`bounds`: `{0}` is not NAME=LOW:HIGH with LOW below HIGH. Write it like `span=6:10`.")]
-    Bounds(String),
+
     #[error("`log`: {column} reaches down to {low}, and a log scale needs positive values. Leave it linear.")]
     LogOfNonPositive { column: String, low: f64 },
 }

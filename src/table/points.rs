@@ -3,7 +3,8 @@
 use std::io::Read;
 
 use super::TableError;
-use super::reader::{Dialect, Reader};
+use super::options::Dialect;
+use super::reader::Reader;
 use super::report::list;
 use crate::space::Input;
 

@@ -8,7 +8,8 @@ use super::TableError;
 use super::decimals::Decimals;
 use super::layout::Layout;
 use super::names::{Header, loose};
-use super::number::{Decimal, Spelling};
+use super::number::Spelling;
+use super::options::Dialect;
 use super::report::{Dropped, excerpt};
 use super::split::{MAX_COLUMNS, Separator, next_record};
 use super::text::{Line, Lines};
@@ -18,14 +19,6 @@ use super::write::unguard;
 const SAMPLE_LINES: usize = 1000;
 const SAMPLE_BYTES: usize = 1 << 20;
 const TOTALS: [&str; 8] = ["total", "totals", "subtotal", "grandtotal", "sum", "average", "summe", "gesamt"];
-
-/// What the user may say about a table that does not say it itself.
-#[derive(Clone, Debug, Default)]
-pub struct Dialect {
-    /// Names for a table that has no header.
-    pub columns: Vec<String>,
-    pub decimal: Option<Decimal>,
-}
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Cell {

@@ -2,14 +2,14 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::io::Read;
-use std::str::FromStr;
 
 use super::TableError;
 use super::columns::{Columns, Tally};
 use super::names::Header;
-use super::number::parse_printed;
-use super::reader::{Dialect, Reader};
-use super::report::{Dropped, LineSet, excerpt, list};
+
+use super::options::Selection;
+use super::reader::Reader;
+use super::report::{Dropped, LineSet, list};
 use crate::job::Job;
 use crate::point::Point;
 use crate::sample::{Answer, Role, Sample};
@@ -17,42 +17,6 @@ use crate::space::{Input, Scale};
 
 /// 400 MB of numbers.
 pub const MAX_CELLS: usize = 50_000_000;
-
-/// What to take from a table. Every name is a column's.
-#[derive(Clone, Debug, Default)]
-pub struct Selection {
-    pub responses: Vec<String>,
-    pub ignore: Vec<String>,
-    /// Inputs, whatever they look like.
-    pub keep: Vec<String>,
-    pub bounds: Vec<Bounds>,
-    pub log: Vec<String>,
-    pub dialect: Dialect,
-    /// Fixed unless the user sets it, so that the same table gives the same surrogate.
-    pub seed: u64,
-}
-
-/// An input's bounds, written as `span=6:10`.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Bounds {
-    name: String,
-    low: f64,
-    high: f64,
-}
-
-impl FromStr for Bounds {
-    type Err = TableError;
-
-    fn from_str(text: &str) -> Result<Self, TableError> {
-        let number = |text: &str| parse_printed(text.trim()).filter(|value| value.is_finite());
-        let parse = || {
-            let (name, range) = text.rsplit_once('=')?;
-            let (low, high) = range.split_once(':').or_else(|| range.split_once(".."))?;
-            Some(Self { name: name.into(), low: number(low)?, high: number(high)? })
-        };
-        parse().filter(|bounds| bounds.low < bounds.high).ok_or_else(|| TableError::Bounds(excerpt(text)))
-    }
-}
 
 /// A fit, ready to run.
 #[derive(Debug)]

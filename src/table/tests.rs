@@ -193,7 +193,7 @@ fn bounds_and_scales_come_from_the_user_or_else_the_data() {
         input("c", 5.0, 5.0, Scale::Linear),
     ];
     assert_eq!(runs.job.space.inputs(), expected);
-    assert!("a=2:1".parse::<Bounds>().is_err());
+    assert!("a=2:1".parse::<options::Bounds>().is_err());
 }
 
 #[test]

@@ -1,0 +1,72 @@
+//! What the user says about a table: the flags of `fit` and `predict`, and the parameters of the route.
+
+use std::str::FromStr;
+
+use super::number::{Decimal, parse_printed};
+
+/// What to take from a table of runs. Every name is a column's.
+#[derive(clap::Args, Clone, Debug, Default)]
+pub struct Selection {
+    /// The column to fit. Repeat it for several
+    #[arg(long = "response", value_name = "NAME", required = true)]
+    pub responses: Vec<String>,
+
+    /// A column to leave out. Repeat it for several
+    #[arg(long, value_name = "NAME")]
+    pub ignore: Vec<String>,
+
+    /// A column that is an input, though it looks like an index
+    #[arg(long, value_name = "NAME")]
+    pub keep: Vec<String>,
+
+    /// An input's bounds [default: its least and greatest value]
+    #[arg(long, value_name = "NAME=LOW:HIGH")]
+    pub bounds: Vec<Bounds>,
+
+    /// An input to put on a log scale
+    #[arg(long, value_name = "NAME")]
+    pub log: Vec<String>,
+
+    #[command(flatten)]
+    pub dialect: Dialect,
+
+    /// Fixes the fit's random choices, so that the same table gives the same surrogate
+    #[arg(long, default_value_t = 0)]
+    pub seed: u64,
+}
+
+/// What a table may leave unsaid.
+#[derive(clap::Args, Clone, Debug, Default)]
+pub struct Dialect {
+    /// The names of the columns, in order, for a table without a header
+    #[arg(long, value_name = "NAME,NAME", value_delimiter = ',')]
+    pub columns: Vec<String>,
+
+    /// The decimal mark, where the table leaves a number such as 1,234 in doubt
+    #[arg(long, value_enum, value_name = "MARK")]
+    pub decimal: Option<Decimal>,
+}
+
+/// An input's bounds, written as `span=6:10`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Bounds {
+    pub(super) name: String,
+    pub(super) low: f64,
+    pub(super) high: f64,
+}
+
+impl FromStr for Bounds {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let number = |text: &str| parse_printed(text.trim()).filter(|value| value.is_finite());
+        let parse = || {
+            let (name, range) = text.rsplit_once('=')?;
+            let (low, high) = range.split_once(':').or_else(|| range.split_once(".."))?;
+            Some(Self { name: name.into(), low: number(low)?, high: number(high)? })
+        };
+        parse()
+            .filter(|bounds| bounds.low < bounds.high)
+            .ok_or("write it like `span=6:10`, with the lower bound first.")
+    }
+}

@@ -1,0 +1,213 @@
+//! How a point reaches a program, and how its values come back.
+
+mod dakota;
+mod results;
+mod rounding;
+mod spec;
+mod template;
+#[cfg(test)]
+mod tests;
+
+use std::path::{Component, Path, PathBuf};
+
+use regex::Regex;
+
+pub use self::results::dakota_results;
+use self::results::{ResultsError, picked_results, plain_results};
+use self::rounding::Rounding;
+use self::spec::Spec;
+use self::template::{Placeholder, Template};
+use super::directory::{STDIN, STDOUT};
+use super::options::{FormatName, Options, SetupError};
+use crate::job::Job;
+use crate::space::Input;
+use crate::strategy;
+use crate::table::list;
+
+/// The step that formats are checked against when the job leaves it to the method, in unit coordinates.
+const USUAL_STEP: f64 = 0.01;
+
+pub struct Format {
+    name: FormatName,
+    /// Empty without a job.
+    inputs: Vec<Input>,
+    /// Empty unless the job names them.
+    outputs: Vec<String>,
+    parameters_file: PathBuf,
+    results_file: PathBuf,
+    file_tag: bool,
+    templates: Vec<Template>,
+    patterns: Vec<Regex>,
+    rounding: Rounding,
+    /// What was found amiss at the start.
+    pub warnings: Vec<String>,
+}
+
+impl Format {
+    pub fn new(options: &Options, job: Option<&Job>) -> Result<Self, SetupError> {
+        check_usage(options, job)?;
+        let (parameters, results) =
+            if options.is_dakota() { ("params.in", "results.out") } else { (STDIN, STDOUT) };
+        let mut format = Self {
+            name: options.format(),
+            inputs: job.map(|job| job.space.inputs().to_vec()).unwrap_or_default(),
+            outputs: job.map(|job| job.outputs.clone()).unwrap_or_default(),
+            parameters_file: own_file("--parameters-file", options.parameters_file.as_deref(), parameters)?,
+            results_file: own_file("--results-file", options.results_file.as_deref(), results)?,
+            file_tag: options.file_tag,
+            templates: Vec::new(),
+            patterns: options.pattern.clone(),
+            rounding: Rounding::default(),
+            warnings: Vec::new(),
+        };
+        let picked = format.patterns.iter().map(|pattern| (pattern.captures_len() - 1).max(1)).sum();
+        if picked > 0 && !format.outputs.is_empty() && picked != format.outputs.len() {
+            return Err(SetupError::PatternCount { picked, outputs: format.outputs.len() });
+        }
+        if let Some(job) = job.filter(|_| !options.template.is_empty()) {
+            format.load_templates(options)?;
+            format.check_templates(job)?;
+        }
+        Ok(format)
+    }
+
+    fn load_templates(&mut self, options: &Options) -> Result<(), SetupError> {
+        for path in &options.template {
+            let unreadable = |cause| SetupError::File { option: "--template", path: path.clone(), cause };
+            self.templates.push(Template::parse(
+                path,
+                std::fs::read(path).map_err(unreadable)?,
+                &self.inputs,
+            )?);
+        }
+        match options.parameters_file {
+            _ if self.name != FormatName::Template => {}
+            Some(_) => self.templates[0].name = self.parameters_file.clone(),
+            None => self.parameters_file = self.templates[0].name.clone(),
+        }
+        Ok(())
+    }
+
+    fn check_templates(&mut self, job: &Job) -> Result<(), SetupError> {
+        let mut unknown = self.templates.iter().flat_map(|template| &template.unknown).peekable();
+        let unknown =
+            unknown.peek().is_some().then(|| format!("The job has no input for {}. ", list(unknown)));
+        let mut is_unused: Vec<bool> = self.inputs.iter().map(|input| !input.is_fixed()).collect();
+        self.placeholders().iter().for_each(|placeholder| is_unused[placeholder.input] = false);
+        if self.name == FormatName::Template && is_unused.contains(&true) {
+            let unused = self.inputs.iter().zip(is_unused).filter(|(_, is_unused)| *is_unused);
+            let names = list(unused.map(|(input, _)| &input.name));
+            return Err(SetupError::UnusedInputs { names, unknown: unknown.unwrap_or_default() });
+        }
+        let step = job.step.or_else(|| strategy::settle(job.clone()).ok()?.job.step).unwrap_or(USUAL_STEP);
+        let blurred = self
+            .placeholders()
+            .into_iter()
+            .filter_map(|at| rounding::foresee(at, &self.inputs[at.input], step));
+        let unknown = unknown.map(|unknown| format!("{unknown}That text stays in the deck as it is."));
+        self.warnings = blurred.take(5).chain(unknown).collect();
+        Ok(())
+    }
+
+    fn placeholders(&self) -> Vec<&Placeholder> {
+        self.templates.iter().flat_map(|template| &template.placeholders).collect()
+    }
+
+    /// How many numbers a point must have, where a job says so.
+    pub fn input_count(&self) -> Option<usize> {
+        Some(self.inputs.len()).filter(|&count| count > 0)
+    }
+
+    /// The names of the parameters file and of the results file, in a run's directory.
+    pub fn file_names(&self, run: u64) -> [PathBuf; 2] {
+        let tag = |name: &PathBuf| {
+            if self.file_tag { name.with_added_extension(run.to_string()) } else { name.clone() }
+        };
+        [&self.parameters_file, &self.results_file].map(tag)
+    }
+
+    /// Whether each run gets a file of this name from us, or must write one.
+    pub fn owns(&self, name: &Path) -> bool {
+        let decks = self.templates.iter().map(|template| &template.name);
+        decks.chain([&self.parameters_file, &self.results_file]).any(|own| own == name)
+    }
+
+    /// The files that give a run its point.
+    pub fn files(&self, point: &[f64], run: u64) -> Vec<(PathBuf, Vec<u8>)> {
+        let mut files: Vec<_> =
+            self.templates.iter().map(|template| (template.name.clone(), template.fill(point))).collect();
+        let text = match self.name {
+            FormatName::Template => return files,
+            FormatName::Plain => {
+                point.iter().map(|&x| Spec::default().write(x)).collect::<Vec<_>>().join(" ") + "\n"
+            }
+            FormatName::Dakota | FormatName::Aprepro => {
+                let name = |place: usize| {
+                    self.inputs.get(place).map_or(format!("x{}", place + 1), |input| input.name.clone())
+                };
+                let names: Vec<String> = (0..point.len()).map(name).collect();
+                let outputs = if self.outputs.is_empty() { &["y".to_owned()][..] } else { &self.outputs };
+                dakota::parameters(self.name == FormatName::Aprepro, &names, point, outputs, run)
+            }
+        };
+        let [parameters, _] = self.file_names(run);
+        files.push((parameters, text.into()));
+        files
+    }
+
+    /// What is lost in writing this point into the decks.
+    pub fn losses(&self, point: &[f64]) -> Vec<String> {
+        let placeholders = self.placeholders();
+        let is_too_wide =
+            |at: &&&Placeholder| at.spec.width > 1 && at.spec.write(point[at.input]).len() > at.spec.width;
+        let too_wide = placeholders.iter().find(is_too_wide).map(|at| {
+            format!(
+                "A value is wider than the placeholder `{}`, and shifts the rest of its line. If the deck has \
+                 fixed columns, use fewer digits.",
+                at.text
+            )
+        });
+        too_wide.into_iter().chain(self.rounding.observe(&placeholders, &self.inputs, point)).collect()
+    }
+
+    pub fn values(&self, results: &str) -> Result<Vec<f64>, ResultsError> {
+        let named = Some(self.outputs.len()).filter(|&count| count > 0);
+        let (values, expected) = match self.name {
+            _ if !self.patterns.is_empty() => (picked_results(results, &self.patterns)?, named),
+            FormatName::Dakota | FormatName::Aprepro => (dakota_results(results)?, named.or(Some(1))),
+            FormatName::Plain | FormatName::Template => (plain_results(results, named)?, named),
+        };
+        match expected {
+            Some(expected) if expected != values.len() => {
+                Err(ResultsError::Count { found: values.len(), expected })
+            }
+            _ => Ok(values),
+        }
+    }
+}
+
+fn check_usage(options: &Options, job: Option<&Job>) -> Result<(), SetupError> {
+    let problem = if options.format() == FormatName::Template && options.template.is_empty() {
+        "`--format template` needs `--template FILE`, the deck to fill in."
+    } else if !options.template.is_empty() && job.is_none() {
+        "`--template` needs `--job FILE`, which names the inputs."
+    } else if (options.verbatim || options.file_tag) && !options.is_dakota() {
+        "`--verbatim` and `--file-tag` are for Dakota's formats. Add `--format dakota`."
+    } else {
+        return Ok(());
+    };
+    Err(SetupError::Usage(problem))
+}
+
+fn own_file(option: &'static str, given: Option<&Path>, default: &str) -> Result<PathBuf, SetupError> {
+    let path = given.unwrap_or(default.as_ref());
+    inside(path).ok_or_else(|| SetupError::SharedFile { option, path: path.into() })
+}
+
+/// A relative path without any `./`, unless it leads out of the directory that it starts from.
+pub fn inside(path: &Path) -> Option<PathBuf> {
+    let parts = path.components().filter(|part| *part != Component::CurDir);
+    let path: PathBuf =
+        parts.map(|part| matches!(part, Component::Normal(_)).then_some(part)).collect::<Option<_>>()?;
+    Some(path).filter(|path| !path.as_os_str().is_empty())
+}
