@@ -1,16 +1,123 @@
 //! Drives a UM-Bridge model.
+//!
+//! Behind the cluster load balancer every question about a model starts a cluster job, so the only one
+//! asked is `/InputSizes`, once.
 
-use super::{CallError, Link};
-use crate::protocol::{EvaluatorSpec, Values};
+use std::sync::LazyLock;
 
-pub struct Model;
+use regex::bytes::Regex;
+use reqwest::StatusCode;
+use serde::de::DeserializeOwned;
+use serde_json::json;
 
-pub async fn handshake(_link: &Link, _spec: &EvaluatorSpec, _inputs: usize) -> Result<Model, CallError> {
-    Err(CallError::Fatal("`evaluator.protocol`: this build does not speak UM-Bridge.".into()))
+use super::{Call, CallError, Link, Reply};
+use crate::job::limits;
+use crate::protocol::umbridge::{Evaluation, Failure, Info, InputSizes};
+use crate::protocol::{EvaluatorSpec, Value, Values, non_finite_as_null};
+use crate::table::list;
+
+/// How older Python servers print a number from NumPy 2.
+static NUMPY_SCALAR: LazyLock<Regex> =
+    LazyLock::new(|| Regex::new(r"np\.(?:float|int)[0-9]+\(([^()]*)\)").expect("a valid pattern"));
+
+pub struct Model {
+    /// `name` and `config`. A C++ model throws when `config` is left out.
+    query: serde_json::Value,
+    input_sizes: Vec<usize>,
+}
+
+pub async fn handshake(link: &Link, spec: &EvaluatorSpec, inputs: usize) -> Result<Model, CallError> {
+    let info = send(link, "Info", None, None).await?;
+    if info.status == StatusCode::NOT_FOUND {
+        return Err(CallError::Fatal(format!(
+            "`evaluator.url`: there is no UM-Bridge server at {}, since its /Info is not found. Give the \
+             server's base address, such as http://127.0.0.1:4242.",
+            link.url()
+        )));
+    }
+    let Info { models, .. } = parse(link, "Info", &link.accept(info)?)?;
+    let name = match (&spec.model, &models[..]) {
+        (Some(name), _) if models.contains(name) => name,
+        (None, [only]) => only,
+        (name, _) => {
+            let cause =
+                name.as_ref().map_or("this is missing".into(), |name| format!("there is no model `{name}`"));
+            let (url, models) = (link.url(), link.redact(&list(&models)));
+            return Err(CallError::Fatal(format!(
+                "`evaluator.model`: {cause}. The server at {url} has: {models}."
+            )));
+        }
+    };
+    let query = json!({"name": name, "config": spec.config.clone().unwrap_or_default()});
+    let sizes = send(link, "InputSizes", Some(&query), None).await?;
+    if sizes.status == StatusCode::INTERNAL_SERVER_ERROR {
+        let cause = thrown(link, &sizes);
+        return Err(CallError::Broken(format!(
+            "/InputSizes failed, perhaps over `evaluator.config`: {cause}"
+        )));
+    }
+    let InputSizes { input_sizes } = parse(link, "InputSizes", &link.accept(sizes)?)?;
+    let total = input_sizes.iter().fold(0, |total: usize, &size| total.saturating_add(size));
+    if total != inputs {
+        return Err(CallError::Fatal(format!(
+            "`inputs`: the job has {inputs}, but the model `{name}` takes {total}, in vectors of {}. List them \
+             all, vector after vector, and fix those that should not vary with `low` equal to `high`.",
+            link.quote(format!("{input_sizes:?}").as_bytes())
+        )));
+    }
+    Ok(Model { query, input_sizes })
 }
 
 impl Model {
-    pub async fn evaluate(&self, _link: &Link, _key: &str, _point: &[f64]) -> Result<Values, CallError> {
-        Err(CallError::Fatal("`evaluator.protocol`: this build does not speak UM-Bridge.".into()))
+    /// A model that throws fails its point. Asking again would wait in the same queue and pay again.
+    pub async fn evaluate(&self, link: &Link, key: &str, mut point: &[f64]) -> Result<Values, CallError> {
+        let mut query = self.query.clone();
+        query["input"] = self.input_sizes.iter().map(|&size| json!(point.split_off(..size))).collect();
+        let reply = send(link, "Evaluate", Some(&query), Some(key)).await?;
+        if reply.status == StatusCode::INTERNAL_SERVER_ERROR {
+            return Ok(Values::failed(1, format!("The model failed: {}", thrown(link, &reply))));
+        }
+        let Evaluation { output } = parse(link, "Evaluate", &link.accept(reply)?)?;
+        let responses: Vec<f64> =
+            output.into_iter().flatten().map(|response| response.unwrap_or(f64::NAN)).collect();
+        if responses.len() > limits::OUTPUTS {
+            let (found, most) = (responses.len(), limits::OUTPUTS);
+            return Err(CallError::Fatal(format!(
+                "The model gives {found} outputs. Have it give at most {most}."
+            )));
+        }
+        Ok(Values { values: vec![Value(responses)], warnings: Vec::new() })
+    }
+}
+
+/// Closes the connection afterwards, because an idle one holds a thread of the C++ server.
+async fn send(
+    link: &Link,
+    route: &str,
+    query: Option<&serde_json::Value>,
+    key: Option<&str>,
+) -> Result<Reply, CallError> {
+    let body = query.map(|query| query.to_string().into_bytes());
+    link.send(Call { route: Some(route), body, key, close: true }).await
+}
+
+/// The Python server prints its lists as Python does, with bare `nan`, `-inf` and `None`.
+fn parse<T: DeserializeOwned>(link: &Link, route: &str, reply: &Reply) -> Result<T, CallError> {
+    serde_json::from_slice(&non_finite_as_null(&NUMPY_SCALAR.replace_all(&reply.body, b"$1"))).map_err(|_| {
+        CallError::Fatal(format!(
+            "The reply to /{route} at {} is not UM-Bridge's. It begins: {}. Check `evaluator.url` and \
+             `evaluator.protocol`, then resume the job.",
+            link.url(),
+            link.quote(&reply.body)
+        ))
+    })
+}
+
+/// The reason for a 500. The C++ server and the load balancer put it in a header.
+fn thrown(link: &Link, reply: &Reply) -> String {
+    match (reply.headers.get("exception_what"), serde_json::from_slice(&reply.body)) {
+        (Some(what), _) => link.quote(what.as_bytes()),
+        (None, Ok(Failure { error })) => link.quote(format!("{}: {}", error.kind, error.message).as_bytes()),
+        (None, Err(_)) => link.quote(&reply.body),
     }
 }
