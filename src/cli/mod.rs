@@ -1,18 +1,42 @@
-//! The command line.
+//! The command line. Each command has a module of its own name.
 
+mod demo;
 mod figures;
+mod fit;
 mod health;
 mod mock;
+mod predict;
+mod run;
 mod serve;
 mod statistics;
+mod wrap;
+
+// What the commands share.
+mod client;
+mod console;
+mod document;
+mod job_file;
+mod local;
+mod progress;
+mod results;
+mod summary;
 
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
+use self::console::{OutputClosed, Usage};
+use crate::wrap::{SupervisorArgs, supervise};
+
+const EXAMPLES: &str = "\
+Examples:
+  ridgefit demo
+  ridgefit run job.toml --output surrogate.json -- ./simulator
+  ridgefit predict surrogate.json points.csv";
+
 /// Surrogates of slow simulators with many inputs, from few calls.
 #[derive(Parser)]
-#[command(name = "ridgefit", version)]
+#[command(name = "ridgefit", version, after_help = EXAMPLES)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -20,31 +44,53 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Demo(demo::Args),
+    Run(run::Args),
+    Fit(fit::Args),
+    Predict(predict::Args),
+    Statistics(statistics::Args),
+    Wrap(wrap::Args),
     Serve(serve::Args),
     Mock(mock::Args),
-    Statistics(statistics::Args),
     Figures(figures::Args),
     Health(health::Args),
+    /// What `wrap` starts each run under
+    #[command(hide = true)]
+    Supervise(SupervisorArgs),
 }
 
 /// Runs the `ridgefit` command with this process's arguments.
 pub fn main() -> ExitCode {
-    match run(Cli::parse().command) {
+    match dispatch(Cli::parse().command) {
         Ok(()) => ExitCode::SUCCESS,
+        Err(error) if error.is::<OutputClosed>() => ExitCode::SUCCESS,
         Err(error) => {
-            eprintln!("error: {error:#}");
-            ExitCode::FAILURE
+            console::say(format_args!("error: {error:#}"));
+            ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
         }
     }
 }
 
-#[tokio::main]
-async fn run(command: Command) -> anyhow::Result<()> {
+fn dispatch(command: Command) -> anyhow::Result<()> {
     match command {
-        Command::Serve(args) => serve::run(args).await,
-        Command::Mock(args) => mock::run(args).await,
+        Command::Demo(args) => block_on(demo::run(args)),
+        Command::Run(args) => block_on(run::run(args)),
+        Command::Fit(args) => fit::run(args),
+        Command::Predict(args) => predict::run(args),
         Command::Statistics(args) => statistics::run(args),
+        Command::Wrap(args) => block_on(wrap::run(args)),
+        Command::Serve(args) => block_on(serve::run(args)),
+        Command::Mock(args) => block_on(mock::run(args)),
         Command::Figures(args) => figures::run(args),
-        Command::Health(args) => health::run(args).await,
+        Command::Health(args) => block_on(health::run(args)),
+        Command::Supervise(args) => Ok(supervise(args)?),
     }
+}
+
+/// A command that has ended does not wait for a computation that it left behind.
+fn block_on(command: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result<()> {
+    let runtime = tokio::runtime::Runtime::new()?;
+    let ended = runtime.block_on(command);
+    runtime.shutdown_background();
+    ended
 }

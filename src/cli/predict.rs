@@ -1,0 +1,122 @@
+//! `ridgefit predict`.
+
+use std::io::Read;
+use std::path::PathBuf;
+
+use anyhow::Context;
+use ndarray::Array1;
+use rayon::prelude::*;
+
+use super::console;
+use crate::surrogate::{Model, Surrogate, Verdict};
+use crate::table::{Dialect, LineSet, Points, TableError, Writer, excerpt};
+
+/// Rows are predicted in parallel, in batches of about this many numbers.
+const BATCH_NUMBERS: usize = 1 << 16;
+
+const EXAMPLE: &str = "\
+Example:
+  ridgefit predict surrogate.json points.csv --interval > predictions.csv";
+
+/// Predict with a surrogate's file, and print CSV
+///
+/// Columns are matched to the inputs by name, in any order. The result has a row for each point and a column for
+/// each output. No service is needed.
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLE)]
+pub struct Args {
+    /// The file that `--output` wrote, or a surrogate from the service
+    #[arg(value_name = "SURROGATE.json")]
+    surrogate: PathBuf,
+
+    /// A table with a column for each input, in physical units; `-` reads standard input
+    #[arg(value_name = "POINTS.csv")]
+    points: PathBuf,
+
+    /// Add the ends of a 90% interval, as the columns NAME_low and NAME_high
+    #[arg(long)]
+    interval: bool,
+
+    /// Use the direction and the profile alone, without any correction
+    #[arg(long)]
+    ridge: bool,
+
+    #[command(flatten)]
+    dialect: Dialect,
+}
+
+pub fn run(args: Args) -> anyhow::Result<()> {
+    let surrogate = console::read_surrogate(&args.surrogate)?;
+    let in_table = || args.points.display().to_string();
+    let mut points = Points::open(console::open(&args.points)?, surrogate.space.inputs(), &args.dialect)
+        .with_context(in_table)?;
+    let mut outside = LineSet::default();
+    let mut text = args.header(&surrogate);
+    loop {
+        let batch = next_batch(&mut points, &surrogate, &mut outside).with_context(in_table)?;
+        if batch.is_empty() {
+            break;
+        }
+        text.par_extend(batch.par_chunks(64).map(|units| args.rows(&surrogate, units)));
+        console::print(&std::mem::take(&mut text))?;
+    }
+
+    points.notes().iter().for_each(console::warn);
+    if let Some(points) = outside.describe("point") {
+        console::warn(format_args!(
+            "Extrapolated at {points}, outside the surrogate's domain. The error there is unknown."
+        ));
+    }
+    for output in surrogate.outputs.iter().filter(|output| output.validation.verdict == Verdict::Poor) {
+        let (name, error) = (excerpt(&output.name), output.validation.nrmse);
+        console::warn(format_args!("The surrogate of `{name}` is poor: its validated NRMSE is {error:.2}."));
+    }
+    Ok(())
+}
+
+/// Points in unit coordinates; none at the table's end.
+fn next_batch(
+    points: &mut Points<impl Read>,
+    surrogate: &Surrogate,
+    outside: &mut LineSet,
+) -> Result<Vec<Array1<f64>>, TableError> {
+    let rows = BATCH_NUMBERS.div_ceil(surrogate.space.inputs().len() + surrogate.outputs.len());
+    let mut batch = Vec::with_capacity(rows);
+    while batch.len() < rows
+        && let Some((line, physical)) = points.next_point()?
+    {
+        let unit = surrogate.locate(&physical).map_err(|cause| TableError::Point { line, cause })?;
+        if surrogate.is_outside(&physical, unit.view()) {
+            outside.add(line);
+        }
+        batch.push(unit);
+    }
+    Ok(batch)
+}
+
+impl Args {
+    fn header(&self, surrogate: &Surrogate) -> String {
+        let suffixes = if self.interval { &["", "_low", "_high"][..] } else { &[""] };
+        let mut csv = Writer::default();
+        for output in &surrogate.outputs {
+            suffixes.iter().for_each(|suffix| csv.text(&format!("{}{suffix}", output.name)));
+        }
+        csv.end_row();
+        csv.take()
+    }
+
+    fn rows(&self, surrogate: &Surrogate, units: &[Array1<f64>]) -> String {
+        let model = if self.ridge { Model::Ridge } else { Model::Best };
+        let mut csv = Writer::default();
+        for unit in units {
+            for output in &surrogate.outputs {
+                csv.number(output.value(unit.view(), model));
+                if self.interval {
+                    output.interval(unit.view(), model).into_iter().for_each(|end| csv.number(end));
+                }
+            }
+            csv.end_row();
+        }
+        csv.take()
+    }
+}

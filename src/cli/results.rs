@@ -1,0 +1,96 @@
+//! How `run`, `fit` and `demo` end: the files that were asked for, and a summary.
+
+use std::io::{self, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::Context;
+use tempfile::NamedTempFile;
+
+use super::console::{self, Usage};
+use super::summary::summary;
+use crate::surrogate::Surrogate;
+use crate::web;
+
+#[derive(clap::Args)]
+pub struct Results {
+    /// Write the surrogate to this file, for `predict` and `statistics`; `-` prints it
+    #[arg(long, short, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+
+    /// Write a page about the surrogate that needs no other file, to send to a colleague
+    #[arg(long, value_name = "FILE.html")]
+    report: Option<PathBuf>,
+}
+
+impl Results {
+    /// Finds out before any work is done that a file cannot be written, or is the one being read.
+    pub fn check(&self, source: Option<&Path>) -> anyhow::Result<()> {
+        for path in [&self.output, &self.report].into_iter().flatten().filter(|path| *path != "-") {
+            let real = path.canonicalize().ok();
+            if real.is_some() && real == source.and_then(|source| source.canonicalize().ok()) {
+                return Err(Usage(format!(
+                    "{} would be overwritten by the result. Choose another name.",
+                    path.display()
+                ))
+                .into());
+            }
+            anyhow::ensure!(
+                !path.is_dir(),
+                "Cannot write {}: it is a folder. Name a file in it.",
+                path.display()
+            );
+            if real.is_none() && !path.is_symlink() {
+                draft(path)
+                    .map_err(|error| io::Error::from(error.kind()))
+                    .with_context(|| cannot_write(path))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// `document` is the surrogate as JSON.
+    pub fn deliver(&self, surrogate: &Surrogate, document: &str) -> anyhow::Result<()> {
+        if let Some(path) = &self.output {
+            write(path, &format!("{document}\n"), "the surrogate")?;
+        }
+        if let Some(path) = &self.report {
+            write(path, &web::report(surrogate), "the report")?;
+        }
+        if [&self.output, &self.report].into_iter().flatten().any(|path| path == "-" || path == "/dev/stdout")
+        {
+            console::say(summary(surrogate).trim_end());
+            return Ok(());
+        }
+        console::print(&summary(surrogate))
+    }
+}
+
+/// An earlier file is replaced whole or not at all. A link or a device is written through.
+fn write(path: &Path, text: &str, what: &str) -> anyhow::Result<()> {
+    if path == "-" {
+        return console::print(text);
+    }
+    let is_special = path.symlink_metadata().is_ok_and(|metadata| !metadata.is_file());
+    let replace = |mut draft: NamedTempFile| {
+        draft.write_all(text.as_bytes())?;
+        draft.as_file().sync_all()?;
+        draft.persist(path).map(drop).map_err(|error| error.error)
+    };
+    match draft(path) {
+        Ok(draft) if !is_special => replace(draft),
+        _ => std::fs::write(path, text),
+    }
+    .with_context(|| cannot_write(path))?;
+    console::say(format_args!("Wrote {what} to {}.", path.display()));
+    Ok(())
+}
+
+fn draft(path: &Path) -> io::Result<NamedTempFile> {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    tempfile::Builder::new().permissions(PermissionsExt::from_mode(0o666)).tempfile_in(folder)
+}
+
+fn cannot_write(path: &Path) -> String {
+    format!("Cannot write {}. Check that its folder exists and may be written to", path.display())
+}

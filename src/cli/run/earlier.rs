@@ -1,0 +1,125 @@
+//! What `run` does with the job that an earlier run of the same file left.
+
+use serde_json::{Value, json};
+use url::Url;
+
+use crate::cli::client::Client;
+use crate::cli::job_file::JobFile;
+use crate::cli::{console, progress};
+use crate::protocol::{JobRequest, JobState, JobView};
+use crate::table::excerpt;
+
+/// With another value in one of these, the stored answers are those of another job.
+const FIXED: [&str; 8] =
+    ["inputs", "outputs", "shape", "domain", "method", "tolerance", "refine", "allow_outside"];
+/// The same, but the service chooses these where the file is silent.
+const FIXED_IF_GIVEN: [&str; 5] = ["seed", "step", "measurements", "noise", "origin_repeats"];
+
+/// A job that failed without one answer is best started anew, since its cause was perhaps in the file.
+pub fn is_worth_keeping(job: &JobView) -> bool {
+    job.state != JobState::Failed || job.calls.answered > 0
+}
+
+pub struct Rerun<'a> {
+    pub client: &'a Client,
+    pub file: &'a JobFile,
+    pub retry_failed: bool,
+}
+
+impl Rerun<'_> {
+    pub async fn go_on(&self, mut job: JobView) -> anyhow::Result<JobView> {
+        let stored = self.client.request(job.id).await?;
+        if let Some(change) = self.change(&stored)? {
+            anyhow::bail!(
+                "The job has changed since its last run, which spent {} calls: {change}. Undo the change to go on \
+                 with those answers, or add `--fresh` to start afresh.",
+                job.calls.spent()
+            );
+        }
+        self.warn_of_another_simulator(&job);
+        let (asked, was) = (&self.file.request, &job.settings);
+        let budget = asked.budget.filter(|&budget| budget != was.budget);
+        let target_error = asked.target_error.filter(|&target| Some(target) != was.target_error);
+        let wants_more = self.retry_failed
+            || budget.is_some_and(|budget| budget > was.budget)
+            || target_error.is_some_and(|target| was.target_error.is_some_and(|was| target < was));
+        if !job.state.has_ended() && !wants_more {
+            return Ok(job);
+        }
+        if !job.state.has_ended() {
+            console::say("The job is still running, and will go on with the changes once it ends.");
+            job = progress::follow(self.client, job).await?;
+        }
+        if job.state == JobState::Succeeded && !wants_more {
+            console::say(
+                "This job has run already. Raise its `budget` to improve it, or add `--fresh` to start afresh.",
+            );
+            return Ok(job);
+        }
+        console::say(format_args!("Resuming from {} stored answers.", job.calls.answered));
+        let evaluator = &self.file.document.value["evaluator"];
+        let changes = json!({"budget": budget, "target_error": target_error, "evaluator": evaluator, "retry_failed": self.retry_failed});
+        Ok(self.client.resume(job.id, &changes).await?)
+    }
+
+    /// The first difference that rules out going on.
+    fn change(&self, stored: &Value) -> anyhow::Result<Option<String>> {
+        let now = serde_json::to_value(JobRequest::from_job(
+            self.file.job.clone(),
+            self.file.request.evaluator.clone(),
+        ))?;
+        let given = FIXED_IF_GIVEN.into_iter().filter(|&field| !self.file.document.value[field].is_null());
+        let in_job = FIXED
+            .into_iter()
+            .chain(given)
+            .find_map(|field| difference(field.into(), &stored[field], &now[field]));
+        let in_model = |field| {
+            difference(format!("evaluator.{field}"), &stored["evaluator"][field], &now["evaluator"][field])
+        };
+        Ok(in_job.or_else(|| ["model", "config"].into_iter().find_map(in_model)))
+    }
+
+    /// A new port is usual, but a new host, path or command may be another function.
+    fn warn_of_another_simulator(&self, job: &JobView) {
+        let place = |url: &str| {
+            let url = Url::parse(url).ok()?;
+            let command =
+                url.query_pairs().find(|(name, _)| name == "command").map(|(_, value)| value.into_owned());
+            Some((url.host_str()?.to_owned(), url.path().to_owned(), command))
+        };
+        let was = job.settings.evaluator.as_ref().and_then(|evaluator| place(&evaluator.url));
+        if was != self.file.document.value["evaluator"]["url"].as_str().and_then(place) {
+            console::warn(
+                "The stored answers came from another URL or command. They are used all the same; if the \
+                 simulator has changed, add `--fresh` to start afresh.",
+            );
+        }
+    }
+}
+
+fn difference(path: String, was: &Value, now: &Value) -> Option<String> {
+    match (was, now) {
+        _ if was == now => None,
+        (Value::Array(was), Value::Array(now)) if was.len() != now.len() => {
+            Some(format!("`{path}` had {} entries and now has {}", was.len(), now.len()))
+        }
+        (Value::Array(was), Value::Array(now)) => (0..)
+            .zip(was.iter().zip(now))
+            .find_map(|(place, (was, now))| difference(format!("{path}[{place}]"), was, now)),
+        (Value::Object(fields), Value::Object(others)) => fields
+            .keys()
+            .chain(others.keys())
+            .find_map(|key| difference(format!("{path}.{key}"), &was[key], &now[key])),
+        (Value::Number(was), Value::Number(now))
+            if (was.is_f64() || now.is_f64()) && was.as_f64() == now.as_f64() =>
+        {
+            None
+        }
+        _ => {
+            let shown = |value: &Value| {
+                if value.is_null() { "not given".into() } else { excerpt(&value.to_string()) }
+            };
+            Some(format!("`{path}` was {} and is now {}", shown(was), shown(now)))
+        }
+    }
+}

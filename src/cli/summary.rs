@@ -1,0 +1,84 @@
+//! A surrogate in a few lines: verdict, error, leading inputs and calls.
+
+use crate::surrogate::{Axis, Output, Surrogate};
+use crate::table::excerpt;
+
+const LEADING_INPUTS: usize = 8;
+/// Past this many outputs, each gets one line.
+const DETAILED_OUTPUTS: usize = 4;
+/// An input with a smaller share of the variance is not worth a line.
+const LEAST_SENSITIVITY: f64 = 5e-4;
+
+pub fn summary(surrogate: &Surrogate) -> String {
+    let mut lines = Vec::new();
+    for output in &surrogate.outputs {
+        if surrogate.outputs.len() > DETAILED_OUTPUTS {
+            lines.push(in_brief(surrogate, output));
+        } else {
+            lines.extend(in_detail(surrogate, output));
+        }
+    }
+    lines.push(match (surrogate.made.calls, surrogate.made.given) {
+        (calls, 0) => format!("Spent {calls} calls on {} inputs.", surrogate.space.dimension()),
+        (calls, given) => format!("Spent {calls} calls, with {given} runs from the table."),
+    });
+    lines.join("\n") + "\n"
+}
+
+fn in_brief(surrogate: &Surrogate, output: &Output) -> String {
+    let names: Vec<_> = leading(output).into_iter().take(3).map(|input| name(surrogate, input)).collect();
+    let (verdict, error) = (output.validation.verdict.word(), figure(output.validation.nrmse));
+    format!(
+        "{}: verdict {verdict}, validated error {error}, leading inputs {}",
+        excerpt(&output.name),
+        names.join(", ")
+    )
+}
+
+fn in_detail(surrogate: &Surrogate, output: &Output) -> Vec<String> {
+    let validation = &output.validation;
+    let mut lines = vec![
+        excerpt(&output.name),
+        format!("  verdict          {}", validation.verdict.word()),
+        format!(
+            "  validated error  {} (NRMSE at {} unseen points)",
+            figure(validation.nrmse),
+            validation.points
+        ),
+    ];
+    lines.extend(validation.advice.as_ref().map(|advice| format!("  advice           {advice}")));
+
+    let inputs = leading(output);
+    let width = inputs.iter().map(|&input| name(surrogate, input).chars().count()).fold(13, usize::max);
+    let axis = if matches!(output.axis, Axis::Direction(_)) { "direction â" } else { "center â" };
+    if !inputs.is_empty() {
+        lines.push(format!(
+            "  {:<indented$}  sensitivity  {axis:>11}",
+            "leading inputs",
+            indented = width + 2
+        ));
+    }
+    for input in inputs {
+        let (share, entry) = (output.sensitivity[input], output.axis.entries()[input]);
+        lines.push(format!("    {:<width$}  {share:>11.3}  {entry:>+11.4}", name(surrogate, input)));
+    }
+    lines.push(String::new());
+    lines
+}
+
+fn leading(output: &Output) -> Vec<usize> {
+    let share = |input: usize| output.sensitivity[input];
+    let mut inputs: Vec<usize> = (0..output.sensitivity.len()).filter(|&input| share(input) > 0.0).collect();
+    inputs.sort_by(|&one, &other| share(other).total_cmp(&share(one)));
+    let worth_a_line = inputs.iter().take_while(|&&input| share(input) >= LEAST_SENSITIVITY).count();
+    inputs.truncate(worth_a_line.clamp(1, LEADING_INPUTS));
+    inputs
+}
+
+fn name(surrogate: &Surrogate, input: usize) -> String {
+    excerpt(&surrogate.space.inputs()[input].name)
+}
+
+fn figure(error: f64) -> String {
+    if error == 0.0 || error >= 1e-3 { format!("{error:.4}") } else { format!("{error:.1e}") }
+}

@@ -1,0 +1,94 @@
+//! Runs each folder of `examples/` as its job file says to.
+
+use std::path::Path;
+use std::process::Command;
+
+use serde_json::json;
+
+use super::{Folder, Outcome, assert_has};
+use crate::support::{Process, Service};
+
+fn copy_of(example: &str) -> Folder {
+    let folder = Folder::new();
+    for entry in Path::new(env!("CARGO_MANIFEST_DIR")).join("examples").join(example).read_dir().unwrap() {
+        let path = entry.unwrap().path();
+        // A run in the checkout leaves its ledger and its directories beside the example.
+        if path.is_file() && !path.file_name().unwrap().to_str().unwrap().contains(".db") {
+            std::fs::copy(&path, folder.0.path().join(path.file_name().unwrap())).unwrap();
+        }
+    }
+    folder
+}
+
+/// Runs the command in the job file's comment, and checks the surrogate against the formula for the sag.
+fn run_and_check(folder: &Folder) {
+    let job = folder.read("job.toml");
+    let line = job.lines().find_map(|line| line.strip_prefix("# ridgefit run ")).unwrap();
+    let mut shell = Command::new("sh");
+    shell.args(["-c", &format!("\"$0\" run --output s.json {line}"), env!("CARGO_BIN_EXE_ridgefit")]);
+    assert_has(&Outcome::of(shell.current_dir(&folder.0).env("LC_ALL", "C")).ok().out, &["sag", "verdict"]);
+
+    folder.write("point.csv", "span,depth,load\n8.5,0.34,2500\n");
+    let sag = 4.0 * 2500.0 * 8.5_f64.powi(3) / (210e9 * 0.1 * 0.34_f64.powi(3));
+    let predicted = folder.run("predict s.json point.csv").ok().rows()[0][0];
+    assert!((predicted / sag - 1.0).abs() < 0.1, "{predicted} for {sag}");
+}
+
+fn python(folder: &Folder, arguments: &[&str]) -> Process {
+    Process::spawn(Command::new("python3").args(arguments).current_dir(&folder.0))
+}
+
+/// Runs `model.py` on a free port of loopback. The package itself would listen on every interface.
+const ON_LOOPBACK: &str = "
+import aiohttp.web, runpy, socket, sys
+listener, run_app = socket.create_server(('127.0.0.1', 0)), aiohttp.web.run_app
+aiohttp.web.run_app = lambda app, **_: run_app(app, sock=listener, print=None)
+print('listening on http://127.0.0.1:%d' % listener.getsockname()[1], file=sys.stderr)
+runpy.run_path('model.py')";
+
+#[test]
+fn the_dakota_driver() {
+    run_and_check(&copy_of("dakota"));
+}
+
+#[test]
+fn the_input_deck() {
+    run_and_check(&copy_of("template"));
+}
+
+#[tokio::test]
+#[ignore = "needs Python"]
+async fn the_python_evaluator() {
+    let folder = copy_of("http");
+    let evaluator = python(&folder, &["evaluator.py", "0"]);
+    folder
+        .write("job.toml", folder.read("job.toml").replace("http://127.0.0.1:9000", &evaluator.url().await));
+    run_and_check(&folder);
+}
+
+#[tokio::test]
+#[ignore = "needs Python with umbridge"]
+async fn the_umbridge_model() {
+    let folder = copy_of("umbridge");
+    let model = python(&folder, &["-c", ON_LOOPBACK]);
+    folder.write("job.toml", folder.read("job.toml").replace("http://127.0.0.1:4242", &model.url().await));
+    run_and_check(&folder);
+}
+
+#[tokio::test]
+#[ignore = "needs Python with umbridge"]
+async fn the_official_servers_nan_and_exceptions_are_failed_points() {
+    let folder = copy_of("umbridge");
+    let failing = "
+        self.calls = getattr(self, 'calls', 0) + 1
+        if self.calls in (15, 16):
+            return [[float('nan')], [float('-inf')]] if self.calls == 15 else 1 / 0
+        sag =";
+    folder.write("model.py", folder.read("model.py").replace("\n        sag =", failing));
+    let (model, service) = (python(&folder, &["-c", ON_LOOPBACK]), Service::start().await);
+    let evaluator = json!({"url": model.url().await, "protocol": "umbridge", "config": {"modulus": 1}});
+    let inputs = vec![json!({"low": 1, "high": 2}); 3];
+    let job = json!({"evaluator": evaluator, "inputs": inputs, "method": "coordinate", "budget": 30});
+    let job = service.succeeded(&service.submit(&job).await).await;
+    assert_eq!((&job["calls"]["answered"], &job["calls"]["failed"]), (&json!(28), &json!(2)));
+}
