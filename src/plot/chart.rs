@@ -19,7 +19,7 @@ pub enum Mark {
     Joined,
     Dots,
     Rings,
-    /// Crosses along the foot of the chart, for points that have no y.
+    /// Crosses on the x axis, for points that have no y.
     Crosses,
 }
 
@@ -157,7 +157,7 @@ impl Frame {
 
     fn places(&self, series: &Series) -> Vec<[f64; 2]> {
         let place = |&point: &[f64; 2]| match series.mark {
-            Mark::Crosses => Some([self.across(self.x.place(point[0])?), self.bottom - 7.0]),
+            Mark::Crosses => Some([self.across(self.x.place(point[0])?), self.bottom]),
             _ => self.place(point),
         };
         series.points.iter().filter_map(place).collect()

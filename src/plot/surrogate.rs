@@ -101,8 +101,16 @@ fn profile(surrogate: &Surrogate, output: &Output) -> Drawing {
         let samples = output.observed.samples.iter().filter(|seen| roles.contains(&seen.role));
         samples.map(|seen| [seen.t, seen.response]).collect()
     };
+    // Past its range, ĝ goes on as a straight line.
+    let ([least, greatest], [from, to]) =
+        (extent(output.observed.samples.iter().map(|seen| seen.t)), output.profile.range);
+    let beyond = |ends: [f64; 2]| {
+        ends.iter().filter(|_| ends[0] < ends[1]).map(|&t| [t, output.profile.value(t)]).collect()
+    };
     let failed = output.observed.failed_at.iter().map(|&t| [t, 0.0]).collect();
     Chart::new(title, Axis::linear(t), Axis::linear(&output.name))
+        .series(Series::new("", Mark::Dashed, ORANGE, beyond([least, from])))
+        .series(Series::new("", Mark::Dashed, ORANGE, beyond([to, greatest])))
         .series(Series::new("ĝ", Mark::Line, ORANGE, curve(output)))
         .series(Series::new("probes", Mark::Rings, GREY, with_role(&[Role::Base, Role::Probe])))
         .series(Series::new("on the line", Mark::Rings, GREEN, with_role(&[Role::Profile])))

@@ -95,7 +95,7 @@ pub fn page() -> Page {
                 div #cost aria-live="polite" { p.faint { "Give the evaluator's URL and the inputs to see what the job will cost." } }
                 p #problem .note.problem role="alert" hidden {}
                 button #start .primary aria-disabled="true" { "Start the job" }
-                small { "The simulator is not called before you start." }
+                small { "Nothing is called until you start." }
             }
         }
     };

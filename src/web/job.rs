@@ -75,8 +75,8 @@ fn activity(job: &JobView) -> &'static str {
     match (job.state, job.phase) {
         (JobState::Queued, _) => "Waiting for its turn",
         (JobState::Succeeded, _) => "The surrogate is ready",
-        (JobState::Failed, _) => "Stopped by an error; its answers are kept",
-        (JobState::Cancelled, _) => "Cancelled; its answers are kept",
+        (JobState::Failed, _) => "An error stopped the job. Its answers are kept.",
+        (JobState::Cancelled, _) => "The job was cancelled. Its answers are kept.",
         _ if job.cancelling => "Waiting for the calls in flight",
         (_, JobPhase::Starting) => "Starting",
         (_, JobPhase::Loading) => "Reading the table",
@@ -117,7 +117,7 @@ fn status(job: &JobView) -> Markup {
 
 fn resume(job: &JobView) -> Markup {
     let has_evaluator = job.settings.evaluator.is_some();
-    let budget = format!("All calls, the {} spent included.", grouped(job.calls.spent()));
+    let budget = format!("In all; {} spent so far.", grouped(job.calls.spent()));
     let url =
         if has_evaluator { "Only if the simulator has moved." } else { "The simulator that made the table." };
     html! {

@@ -30,8 +30,8 @@ pub fn section(surrogate: &Surrogate, output: &Output, result_path: &str, slider
                 h2 { "Predict" }
                 @if !others.is_empty() {
                     p.faint {
-                        "These are the leading inputs, of " (counted(leading.len(), "input"))
-                        ". The others stay in the middle of their bounds."
+                        "These " (SLIDERS) " of the " (counted(leading.len(), "input"))
+                        " matter most. The others stay in the middle of their bounds."
                     }
                 }
             }
@@ -94,7 +94,7 @@ pub fn result(surrogate: &Surrogate, output: &Output, moved: &[(usize, f64)]) ->
         p.figure { data value=(value) { (shown(value)) } }
         p { "90% interval: " span.whole { (shown(interval[0])) " to " (shown(interval[1])) } }
         (gauge(value, interval, seen))
-        small { "The simulator's runs span " span.whole { (shown(seen[0])) " to " (shown(seen[1])) } "." }
+        small { "Runs so far: " span.whole { (shown(seen[0])) " to " (shown(seen[1])) } }
         @if surrogate.is_outside(&point, unit.view()) {
             p.note.warning { "This point is outside the domain, so the prediction is an extrapolation." }
         }
@@ -104,13 +104,12 @@ pub fn result(surrogate: &Surrogate, output: &Output, moved: &[(usize, f64)]) ->
 /// The prediction and its interval, against the span of the responses seen.
 fn gauge(value: f64, interval: [f64; 2], seen: [f64; 2]) -> Markup {
     let (from, to) = (seen[0].min(interval[0]), seen[1].max(interval[1]));
-    let place =
-        |y: f64| format!("{:.1}%", if from < to { 3.0 + 94.0 * (y - from) / (to - from) } else { 50.0 });
+    let place = |y: f64| format!("{:.1}%", if from < to { 100.0 * (y - from) / (to - from) } else { 50.0 });
     html! {
         svg.gauge aria-hidden="true" {
             line.seen x1=(place(seen[0])) x2=(place(seen[1])) y1="12" y2="12" {}
             line.interval x1=(place(interval[0])) x2=(place(interval[1])) y1="12" y2="12" {}
-            circle cx=(place(value)) cy="12" r="5" {}
+            line.value x1=(place(value)) x2=(place(value)) y1="2" y2="22" {}
         }
     }
 }

@@ -100,7 +100,7 @@ fn evidence(output: &Output) -> String {
     match output.validation.points {
         0 => "It could not be checked on any run.".into(),
         points => format!(
-            "On {} that it had not seen, its error was {} of the response's standard deviation.",
+            "Judged on {} that it had not seen, its error is {} of the response's standard deviation.",
             counted(points, "run"),
             error(output.validation.nrmse)
         ),

@@ -40,7 +40,7 @@ pub struct StatisticsRequest {
     pub seed: Option<u64>,
     /// Of the histogram.
     pub bins: usize,
-    /// Draws a quarter as many points by default, for a page that someone waits for.
+    /// Draws fewer points by default, for a page that someone waits for.
     #[serde(skip)]
     pub is_brief: bool,
 }
@@ -161,8 +161,12 @@ impl StatisticsRequest {
             let count = (work / cost as u64).min(most.min(MOST_RESPONSES / outputs) as u64);
             (count as usize / FEWEST_SAMPLES).max(1) * FEWEST_SAMPLES
         };
-        let part = if self.is_brief { 4 } else { 1 };
-        let samples = self.samples.unwrap_or(affordable(USUAL_WORK / part as u64, USUAL_SAMPLES / part));
+        let usual = if self.is_brief {
+            affordable(USUAL_WORK / 10, USUAL_SAMPLES / 4)
+        } else {
+            affordable(USUAL_WORK, USUAL_SAMPLES)
+        };
+        let samples = self.samples.unwrap_or(usual);
         let most = affordable(MOST_WORK, MOST_SAMPLES);
         let wanted = format!("{FEWEST_SAMPLES} to {most} for this surrogate");
         require((FEWEST_SAMPLES..=most).contains(&samples), "samples", samples as f64, wanted)?;
