@@ -192,6 +192,9 @@ pub fn stop_signal() -> impl Future<Output = ()> {
 
 pub async fn run(Args { listen, log_format, options }: Args) -> anyhow::Result<()> {
     start_logging(log_format);
+    api::health::install_metrics();
+    // Once this signal is caught, a limit on file size acts like a full disk, rather than killing the process.
+    let _caught = signal(SignalKind::from_raw(nix::sys::signal::Signal::SIGXFSZ as i32))?;
     let listener = TcpListener::bind(listen).await;
     let listener =
         listener.with_context(|| format!("Cannot listen on {listen}. Choose another `--listen`"))?;
@@ -202,8 +205,11 @@ pub async fn run(Args { listen, log_format, options }: Args) -> anyhow::Result<(
         LogFormat::Json => tracing::info!("listening on {}", service.url),
     }
     stopped.await;
-    let hurry = stop_signal();
-    tracing::info!("Stopping. Calls in flight get {drain_seconds} s; a second signal abandons them.");
+    let hurry = async {
+        let second_signal = stop_signal();
+        tracing::info!("Stopping. Calls in flight get {drain_seconds} s; a second signal abandons them.");
+        second_signal.await;
+    };
     service.stop_unless_hurried(hurry).await;
     Ok(())
 }

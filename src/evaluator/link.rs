@@ -1,13 +1,16 @@
 //! The HTTP under both protocols: one request, its capped reply, and what its status means.
 
+use std::convert::Infallible;
 use std::error::Error;
 use std::time::{Duration, SystemTime};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
+use futures_util::{FutureExt, stream};
 use percent_encoding::percent_decode_str;
 use reqwest::header::{self, HeaderMap};
-use reqwest::{Method, RequestBuilder, StatusCode};
+use reqwest::{Body, Method, RequestBuilder, StatusCode};
+use tokio::sync::oneshot;
 
 use super::CallError;
 use crate::access::{Outbound, Refusal, Secret, SecretUrl};
@@ -69,12 +72,15 @@ impl Link {
 
     /// Gives the reply whatever its status; [`Self::accept`] judges that.
     pub async fn send(&self, call: Call<'_>) -> Result<Reply, CallError> {
-        let exchange = self.exchange(self.request(call)?);
-        match self.timeout {
-            Some(timeout) => {
-                tokio::time::timeout(timeout, exchange).await.map_err(|_| CallError::TimedOut)?
-            }
-            None => exchange.await,
+        let request = self.request(&call)?;
+        let Some(timeout) = self.timeout else {
+            return self.exchange(call.body.into_iter().fold(request, RequestBuilder::body)).await;
+        };
+        let (request, connected) = with_watched_body(request, call.body);
+        tokio::select! {
+            biased;
+            reply = self.exchange(request) => reply,
+            () = connected.then(|_| tokio::time::sleep(timeout)) => Err(CallError::TimedOut),
         }
     }
 
@@ -121,7 +127,7 @@ impl Link {
         words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ")
     }
 
-    fn request(&self, call: Call<'_>) -> Result<RequestBuilder, CallError> {
+    fn request(&self, call: &Call<'_>) -> Result<RequestBuilder, CallError> {
         let mut url = self.url.expose().clone();
         if let (Some(route), Ok(mut path)) = (call.route, url.path_segments_mut()) {
             path.pop_if_empty().push(route);
@@ -129,8 +135,10 @@ impl Link {
         let method = if call.body.is_some() { Method::POST } else { Method::GET };
         let mut request = self.outbound.request(method, &url).map_err(|refusal| refused(&refusal))?;
         request = request.headers(self.headers.clone());
-        if let Some(body) = call.body {
-            request = request.header(header::CONTENT_TYPE, "application/json").body(body);
+        if let Some(body) = &call.body {
+            request = request
+                .header(header::CONTENT_TYPE, "application/json")
+                .header(header::CONTENT_LENGTH, body.len());
         }
         if let Some(key) = call.key {
             request = request.header("Idempotency-Key", key);
@@ -158,6 +166,20 @@ impl Link {
         }
         Ok(Reply { status, headers: std::mem::take(response.headers_mut()), body })
     }
+}
+
+/// Tells when the body is first read. Until then there is no connection, so no point can have timed out.
+fn with_watched_body(
+    request: RequestBuilder,
+    body: Option<Vec<u8>>,
+) -> (RequestBuilder, oneshot::Receiver<()>) {
+    let (connecting, connected) = oneshot::channel();
+    let Some(body) = body else { return (request, connected) };
+    let chunks = stream::once(async move {
+        drop(connecting);
+        Ok::<_, Infallible>(body)
+    });
+    (request.body(Body::wrap_stream(chunks)), connected)
 }
 
 fn classify(error: reqwest::Error) -> CallError {

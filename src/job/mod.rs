@@ -85,12 +85,15 @@ impl Job {
         Self { budget, budget_is_ours: false, ..self }
     }
 
-    /// The user's name for an output, or else y (y1, y2, … when there are several).
+    /// The user's name for an output, or else y (y1, y2, … when there are several), unless an input has it.
     pub fn output_name(&self, output: usize, count: usize) -> String {
-        match self.outputs.get(output) {
-            Some(name) => name.clone(),
-            None if count == 1 => "y".into(),
-            None => format!("y{}", output + 1),
+        if let Some(name) = self.outputs.get(output) {
+            return name.clone();
         }
+        let mut name = if count == 1 { "y".into() } else { format!("y{}", output + 1) };
+        while self.space.inputs().iter().any(|input| input.name == name) {
+            name += "_out";
+        }
+        name
     }
 }

@@ -4,9 +4,9 @@ use std::fmt;
 use std::marker::PhantomData;
 use std::ops::RangeInclusive;
 
-use serde::de::{self, DeserializeOwned, SeqAccess, Visitor};
+use serde::de::{self, DeserializeOwned, IgnoredAny, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer};
-use serde_json::error::Category;
+use serde_path_to_error::Path;
 
 /// A mistake in a document: where it is, and what to do about it.
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
@@ -23,15 +23,21 @@ impl FieldError {
         Self { field: field.into(), problem: problem.into(), is_syntax: false }
     }
 
-    fn from_serde(field: String, error: &serde_json::Error) -> Self {
-        let field = if field == "." || field == "?" { String::new() } else { shorten(&field, 100) };
-        if error.classify() != Category::Data {
-            let problem = format!("this is not valid JSON: {error}. Mend the text there.");
-            return Self { field, problem, is_syntax: true };
-        }
-        let plain =
-            [("f64", "a number"), ("a sequence", "a list"), ("a map", "an object"), ("variant", "value")];
+    /// For a document that is JSON, but not the JSON that was expected.
+    fn from_serde(path: &Path, error: &serde_json::Error) -> Self {
+        let field =
+            if path.iter().next().is_none() { String::new() } else { shorten(&path.to_string(), 100) };
         let message = shorten(&error.to_string(), 600);
+        if message.starts_with("expected value") {
+            return Self::new(field, "this must be one of the field's words, in quotes.");
+        }
+        let plain = [
+            ("expected f64", "expected a number"),
+            ("expected a sequence", "expected a list"),
+            ("unknown variant", "unknown value"),
+            ("type: sequence", "type: list"),
+            ("type: map", "type: object"),
+        ];
         let message = plain.iter().fold(message, |message, (jargon, word)| message.replace(jargon, word));
         Self::new(field, format!("{message}."))
     }
@@ -61,24 +67,28 @@ pub(super) fn from_slice<T: DeserializeOwned>(json: &[u8]) -> Result<T, FieldErr
         return Err(not_an_object());
     }
     // Tracking the path slows every element, so it is done only to explain a failure.
-    serde_json::from_slice(json).map_err(|error| {
-        match serde_path_to_error::deserialize::<_, T>(&mut serde_json::Deserializer::from_slice(json)) {
-            Err(tracked) => FieldError::from_serde(tracked.path().to_string(), tracked.inner()),
-            Ok(_) => FieldError::from_serde(String::new(), &error),
-        }
+    serde_json::from_slice(json).or_else(|_| {
+        serde_json::from_slice::<IgnoredAny>(json).map_err(|error| {
+            let problem = format!("This is not valid JSON: {error}. Mend the text there.");
+            FieldError { is_syntax: true, ..FieldError::new("", problem) }
+        })?;
+        tracked(&mut serde_json::Deserializer::from_slice(json))
     })
 }
 
-pub(super) fn from_value<T: DeserializeOwned>(value: serde_json::Value) -> Result<T, FieldError> {
-    if !value.is_object() {
-        return Err(not_an_object());
-    }
-    serde_path_to_error::deserialize(value)
-        .map_err(|tracked| FieldError::from_serde(tracked.path().to_string(), tracked.inner()))
+pub fn from_value<T: DeserializeOwned>(value: serde_json::Value) -> Result<T, FieldError> {
+    if value.is_object() { tracked(value) } else { Err(not_an_object()) }
+}
+
+fn tracked<'de, T: Deserialize<'de>>(
+    json: impl Deserializer<'de, Error = serde_json::Error>,
+) -> Result<T, FieldError> {
+    serde_path_to_error::deserialize(json)
+        .map_err(|error| FieldError::from_serde(error.path(), error.inner()))
 }
 
 fn not_an_object() -> FieldError {
-    FieldError::new("", "the document must be a JSON object, in braces.")
+    FieldError::new("", "The document must be a JSON object, in braces.")
 }
 
 pub(super) fn check_range(

@@ -13,7 +13,7 @@ mod values;
 mod view;
 
 pub use self::evaluator::{EvaluatorSpec, EvaluatorView, Protocol, parse_url};
-pub use self::field::FieldError;
+pub use self::field::{FieldError, from_value};
 pub use self::id::{JobId, SurrogateId};
 pub use self::prediction::{Prediction, PredictionRequest};
 pub use self::problem::Problem;

@@ -210,6 +210,7 @@ impl<'a> Caller<'a> {
                     acquiring.await?
                 }
             };
+            self.control.surely_owner().await;
             if not_before() <= Instant::now() {
                 return Ok(licence);
             }
@@ -217,11 +218,8 @@ impl<'a> Caller<'a> {
     }
 
     async fn unless_stopped<T>(&self, work: impl Future<Output = T>) -> Result<T, Halt> {
-        tokio::select! {
-            biased;
-            () = self.control.stop.cancelled() => Err(Halt::Stopped),
-            result = work => Ok(result),
-        }
+        let result = self.control.stop.run_until_cancelled(work).await;
+        result.filter(|_| !self.control.stop.is_cancelled()).ok_or(Halt::Stopped)
     }
 
     /// Warns if the call is slow. One that lasts has got past whatever the last try was waiting for.

@@ -2,10 +2,17 @@
 
 use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard};
+use std::time::Duration;
 
+use tokio::sync::watch;
+use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
 use crate::store::{Lease, Progress, Standing};
+
+/// How long a replica may go on sending after it last knew the job to be its own. It is shorter than the
+/// silence after which others take the job.
+const TRUST: Duration = Duration::from_secs(5);
 
 pub struct Control {
     pub lease: Lease,
@@ -13,6 +20,8 @@ pub struct Control {
     pub stop: CancellationToken,
     /// Do not wait for them either.
     pub abandon: CancellationToken,
+    /// When the last good heartbeat was sent. It is `None` on SQLite, where nobody else can take the job.
+    heard_at: watch::Sender<Option<Instant>>,
     progress: Mutex<Progress>,
     /// Each reason for waiting, and how many requests wait for it.
     waits: Mutex<BTreeMap<&'static str, usize>>,
@@ -21,7 +30,14 @@ pub struct Control {
 impl Control {
     pub fn new(lease: Lease, draining: &CancellationToken, abandoning: &CancellationToken) -> Self {
         let (stop, abandon) = (draining.child_token(), abandoning.child_token());
-        Self { lease, stop, abandon, progress: Mutex::default(), waits: Mutex::default() }
+        Self {
+            lease,
+            stop,
+            abandon,
+            heard_at: watch::Sender::new(None),
+            progress: Mutex::default(),
+            waits: Mutex::default(),
+        }
     }
 
     pub fn heed(&self, standing: Standing) {
@@ -31,6 +47,15 @@ impl Control {
         if standing == Standing::Over {
             self.abandon.cancel();
         }
+    }
+
+    pub fn was_heard_at(&self, time: Instant) {
+        self.heard_at.send_replace(Some(time));
+    }
+
+    /// A replica that was frozen or cut off may have lost the job, and must not ask for what is now stored.
+    pub async fn surely_owner(&self) {
+        self.heard_at.subscribe().wait_for(|time| time.is_none_or(|time| time.elapsed() < TRUST)).await.ok();
     }
 
     pub fn progress(&self) -> Progress {

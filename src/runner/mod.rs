@@ -108,8 +108,12 @@ impl Runner {
         self.draining.cancel();
         self.runs.close();
         tokio::select! {
-            () = self.runs.wait() => return,
-            () = patience => tracing::warn!("Calls still in flight are abandoned, and will be sent again."),
+            biased;
+            () = patience => {}
+            () = self.runs.wait() => {}
+        }
+        if !self.runs.is_empty() {
+            tracing::warn!("Calls still in flight are abandoned, and will be sent again.");
         }
         self.abandoning.cancel();
         tokio::time::timeout(LAST_COMMITS, self.runs.wait()).await.ok();

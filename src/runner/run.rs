@@ -3,9 +3,10 @@
 use std::convert::Infallible;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use futures_util::FutureExt;
+use tokio::time::Instant;
 
 use super::control::Control;
 use super::credentials::{self, CredentialsError};
@@ -48,7 +49,7 @@ pub async fn run(runner: &Runner, control: &Control) -> Result<Option<JobState>,
     let (store, lease) = (&runner.store, control.lease);
     let Some(record) = store.persist(|| store.job(lease.job)).await? else { return Ok(None) };
     *control.edit() = Progress { in_flight: 0, waiting: None, ..record.progress.clone() };
-    control.heed(store.persist(|| store.standing(lease)).await?);
+    store.persist(|| check_in(store, control, false)).await?;
     tracing::info!(calls = record.calls.spent(), "The job is running.");
 
     let work = async {
@@ -201,22 +202,29 @@ async fn conclude(
     Ok(ended.then(|| ending.state()))
 }
 
-/// Shows other replicas that this owner lives, and learns whether it should stop.
 async fn keep_in_touch(store: &Store, control: &Control) -> Infallible {
     let mut stored_notes = control.progress().notes;
     loop {
         tokio::time::sleep(TICK).await;
-        let progress = control.progress();
-        let exchange = async {
-            // Nobody watches an owner on SQLite, so there only new warnings are worth a commit.
-            if store.is_shared() || progress.notes != stored_notes {
-                store.beat(control.lease, &progress).await?;
-            }
-            store.standing(control.lease).await
-        };
-        if let Ok(Ok(standing)) = tokio::time::timeout(BEAT_PATIENCE, exchange).await {
-            control.heed(standing);
-            stored_notes = progress.notes;
+        let notes = control.progress().notes;
+        if let Ok(Ok(())) =
+            tokio::time::timeout(BEAT_PATIENCE, check_in(store, control, notes != stored_notes)).await
+        {
+            stored_notes = notes;
         }
     }
+}
+
+/// Shows other replicas that this owner lives, and learns whether it should stop.
+async fn check_in(store: &Store, control: &Control, has_news: bool) -> Result<(), StoreError> {
+    let sent = Instant::now();
+    // Nobody watches an owner on SQLite, so there only new warnings are worth a commit.
+    if store.is_shared() || has_news {
+        store.beat(control.lease, &control.progress()).await?;
+    }
+    control.heed(store.standing(control.lease).await?);
+    if store.is_shared() {
+        control.was_heard_at(sent);
+    }
+    Ok(())
 }

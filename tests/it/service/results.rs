@@ -70,6 +70,15 @@ async fn samples_are_what_was_sent_and_heard_bit_for_bit() {
 }
 
 #[tokio::test]
+async fn an_unnamed_output_does_not_take_an_inputs_name() {
+    let (service, evaluator) = (Service::start().await, Evaluator::of(ridge));
+    let inputs = json!([{"name": "x", "low": 0, "high": 1}, {"name": "y", "low": 0, "high": 1}]);
+    let id = service.submit(&evaluator.job(json!({"inputs": inputs}))).await;
+    assert_eq!(service.surrogate(&id).await["outputs"][0]["name"], "y_out");
+    assert_eq!(service.samples_csv(&id).await.lines().next(), Some("x,y,y_out"));
+}
+
+#[tokio::test]
 async fn evaluate_gives_gradients_in_physical_units_intervals_and_the_points_outside() {
     let (service, evaluator) = (Service::start().await, Evaluator::of(sag));
     let id = service.submit(&evaluator.job(json!({"inputs": physical_inputs()}))).await;
