@@ -215,7 +215,8 @@ pub async fn run(Args { listen, log_format, options }: Args) -> anyhow::Result<(
 }
 
 fn start_logging(format: LogFormat) {
-    let filter = EnvFilter::try_from_default_env().unwrap_or_else(|_| "error,ridgefit=info".into());
+    let filter = EnvFilter::try_from_default_env()
+        .unwrap_or_else(|_| "error,ridgefit=info,rustls_platform_verifier=off".into());
     // Reporting a failed write would panic when standard error is on the disk that is full.
     let logs =
         tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr).log_internal_errors(false);

@@ -36,7 +36,8 @@ pub struct Values {
 impl Values {
     /// Reads a reply, in which bare `NaN` and `Infinity` count as `null`.
     pub fn parse(reply: &[u8]) -> Result<Self, FieldError> {
-        field::from_slice(&non_finite_as_null(reply))
+        // A warning in another encoding must not cost the answers beside it.
+        field::from_slice(&non_finite_as_null(String::from_utf8_lossy(reply).as_bytes()))
     }
 
     pub fn failed(count: usize, reason: impl Into<String>) -> Self {
@@ -169,6 +170,10 @@ mod tests {
 
     #[test]
     fn odd_extras_cost_no_answer() {
+        assert_eq!(
+            Values::parse(b"{\"values\": [1], \"warnings\": [\"20 \xb0C\"]}").unwrap().values.len(),
+            1
+        );
         assert_eq!(rewritten(r#"{"values": [1], "warnings": {"a": 2}, "time": 3}"#), r#"{"values":[1.0]}"#);
     }
 

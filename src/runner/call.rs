@@ -183,10 +183,14 @@ impl<'a> Caller<'a> {
             );
             self.control.note("unreachable", text);
         } else if since.elapsed() > FIRST_CONTACT {
-            return Err(Halt::Failed(format!(
-                "`evaluator.url`: cannot connect to {url} ({cause}). Start the evaluator, or check that the \
-                 service can reach that address, then resume the job."
-            )));
+            let remedy = if cause.contains("certificate") {
+                "Give the service the certificate's authority with `--ca-file`, and use the name in the certificate"
+            } else {
+                "Start the evaluator, or check that the service can reach that address"
+            };
+            let error =
+                format!("`evaluator.url`: cannot connect to {url} ({cause}). {remedy}, then resume the job.");
+            return Err(Halt::Failed(error));
         }
         let pause = setbacks.unreachable.next().unwrap_or(TICK);
         Ok(Remedy::Wait { pause, why: "The evaluator cannot be reached. The job keeps trying." })
@@ -233,9 +237,10 @@ impl<'a> Caller<'a> {
                 && elapsed.as_secs_f64() > SLOW_FACTOR * usual
             {
                 let text = format!(
-                    "A call was slow: it took over {} s, far longer than the usual {usual:.2} s. The job waits for \
+                    "A call was slow: it took over {} s, far longer than the usual {:.1?}. The job waits for \
                      such calls. To give up on them, cancel it with `force` and resume it with `evaluator.timeout_s`.",
-                    elapsed.as_secs()
+                    elapsed.as_secs(),
+                    Duration::from_secs_f64(usual)
                 );
                 self.control.note("slow", text);
                 let _waiting = self.control.waiting("A call is taking far longer than the others.");
