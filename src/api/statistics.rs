@@ -1,14 +1,39 @@
 //! `POST /v1/surrogates/{id}/statistics`.
 
-use axum::extract::State;
+use axum::extract::{FromRequest, Request, State};
 use axum::http::StatusCode;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::jobs::Jobs;
-use crate::protocol::extract::{Json, JsonOrDefault, Path};
+use crate::protocol::extract::{Json, JsonOrDefault, Path, read_body};
 use crate::protocol::{Problem, SurrogateId};
 use crate::surrogate::statistics::{Statistics, StatisticsRequest};
+
+/// Room for a distribution for each of 10⁵ inputs. A parsed body can take sixteen times its size.
+const BODY_BYTES: usize = 12 << 20;
+
+/// The request, from a body that may be left out.
+struct Asked(StatisticsRequest);
+
+impl<S: Sync> FromRequest<S> for Asked {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, state: &S) -> Result<Self, Problem> {
+        let headers = request.headers().clone();
+        let body = read_body(request).await?;
+        if body.len() > BODY_BYTES {
+            let detail = format!(
+                "The body passes this route's limit of {} MiB. Give like inputs one distribution, in `other_inputs`.",
+                BODY_BYTES >> 20
+            );
+            return Err(Problem::new(StatusCode::PAYLOAD_TOO_LARGE, detail));
+        }
+        let mut request = Request::new(body.into());
+        *request.headers_mut() = headers;
+        Ok(Self(JsonOrDefault::from_request(request, state).await?.0))
+    }
+}
 
 pub fn routes() -> OpenApiRouter<Jobs> {
     OpenApiRouter::new().routes(routes!(statistics))
@@ -21,7 +46,7 @@ pub fn routes() -> OpenApiRouter<Jobs> {
 async fn statistics(
     State(jobs): State<Jobs>,
     Path(id): Path<SurrogateId>,
-    JsonOrDefault(request): JsonOrDefault<StatisticsRequest>,
+    Asked(request): Asked,
 ) -> Result<Json<Statistics>, Problem> {
     let surrogate = jobs.surrogate(id).await?;
     let statistics = jobs.compute(move |cancel| surrogate.statistics(&request, cancel)).await?;

@@ -1,17 +1,17 @@
 //! `ridgefit statistics`: the statistics route, on a surrogate's file.
 
-use std::fs::File;
-use std::io::{self, Write};
+use std::fmt::{self, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::Context;
-
+use super::console;
+use super::document::Document;
 use crate::cancel::Cancel;
 use crate::plot::leading_inputs;
+use crate::protocol::from_value;
 use crate::surrogate::statistics::words::{counted, percent, resolved, significant};
 use crate::surrogate::statistics::{Histogram, OutputStatistics, StatisticsRequest, Thresholds};
 use crate::surrogate::{Output, Surrogate};
-use crate::table::read_text;
+use crate::table::excerpt;
 
 const EXAMPLES: &str = r#"Examples:
   ridgefit statistics surrogate.json --threshold 250
@@ -49,33 +49,35 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    let surrogate = Surrogate::from_json(&read(&args.surrogate)?)?;
+    let surrogate = console::read_surrogate(&args.surrogate)?;
     let statistics = surrogate.statistics(&args.request()?, &Cancel::default())?;
-    let mut out = io::stdout().lock();
+    let mut out = String::new();
     if args.json {
         writeln!(out, "{}", serde_json::to_string(&statistics)?)?;
     } else {
         for (output, figures) in surrogate.outputs.iter().zip(&statistics.outputs) {
-            print(&mut out, &surrogate, output, figures)?;
+            tabulate(&mut out, &surrogate, output, figures)?;
         }
         let (points, seed) = (counted(statistics.samples, "point"), statistics.seed);
         writeln!(out, "From {points} with the seed {seed}. ± is the standard error of sampling.")?;
     }
-    for warning in &statistics.warnings {
-        eprintln!("warning: {warning}");
-    }
+    console::print(&out)?;
+    statistics.warnings.iter().for_each(console::warn);
     Ok(())
 }
 
-fn read(path: &Path) -> anyhow::Result<String> {
-    Ok(read_text(File::open(path).with_context(|| path.display().to_string())?)?)
+fn read_request(path: &Path) -> anyhow::Result<StatisticsRequest> {
+    let document = Document::read(path)?;
+    let request = from_value(document.value.clone()).map_err(|error| document.blame(&error))?;
+    document.refuse_repeated_keys::<StatisticsRequest>()?;
+    Ok(request)
 }
 
 impl Args {
     /// The flags override the file.
     fn request(&self) -> anyhow::Result<StatisticsRequest> {
         let mut request = match &self.request {
-            Some(path) => serde_json::from_str(&read(path)?)?,
+            Some(path) => read_request(path)?,
             None => StatisticsRequest::default(),
         };
         if !self.threshold.is_empty() {
@@ -92,16 +94,16 @@ impl Args {
     }
 }
 
-fn print(
-    out: &mut impl Write,
+fn tabulate(
+    out: &mut String,
     surrogate: &Surrogate,
     output: &Output,
     figures: &OutputStatistics,
-) -> io::Result<()> {
+) -> fmt::Result {
     let shown = |response: f64| resolved(response, figures.std);
     let sampled = |value: f64, error: f64| format!("{} ± {}", shown(value), significant(error, 2));
     let (verdict, error) = (figures.verdict.word(), significant(figures.surrogate_error, 2));
-    writeln!(out, "{}: a {verdict} surrogate, with an RMS error of {error}", figures.name)?;
+    writeln!(out, "{}: a {verdict} surrogate, with an RMS error of {error}", excerpt(&figures.name))?;
     let mut row = |label: &str, text: String| writeln!(out, "  {label:<20} {text}");
     row("mean", sampled(figures.mean, figures.sampling_error.mean))?;
     row("standard deviation", sampled(figures.std, figures.sampling_error.std))?;
@@ -120,7 +122,14 @@ fn print(
     }
     let leading = leading_inputs(surrogate, output);
     for (label, extreme) in [("minimum", &figures.minimum), ("maximum", &figures.maximum)] {
-        row(label, format!("{:<22} {}", shown(extreme.value), extreme.place(&surrogate.space, &leading)))?;
+        row(
+            label,
+            format!(
+                "{:<22} {}",
+                shown(extreme.value),
+                extreme.place(&surrogate.space, &leading).replace(char::is_control, " ")
+            ),
+        )?;
     }
     let Histogram { edges, counts } = &figures.histogram;
     row("histogram", format!("{} {} {}", shown(edges[0]), sparkline(counts), shown(edges[counts.len()])))?;

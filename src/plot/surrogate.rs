@@ -11,6 +11,7 @@ use crate::sample::Role;
 use crate::space::Shape;
 use crate::surrogate::statistics::Histogram;
 use crate::surrogate::statistics::words::{counted, percent};
+use crate::surrogate::validation::Checkpoint;
 use crate::surrogate::{Output, Surrogate, Verdict};
 
 const BLUE: usize = 0;
@@ -162,18 +163,26 @@ fn validation(output: &Output) -> Drawing {
         .draw()
 }
 
+/// In percent, as the pages give it.
 fn progress(surrogate: &Surrogate, output: &Output) -> Drawing {
-    let checkpoints = output.validation.progress.iter();
-    let points: Vec<[f64; 2]> =
-        checkpoints.map(|each| [each.calls as f64, each.nrmse.max(LEAST_ERROR)]).collect();
+    let point = |each: &Checkpoint| [each.calls as f64, 100.0 * each.nrmse.max(LEAST_ERROR)];
+    let points: Vec<[f64; 2]> = output.validation.progress.iter().map(point).collect();
+    let last = points.last().copied().into_iter().collect();
     let spent = extent(points.iter().map(|point| point[0]))[1];
     let [least, most] = extent(points.iter().map(|point| point[1]));
+    let (bottom, top) = ((least / 2.0).min(3.0), (1.5 * most).max(100.0));
     let calls =
         Axis::linear(if surrogate.made.given > 0 { "runs" } else { "calls" }).range(0.0, 1.05 * spent);
-    let error = Axis::log("validated error (NRMSE)").range((least / 2.0).min(0.03), (1.5 * most).max(1.0));
-    Chart::new("Error against calls spent", calls, error)
-        .level(0.3, "fair")
-        .level(0.1, "good")
+    let chart = Chart::new(
+        "Error against calls spent",
+        calls,
+        Axis::log("validated error (NRMSE, %)").range(bottom, top),
+    );
+    // Over more decades than this, the two labels would overlap.
+    let chart = if top / bottom < 1e6 { chart.level(30.0, "fair") } else { chart };
+    chart
+        .level(10.0, "good")
         .series(Series::new("", Mark::Joined, BLUE, points))
+        .series(Series::new("this surrogate", Mark::Dots, ORANGE, last))
         .draw()
 }

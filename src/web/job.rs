@@ -52,7 +52,7 @@ pub fn state(job: &JobView) -> Markup {
 
 pub fn progress(job: &JobView) -> Markup {
     let (spent, is_done) = (job.calls.spent(), job.state == JobState::Succeeded);
-    let planned = job.calls.planned.max(spent);
+    let planned = if is_done { spent } else { job.calls.planned.max(spent) };
     html! {
         @if !is_done && planned > 0 {
             progress class=(job.state.word()) value=(spent) max=(planned) aria-label="Calls spent" {}

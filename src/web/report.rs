@@ -30,7 +30,7 @@ pub fn report(surrogate: &Surrogate) -> String {
         @if !others.is_empty() { (further_outputs(others)) }
         (bounds(surrogate))
         @if let Some(json) = attachment {
-            p.actions {
+            div.actions {
                 a.button href={ "data:application/json;base64," (BASE64.encode(json)) } download="surrogate.json" {
                     "Surrogate (JSON)"
                 }

@@ -131,6 +131,11 @@ function bounds(row) {
   };
 }
 
+function compact(number) {
+  const power = number.toExponential().replace("+", "");
+  return power.length + 2 < String(number).length ? power : number;
+}
+
 const predict = serial(async () => {
   const boxes = [...byId("sliders").querySelectorAll("[type=number]")];
   const moved = boxes.filter((box) => box.value !== box.defaultValue);
@@ -145,7 +150,7 @@ const predict = serial(async () => {
 byId("sliders")?.addEventListener("input", ({ target }) => {
   const [range, box] = target.parentNode.querySelectorAll("input");
   const { toUnit, toPhysical } = bounds(target.parentNode);
-  if (target === range) box.value = toPhysical(range.valueAsNumber);
+  if (target === range) box.value = compact(toPhysical(range.valueAsNumber));
   else range.value = toUnit(box.valueAsNumber);
   range.ariaValueText = box.value;
   predict();

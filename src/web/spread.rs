@@ -79,7 +79,7 @@ fn exceedance(name: &str, exceedance: &Exceedance, samples: usize) -> Markup {
     let [chance, low, high] = exceedance.in_words(samples);
     html! {
         div.well {
-            p.faint { "Chance that " bdi { (name) } " exceeds " (exceedance.threshold) }
+            p.faint { "Chance that " bdi { (name) } " exceeds " (exceedance.threshold.to_string()) }
             p.figure { data value=(exceedance.probability) { (chance) } }
             p { "90% interval: " (low) " to " (high) ", allowing for the surrogate's error." }
         }

@@ -71,6 +71,9 @@ pub fn outputs(
 pub fn verdict(surrogate: &Surrogate, output: &Output) -> Markup {
     let (validation, made) = (&output.validation, &surrogate.made);
     let (judgement, meaning) = match validation.verdict {
+        Verdict::Good if validation.failed > 0.0 => {
+            ("is good.", "It can stand in for the simulator where that does not fail.")
+        }
         Verdict::Good => ("is good.", "It can stand in for the simulator within the bounds."),
         Verdict::Fair => ("is fair.", "Use it for trends and for ranking inputs, not for close calls."),
         Verdict::Poor => ("is poor.", "Do not rely on its predictions, or on its ranking of the inputs."),
@@ -122,10 +125,14 @@ fn warnings_about(surrogate: &Surrogate, output: &Output) -> Vec<String> {
 
 /// `path` gives the address of a plot's own file, where there is a service.
 pub fn plots(surrogate: &Surrogate, output: &Output, path: impl Fn(Plot) -> Option<String>) -> Markup {
+    let [least, greatest] = output.observed.range;
     html! {
-        div.plots {
-            @for plot in Plot::ALL {
-                (figure(&plot.draw(surrogate, output), &caption(plot, surrogate, output), path(plot)))
+        // A constant leaves nothing to plot.
+        @if least < greatest {
+            div.plots {
+                @for plot in Plot::ALL {
+                    (figure(&plot.draw(surrogate, output), &caption(plot, surrogate, output), path(plot)))
+                }
             }
         }
     }

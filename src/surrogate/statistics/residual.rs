@@ -38,11 +38,11 @@ const PRIOR_POINTS: f64 = 2.0;
 const FEWEST_POINTS: usize = 3;
 // However many points there are, the form above is only roughly right. These are standard deviations.
 /// Of the logarithm of a factor on the scatter.
-const SCATTER_DOUBT: f64 = 0.2;
-/// Of a further bias, in units of the scatter, for each unit of z.
-const BIAS_DOUBT: f64 = 0.15;
+const SCATTER_DOUBT: f64 = 0.25;
+/// Of a further bias, in units of the scatter, for each unit of z: few runs hold the surrogate's ends.
+const BIAS_DOUBT: f64 = 0.35;
 /// The same, for each unit of z past the last held-out point.
-const EXTRAPOLATION_DOUBT: f64 = 0.5;
+const EXTRAPOLATION_DOUBT: f64 = 1.0;
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Exceedance {

@@ -1,1 +1,5 @@
-//! Statistics, plots and pages.
+//! The dashboard, the plots and the statistics.
+
+mod browser;
+mod pages;
+mod statistics;
