@@ -47,7 +47,7 @@ def wait_for(what: str, condition: Callable[[], Any]) -> Any:
                 return result
         except OSError:
             pass  # The container is starting.
-        time.sleep(0.1)
+        time.sleep(0.2)
     raise TimeoutError(f"Waited in vain for {what}")
 
 
@@ -81,8 +81,10 @@ class Stack:
             output("docker", "inspect", *output(*self.command, "ps", "--quiet", *services).split())
         )
 
-    def is_healthy(self) -> bool:
-        return all(container["State"]["Health"]["Status"] == "healthy" for container in self.containers())
+    def wait_until_healthy(self) -> None:
+        inspect = ["docker", "inspect", "--format", "{{.State.Health.Status}}"]
+        inspect += [container["Id"] for container in self.containers()]
+        wait_for("healthy containers", lambda: set(output(*inspect).split()) == {"healthy"})
 
 
 @contextmanager
@@ -90,7 +92,7 @@ def started(file: str) -> Iterator[Stack]:
     stack = Stack(file)
     try:
         stack.run("up", "--build", "--detach")
-        wait_for("healthy containers", stack.is_healthy)
+        stack.wait_until_healthy()
         for container in stack.containers():
             for bindings in (container["HostConfig"]["PortBindings"] or {}).values():
                 assert all(binding["HostIp"] == "127.0.0.1" for binding in bindings), bindings

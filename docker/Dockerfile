@@ -18,7 +18,8 @@ RUN touch src/main.rs \
     && mkdir -p /image/data && mkdir -m 1777 /image/tmp && cp target/release/ridgefit /image/
 
 FROM scratch
-COPY --from=build /image/ /
+COPY --from=build /image/ridgefit /ridgefit
+COPY --from=build --chown=10001:10001 /image/tmp /tmp
 COPY --from=build --chown=10001:10001 /image/data /data
 USER 10001:10001
 WORKDIR /data

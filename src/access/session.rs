@@ -19,8 +19,13 @@ use subtle::ConstantTimeEq;
 pub const SIGN_IN_PATH: &str = "/sign-in";
 const COOKIE: &str = "ridgefit_session";
 const SESSION_SECONDS: i64 = 7 * 24 * 3600;
-const STYLE: &str = ":root{color-scheme:light dark}body{font:1rem/1.5 system-ui;max-width:22rem;margin:20vh auto;\
-    padding:0 1rem}input,button{font:inherit;box-sizing:border-box;width:100%;padding:.5rem;margin:.25rem 0}";
+const STYLE: &str = "
+    :root { color-scheme: light dark; background: light-dark(#f5f6f8, #10131a); font: 1rem/1.5 system-ui }
+    body { max-width: 22rem; margin: 20vh auto; padding: 1rem 2rem; background: light-dark(#fff, #181c24) }
+    body, input, button { border-radius: 8px }
+    input, button { font: inherit; box-sizing: border-box; width: 100%; padding: .5rem; margin: .25rem 0 }
+    input { border: 1px solid gray }
+    button { border: 0; color: #fff; background: #2563c9 }";
 
 #[derive(Clone)]
 pub struct Token {

@@ -9,6 +9,8 @@ use axum::http::uri::Authority;
 use axum::http::{HeaderMap, HeaderName, Method, StatusCode, header};
 use axum::middleware::{self, Next};
 use axum::response::{IntoResponse, Response};
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD as BASE64;
 
 use super::Secret;
 use super::session::{self, Token};
@@ -145,7 +147,7 @@ async fn admit(State(gate): State<Arc<Gate>>, request: Request, next: Next) -> R
     if request.method() == Method::POST && request.uri().path() == session::SIGN_IN_PATH {
         session::sign_in(token, request).await
     } else if OPEN_PATHS.contains(&request.uri().path())
-        || has_bearer(token, &request)
+        || offered_token(request.headers()).is_some_and(|offered| token.matches(&offered))
         || token.has_session(&request)
     {
         next.run(request).await
@@ -156,12 +158,18 @@ async fn admit(State(gate): State<Arc<Gate>>, request: Request, next: Next) -> R
     }
 }
 
-fn has_bearer(token: &Token, request: &Request) -> bool {
-    text(request.headers(), header::AUTHORIZATION).is_some_and(|value| {
-        value
-            .split_once(' ')
-            .is_some_and(|(scheme, offered)| scheme.eq_ignore_ascii_case("bearer") && token.matches(offered))
-    })
+/// A bearer token, or the password in `http://user:TOKEN@host`, for clients that can set no header.
+fn offered_token(headers: &HeaderMap) -> Option<String> {
+    let authorization = text(headers, header::AUTHORIZATION)?;
+    let (scheme, credentials) = authorization.split_once(' ')?;
+    match scheme.to_ascii_lowercase().as_str() {
+        "bearer" => Some(credentials.to_owned()),
+        "basic" => {
+            let pair = String::from_utf8(BASE64.decode(credentials.trim()).ok()?).ok()?;
+            pair.split_once(':').map(|(_, password)| password.to_owned())
+        }
+        _ => None,
+    }
 }
 
 fn wants_page(request: &Request) -> bool {

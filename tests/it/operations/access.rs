@@ -18,15 +18,20 @@ const TOKEN: &str = "correct-horse";
 #[tokio::test]
 async fn with_a_token_only_the_probes_are_open() {
     let mut service = Service::start_with(&["--token", TOKEN]).await;
-    let guarded = ["/v1/jobs", "/metrics", "/openapi.json", "/", "/umbridge/Info"];
+    let guarded = ["/v1/jobs", "/metrics", "/openapi.json", "/", "/umbridge/Info", "/docs", "/no/such/route"];
     for token in [None, Some("correct-hors"), Some("correct-horse-battery")] {
         service.token = token.map(String::from);
-        for path in guarded.iter().chain(&["/docs", "/no/such/route"]) {
+        for path in guarded {
             let reply = service.get(path).await;
             assert!(reply.problem(401).contains("Authorization: Bearer"), "{path}");
             assert_eq!(reply.headers["www-authenticate"], "Bearer");
         }
         assert_eq!((service.get("/healthz").await.status, service.get("/readyz").await.status), (200, 200));
+    }
+    service.token = None;
+    for (password, status) in [("wrong", 401), (TOKEN, 200)] {
+        let request = service.request(Method::GET, "/umbridge/Info").basic_auth("anyone", Some(password));
+        assert_eq!(Reply::to(request).await.status, status);
     }
     service.token = Some(TOKEN.into());
     assert_eq!(service.get("/v1/jobs").await.status, 200);
