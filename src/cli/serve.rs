@@ -99,7 +99,7 @@ fn count() -> RangedU64ValueParser<usize> {
 }
 
 /// Takes a host's name too, such as `localhost:8080`.
-fn address(text: &str) -> Result<SocketAddr, &'static str> {
+pub fn address(text: &str) -> Result<SocketAddr, &'static str> {
     let addresses = std::net::ToSocketAddrs::to_socket_addrs(text).ok();
     addresses
         .and_then(|found| found.min_by_key(SocketAddr::is_ipv6))
