@@ -44,16 +44,18 @@ fn phase_diagram(runs: u64) -> Panels {
         .collect();
     let chart = |title: &str, error: fn(&Errors) -> f64| {
         let around = |middle: usize, size: usize| [-0.5, 0.5].map(|side| middle as f64 + side * size as f64);
-        let inputs =
-            Axis::linear("inputs d (shade: mean ℓ₁ error of â, from 0 to 1 or more)").range(25.0, 1025.0);
+        let inputs = Axis::linear("inputs d").range(25.0, 1025.0);
         let empty = Chart::new(title, inputs, Axis::linear("measurements m").range(0.0, 56.0));
         cells.iter().fold(empty, |chart, (d, m, errors)| {
             chart.cell(around(*d, width), around(*m, height), error(errors).min(1.0))
         })
     };
     vec![
-        ("2-phase", chart("Figure 2: algorithm B, the paper's estimate", |errors| errors.paper)),
-        ("2-phase-refined", chart("Figure 2: algorithm B, refined", |errors| errors.refined)),
+        ("2-phase", chart("Figure 2: B, paper (darkest: mean ℓ₁ error of 1)", |errors| errors.paper)),
+        (
+            "2-phase-refined",
+            chart("Figure 2: B, refined (darkest: mean ℓ₁ error of 1)", |errors| errors.refined),
+        ),
     ]
 }
 

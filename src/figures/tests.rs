@@ -83,3 +83,14 @@ fn figure_4_algorithm_d() {
         assert!(errors.refined < errors.paper);
     }
 }
+
+#[test]
+fn a_panel_shows_both_estimates_of_each_setting() {
+    let [(name, chart)] = &super::sparse_ridges(1)[..] else { panic!("there is one panel") };
+    let drawing = chart.draw().file();
+    assert_eq!(*name, "2-step");
+    for words in ["d = 100, m = 40", "d = 10000, m = 80", "paper", "refined"] {
+        assert!(drawing.contains(words), "{words}");
+    }
+    assert!(!drawing.contains("NaN"));
+}

@@ -91,7 +91,7 @@ pub fn warnings(job: &Job, estimate: &Estimate, line: &Line, best: &Candidate) -
     let [from, to] = best.ridge.profile.range;
     if matches!(best.ridge.axis, Axis::Center(_)) && !best.is_refitted && has_pole(line, &best.ridge.axis) {
         warnings.push(format!(
-            "The response grows without bound towards the centre, so the profile holds only for squared distances \
+            "The response changes too steeply near the centre to be followed, so the profile holds only for squared distances \
              from {from:.3} to {to:.3}."
         ));
     }

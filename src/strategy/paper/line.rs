@@ -25,6 +25,8 @@ const FULL_SIZE: usize = 32;
 const NEGLIGIBLE: f64 = 1e-6;
 /// A jump at the end of the line that is this many times the one before it is a pole, or a diverged solver.
 const POLE_RATIO: f64 = 4.0;
+/// A profile whose squared error the samples near a centre raise this many times is better without them.
+const SPOILT: f64 = 4.0;
 /// How far past a centre a sample may lie and still count as lying on it.
 const ON_CENTER: f64 = 0.02;
 
@@ -159,14 +161,10 @@ impl Line {
         self.ridge_through(axis, &runs)
     }
 
-    /// The same from the samples that lie at least half as far from a centre as the origin does. Most probes
-    /// do too, and there the profile is then free of the ripples that a steep rise at the centre causes.
+    /// The same without the samples near a centre. Most probes lie beyond them, where the profile is then
+    /// free of the ripples that a steep rise at the centre causes.
     pub fn away_from_center(&self, axis: &Axis) -> Option<Ridge> {
-        let Axis::Center(center) = axis else { return None };
-        let (runs, least) = (self.usable(axis), 0.24 * aview1(center).dot(&aview1(center)));
-        let rows: Vec<usize> =
-            (0..runs.len()).filter(|&row| axis.position(runs.points.row(row)) >= least).collect();
-        self.ridge_through(axis.clone(), &runs.select(&rows))
+        self.ridge_through(axis.clone(), &outer(axis, &self.usable(axis))?)
     }
 
     fn ridge_through(&self, axis: Axis, runs: &Runs) -> Option<Ridge> {
@@ -189,8 +187,35 @@ impl Line {
             rows.drain(..pole_length(&responses));
             rows.reverse();
         }
-        self.along.select(&rows)
+        let runs = self.along.select(&rows);
+        // A smoothing spline that cannot follow a peak at the centre misses all the other samples too.
+        let is_spoilt = |outer: &Runs| {
+            self.is_noisy
+                && outer.len() > 2 * FEWEST
+                && misfit(axis, &runs, outer) > SPOILT * misfit(axis, outer, outer)
+        };
+        outer(axis, &runs).filter(is_spoilt).unwrap_or(runs)
     }
+}
+
+/// The runs that lie at least half as far from a centre as the origin does. `None` for a direction.
+fn outer(axis: &Axis, runs: &Runs) -> Option<Runs> {
+    let Axis::Center(center) = axis else { return None };
+    let least = 0.24 * aview1(center).dot(&aview1(center));
+    let is_outer = |&row: &usize| axis.position(runs.points.row(row)) >= least;
+    Some(runs.select(&(0..runs.len()).filter(is_outer).collect::<Vec<_>>()))
+}
+
+/// The squared error at `judged` of a profile that was smoothed through `fitted`.
+fn misfit(axis: &Axis, fitted: &Runs, judged: &Runs) -> f64 {
+    let ridge = Ridge::along(axis.clone(), fitted.points.view(), &fitted.responses);
+    judged
+        .points
+        .rows()
+        .into_iter()
+        .zip(&judged.responses)
+        .map(|(point, y)| (ridge.value(point) - y).powi(2))
+        .sum()
 }
 
 /// How many of the first responses belong to a pole, which no spline could follow without ringing.
@@ -202,7 +227,7 @@ fn pole_length(responses: &[f64]) -> usize {
             rest.iter().copied().fold(f64::MIN, f64::max) - rest.iter().copied().fold(f64::MAX, f64::min);
         jump > range && jump > POLE_RATIO * (rest[0] - rest[1]).abs()
     };
-    (1..=responses.len() / 4).rev().find(ends_pole).unwrap_or(0)
+    (1..=responses.len() / 4).rev().find(ends_pole).map_or(0, |count| count.max(responses.len() / 8))
 }
 
 /// A few repeats give σ only roughly, and the scatter about the line's profile adds to them. That scatter

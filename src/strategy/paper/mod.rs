@@ -88,7 +88,7 @@ fn calls_left(job: &Job, history: &History) -> usize {
     job.budget.saturating_sub(history.calls())
 }
 
-/// Only a job with very many inputs stops short of its budget, when it can store no more scattered points.
+/// A job stops short of its budget only when it has as many scattered points as it may.
 fn expected_calls(job: &Job, history: &History) -> usize {
     let planned: usize = settle::stages(job).iter().map(|stage| stage.calls).sum();
     let scattered = history.with_role(Role::Scattered).count();

@@ -37,30 +37,40 @@ pub fn refined_axis(
     let straight = line.away_from_center(&ridge.axis).and_then(|ridge| straightened(slopes, &ridge));
     let straight = straight.or_else(|| straightened(slopes, &ridge));
     let (gradient, _) = straight.as_ref().unwrap_or(slopes).recover(method, cancel)?;
-    let axis =
-        normalised(job.domain, &gradient).and_then(|direction| axis_along(&direction)).unwrap_or(ridge.axis);
-    Ok(Some(if is_sparse_and_noisy { unshrunk(axis, slopes, line, cancel)? } else { axis }))
+    let along = |vector: &Array1<f64>| axis_along(&normalised(job.domain, vector)?);
+    let axis = along(&gradient).unwrap_or(ridge.axis);
+    if !is_sparse_and_noisy {
+        return Ok(Some(axis));
+    }
+    // The probes say little about a centre's norm, so it comes from the sideways samples again.
+    Ok(along(&unshrunk(&axis, slopes, line, cancel)?))
 }
 
-/// The slopes of ĝ⁻¹∘f, which has no curvature to spoil them, in the units of f at the centre.
+/// The slopes of ĝ⁻¹∘f, which has no curvature to spoil them, scaled so that their noise stays the same.
 ///
 /// `None` if a probe's response lies beyond the stretch on which ĝ is monotone.
 fn straightened<'a>(slopes: &Slopes<'a>, ridge: &Ridge) -> Option<Slopes<'a>> {
     let center = ridge.axis.position(Array1::zeros(ridge.axis.entries().len()).view());
-    let (profile, slope) = (&ridge.profile, ridge.profile.value_and_slope(center).1);
-    let [low, high] = [-1.0, 1.0].map(|uphill| monotone_end(profile, center, uphill * slope.signum()));
-    let straighten = |response: f64| {
+    let (profile, sign) = (&ridge.profile, ridge.profile.value_and_slope(center).1.signum());
+    let [low, high] = [-sign, sign].map(|heading| monotone_end(profile, center, heading));
+    let invert = |response: f64| {
         let (mut below, mut above) = (low, high);
         for _ in 0..BISECTIONS {
             let middle = (below + above) / 2.0;
             *(if profile.value(middle) < response { &mut below } else { &mut above }) = middle;
         }
-        (below != low && above != high).then_some(slope * (below - center))
+        (below != low && above != high).then_some(below)
     };
-    let straight = |old: &Difference<'a>| {
-        Some(Difference { ahead: straighten(old.ahead)?, behind: straighten(old.behind)?, ..*old })
+    let inverted = |old: &Difference<'a>| {
+        Some(Difference { ahead: invert(old.ahead)?, behind: invert(old.behind)?, ..*old })
     };
-    let differences = slopes.differences.iter().map(straight).collect::<Option<_>>()?;
+    let mut differences: Vec<Difference> = slopes.differences.iter().map(inverted).collect::<Option<_>>()?;
+    let noise_gains =
+        differences.iter().map(|difference| profile.value_and_slope(difference.ahead).1.powi(-2));
+    let scale = sign / (noise_gains.sum::<f64>() / differences.len() as f64).sqrt();
+    for Difference { ahead, behind, .. } in &mut differences {
+        (*ahead, *behind) = (scale * *ahead, scale * *behind);
+    }
     Some(Slopes { differences, ..*slopes })
 }
 
@@ -77,11 +87,11 @@ fn monotone_end(profile: &Profile, start: f64, heading: f64) -> f64 {
 
 /// The ℓ₁ solvers shrink every entry by the noise's threshold. This refits those that they kept, by least
 /// squares on the probes and the line.
-fn unshrunk(axis: Axis, slopes: &Slopes, line: &Line, cancel: &Cancel) -> Result<Axis, Cancelled> {
-    let mut entries = axis.entries().to_vec();
+fn unshrunk(axis: &Axis, slopes: &Slopes, line: &Line, cancel: &Cancel) -> Result<Array1<f64>, Cancelled> {
+    let mut entries = aview1(axis.entries()).to_owned();
     let support: Vec<usize> = (0..entries.len()).filter(|&input| entries[input] != 0.0).collect();
     if 2 * support.len() > slopes.differences.len() {
-        return Ok(axis);
+        return Ok(entries);
     }
     // All other inputs are folded into one: only their length matters, and only to a radial function.
     let fold = |point: Array1<f64>| -> Array1<f64> {
@@ -94,16 +104,16 @@ fn unshrunk(axis: Axis, slopes: &Slopes, line: &Line, cancel: &Cancel) -> Result
         let behind = (slopes.job.shape == Shape::Radial).then(|| (-&point, difference.behind));
         [(point, difference.ahead)].into_iter().chain(behind)
     });
-    let along = line.usable(&axis);
+    let along = line.usable(axis);
     let along =
         along.points.rows().into_iter().map(|point| point.to_owned()).zip(along.responses.iter().copied());
     let runs =
         Runs::new(support.len() + 1, probes.chain(along).map(|(point, response)| (fold(point), response)));
-    let start = aview1(&entries).select(Along(0), &support).into_iter().chain([0.0]).collect();
+    let start = entries.select(Along(0), &support).into_iter().chain([0.0]).collect();
     let refitted =
         refit_axis(&axis.with_entries(start), runs.points.view(), &runs.responses, Zeros::Keep, cancel)?;
     for (&input, &entry) in support.iter().zip(refitted.entries()) {
         entries[input] = entry;
     }
-    Ok(axis.with_entries(entries))
+    Ok(entries)
 }

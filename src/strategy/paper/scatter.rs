@@ -12,12 +12,14 @@ use crate::space::Domain;
 
 /// The coordinates of all scattered points, which are stored densely: 16 MB.
 const MOST_NUMBERS: usize = 2_000_000;
+/// However many inputs there are, validation needs the first, and one axis and profile gain nothing past the second.
+const USEFUL_COUNTS: [usize; 2] = [32, 20_000];
 /// The points that are drawn for each one that is kept, while that stays cheap.
 const MOST_DRAWS: usize = 32;
 
 /// How many a job may have.
 pub fn most(job: &Job) -> usize {
-    (MOST_NUMBERS / job.space.dimension()).max(32)
+    (MOST_NUMBERS / job.space.dimension()).clamp(USEFUL_COUNTS[0], USEFUL_COUNTS[1])
 }
 
 /// Uniform points, stratified along `direction` if there is one, so that even a few reach both tails of ĝ.

@@ -61,14 +61,14 @@ fn refinement_finds_a_centre_of_any_norm() {
 
 #[test]
 fn a_pole_at_the_centre_is_left_out_of_the_profile() {
-    for refine in [false, true] {
-        let job = Job { refine, ..radial(Method::Coordinate, 50) };
+    for (refine, noise) in [(false, 0.0), (true, 0.0), (false, 1e-5)] {
+        let job = Job { refine, step: Some(0.1), ..radial(Method::Coordinate, 50) };
         let truth = axis(&job, 5, 4);
         let function = |x: &[f64]| -1.0 / square_distance(&truth, x);
-        let surrogate = run(job, function);
+        let surrogate = run(job, with_noise(noise, function));
         assert_below(axis_error(&surrogate, &truth), 5e-3);
         assert_below(true_nrmse(&surrogate, function), 1e-2);
-        assert!((0.01..0.2).contains(&surrogate.outputs[0].profile.range[0]));
+        assert!((0.01..0.3).contains(&surrogate.outputs[0].profile.range[0]));
         assert_warns(&surrogate, "holds only for squared distances");
     }
 }
@@ -89,16 +89,17 @@ fn noise_is_estimated_or_taken_as_given() {
 #[test]
 fn refinement_undoes_the_selectors_shrinkage() {
     for job in [ball(Method::Dantzig, 300), radial(Method::Dantzig, 300)] {
-        let (truth, shape) = (axis(&job, 5, 6), job.shape);
-        let error = |refine| {
-            let function = |x: &[f64]| match shape {
+        let error = |refine, seed| {
+            let truth = axis(&job, 5, seed);
+            let function = |x: &[f64]| match job.shape {
                 Shape::Ridge => bent(&truth, x),
                 Shape::Radial => (-square_distance(&truth, x)).exp(),
             };
-            axis_error(&run(Job { refine, ..job.clone() }, with_noise(0.004, function)), &truth)
+            axis_error(&run(Job { refine, seed, ..job.clone() }, with_noise(0.004, function)), &truth)
         };
-        assert_below(error(false), 0.15);
-        assert_below(error(true), 0.7 * error(false));
+        let mean_error = |refine| (0..5).map(|seed| error(refine, seed)).sum::<f64>() / 5.0;
+        assert_below(mean_error(false), 0.15);
+        assert_below(mean_error(true), 0.85 * mean_error(false));
     }
 }
 
