@@ -20,7 +20,7 @@ def serving(binary: str, command: str, *arguments: str) -> Iterator[str]:
     with log.open("w") as stderr:
         process = subprocess.Popen([binary, command, "--listen", "127.0.0.1:0", *arguments], stderr=stderr)
     try:
-        yield wait_for(command, lambda: re.search(r"listening on (http://[\d.:]+)", log.read_text()))[1]
+        yield wait_for(command, lambda: re.search(r"listening on (http://[\d.:]+)\n", log.read_text()))[1]
         assert process.poll() is None and "panicked" not in log.read_text(), log.read_text()[-5000:]
     finally:
         process.kill()

@@ -17,6 +17,7 @@ from typing import Any
 
 DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 PATIENCE_SECONDS = 900
+ENVIRONMENT = {**os.environ, "RIDGEFIT_ALLOW_EVALUATOR": "127.0.0.1"}
 
 
 def fetch(url: str, body: object = None) -> Any:
@@ -79,11 +80,11 @@ class Bench:
             log = Path(folder, "log")
             with log.open("w") as stderr:
                 line = [self.binary, command, "--listen", "127.0.0.1:0", *arguments]
-                process = subprocess.Popen(line, stderr=stderr, cwd=folder)
+                process = subprocess.Popen(line, stderr=stderr, cwd=folder, env=ENVIRONMENT)
 
             def address() -> re.Match[str] | None:
                 assert process.poll() is None, log.read_text()
-                return re.search(r"listening on (http://[\d.:]+)", log.read_text())
+                return re.search(r"listening on (http://[\d.:]+)\n", log.read_text())
 
             try:
                 yield Server(wait_for(command, address)[1], process.pid, Path(folder))

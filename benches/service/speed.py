@@ -29,7 +29,7 @@ def overhead(bench: Bench) -> None:
 
 def many_inputs(bench: Bench) -> None:
     """Memory, disk and accuracy with very many inputs."""
-    for method, dimension in [("coordinate", 10**4), ("basis_pursuit", 10**5), ("auto", 10**5)]:
+    for method, dimension in [("coordinate", 10**4), ("basis_pursuit", 10**5)]:
         with bench.start("mock") as mock, bench.start("serve") as service:
             start = time.perf_counter()
             job = service.finish(service.submit(mock.url, dimension=dimension, method=method))

@@ -6,6 +6,7 @@ use std::time::Duration;
 use anyhow::Context;
 use reqwest::Method;
 
+use super::serve::address;
 use crate::access::{Outbound, OutboundArgs};
 
 const PATIENCE: Duration = Duration::from_secs(4);
@@ -15,7 +16,7 @@ const PATIENCE: Duration = Duration::from_secs(4);
 #[command(after_help = "Example:\n  ridgefit health --listen 127.0.0.1:8080 --ready")]
 pub struct Args {
     /// The address that the server listens on
-    #[arg(long, env = "RIDGEFIT_LISTEN", value_name = "ADDRESS", default_value = "127.0.0.1:8080")]
+    #[arg(long, env = "RIDGEFIT_LISTEN", value_name = "ADDR", default_value = "127.0.0.1:8080", value_parser = address)]
     listen: SocketAddr,
 
     /// Ask whether the service can take jobs, which needs its database

@@ -4,8 +4,8 @@ use std::net::SocketAddr;
 
 use anyhow::Context;
 use tokio::net::TcpListener;
-use tokio::signal::unix::{SignalKind, signal};
 
+use super::serve::{address, stop_signal};
 use crate::mock::{Mock, Options};
 
 const EXAMPLE: &str = "\
@@ -25,7 +25,7 @@ Example:
 #[command(after_help = EXAMPLE)]
 pub struct Args {
     /// The address to listen on
-    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:9000")]
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:9000", value_parser = address)]
     listen: SocketAddr,
 
     #[command(flatten)]
@@ -34,15 +34,16 @@ pub struct Args {
 
 pub async fn run(Args { listen, options }: Args) -> anyhow::Result<()> {
     // A container's first process ignores the signals that it does not handle.
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    let stopped = stop_signal();
     let listener = TcpListener::bind(listen)
         .await
         .with_context(|| format!("Cannot listen on {listen}. Choose another address with `--listen`"))?;
-    eprintln!("listening on http://{}", listener.local_addr()?);
+    // In one write, so that a script never reads half of the address.
+    let announcement = format!("listening on http://{}\n", listener.local_addr()?);
+    eprint!("{announcement}");
     tokio::select! {
         served = axum::serve(listener, Mock::new(options).router()) => served?,
-        _ = terminate.recv() => {}
-        _ = interrupt.recv() => {}
+        () = stopped => {}
     }
     Ok(())
 }
