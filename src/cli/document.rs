@@ -45,28 +45,18 @@ impl Document {
 
     fn parse_json(&self) -> anyhow::Result<Value> {
         serde_json::from_str(&self.text).map_err(|error| {
-            let line = self.text.lines().nth(error.line().saturating_sub(1)).unwrap_or_default();
-            let rest = line.get(error.column().saturating_sub(1)..).unwrap_or_default();
-            let remedy = match rest.chars().next() {
-                _ if error.is_eof() => "Close each bracket and quote.",
-                Some('/' | '#') => "JSON has no comments. Remove it, or write the job in TOML.",
-                Some('\'' | '“' | '”') => "Use straight double quotes.",
-                Some('`') => "Remove the code fence.",
-                _ => "Mend the text there, or just before it.",
-            };
-            let cause = without_place(&error);
-            self.at(
-                Some(error.line()),
-                format!("this is not valid JSON: {cause} at column {}. {remedy}", error.column()),
-            )
+            let (line, column, cause) = (error.line(), error.column(), without_place(&error));
+            let remedy = if error.is_eof() { "Close each bracket and quote." } else { self.remedy(line) };
+            self.at(Some(line), format!("this is not valid JSON: {cause} at column {column}. {remedy}"))
         })
     }
 
     fn parse_toml(&self) -> anyhow::Result<Value> {
         let table: toml::Table = toml::from_str(&self.text).map_err(|error| {
             // The error's own text quotes the line, which may hold a secret.
-            let line = error.span().map(|span| self.line_at(span.start));
-            self.at(line, format!("this is not valid TOML: {}.", error.message().trim().replace('\n', "; ")))
+            let line = self.line_at(error.span().unwrap_or_default().start);
+            let cause = error.message().trim().replace('\n', "; ");
+            self.at(Some(line), format!("this is not valid TOML: {cause}. {}", self.remedy(line)))
         })?;
         let document = serde_json::to_value(table)?;
         // TOML has no null, so one stands for `nan` or `inf`, which would otherwise pass for "not given".
@@ -83,7 +73,30 @@ impl Document {
         let steps = error.field.split(['.', '[', ']']).filter(|step| !step.is_empty());
         let offset =
             if self.is_json { json_offset(&self.text, steps) } else { toml_offset(&self.text, steps) };
-        self.at(offset.map(|offset| self.line_at(offset)), error.to_string())
+        let is_misplaced =
+            !self.is_json && error.field.contains('.') && error.problem.starts_with("unknown field");
+        let hint = if is_misplaced { " In TOML, a key belongs to the last [table] above it." } else { "" };
+        self.at(offset.map(|offset| self.line_at(offset)), format!("{error}{hint}"))
+    }
+
+    /// Word processors and chats leave marks that are hard to see.
+    fn remedy(&self, line: usize) -> &'static str {
+        match self.text.lines().nth(line.saturating_sub(1)).unwrap_or_default() {
+            text if text.contains('\u{a0}') => "The line has a no-break space. Type a plain one.",
+            text if text.contains(['“', '”', '‘', '’']) => {
+                "The line has curly quotes. Type straight ones."
+            }
+            text if text.starts_with("```") => "Remove the code fence.",
+            text if self.is_json
+                && text
+                    .split_whitespace()
+                    .any(|word| ["//", "/*", "#"].iter().any(|sign| word.starts_with(sign))) =>
+            {
+                "JSON has no comments. Remove it, or use TOML."
+            }
+            text if self.is_json && text.contains('\'') => "JSON takes only double quotes.",
+            _ => "Mend the text there, or just before it.",
+        }
     }
 
     fn line_at(&self, offset: usize) -> usize {

@@ -1,5 +1,7 @@
 //! A surrogate in a few lines: verdict, error, leading inputs and calls.
 
+use crate::plot::leading_inputs;
+use crate::surrogate::statistics::words::counted;
 use crate::surrogate::{Axis, Output, Surrogate};
 use crate::table::excerpt;
 
@@ -7,7 +9,7 @@ const LEADING_INPUTS: usize = 8;
 /// Past this many outputs, each gets one line.
 const DETAILED_OUTPUTS: usize = 4;
 /// An input with a smaller share of the variance is not worth a line.
-const LEAST_SENSITIVITY: f64 = 5e-4;
+const LEAST_SENSITIVITY: f64 = 1e-5;
 
 pub fn summary(surrogate: &Surrogate) -> String {
     let mut lines = Vec::new();
@@ -19,14 +21,15 @@ pub fn summary(surrogate: &Surrogate) -> String {
         }
     }
     lines.push(match (surrogate.made.calls, surrogate.made.given) {
-        (calls, 0) => format!("Spent {calls} calls on {} inputs.", surrogate.space.dimension()),
+        (calls, 0) => format!("Spent {calls} calls on {}.", counted(surrogate.space.dimension(), "input")),
         (calls, given) => format!("Spent {calls} calls, with {given} runs from the table."),
     });
     lines.join("\n") + "\n"
 }
 
 fn in_brief(surrogate: &Surrogate, output: &Output) -> String {
-    let names: Vec<_> = leading(output).into_iter().take(3).map(|input| name(surrogate, input)).collect();
+    let names: Vec<_> =
+        leading(surrogate, output).into_iter().take(3).map(|input| name(surrogate, input)).collect();
     let (verdict, error) = (output.validation.verdict.word(), figure(output.validation.nrmse));
     format!(
         "{}: verdict {verdict}, validated error {error}, leading inputs {}",
@@ -48,7 +51,7 @@ fn in_detail(surrogate: &Surrogate, output: &Output) -> Vec<String> {
     ];
     lines.extend(validation.advice.as_ref().map(|advice| format!("  advice           {advice}")));
 
-    let inputs = leading(output);
+    let inputs = leading(surrogate, output);
     let width = inputs.iter().map(|&input| name(surrogate, input).chars().count()).fold(13, usize::max);
     let axis = if matches!(output.axis, Axis::Direction(_)) { "direction â" } else { "center â" };
     if !inputs.is_empty() {
@@ -66,13 +69,9 @@ fn in_detail(surrogate: &Surrogate, output: &Output) -> Vec<String> {
     lines
 }
 
-fn leading(output: &Output) -> Vec<usize> {
-    let share = |input: usize| output.sensitivity[input];
-    let mut inputs: Vec<usize> = (0..output.sensitivity.len()).filter(|&input| share(input) > 0.0).collect();
-    inputs.sort_by(|&one, &other| share(other).total_cmp(&share(one)));
-    let worth_a_line = inputs.iter().take_while(|&&input| share(input) >= LEAST_SENSITIVITY).count();
-    inputs.truncate(worth_a_line.clamp(1, LEADING_INPUTS));
-    inputs
+fn leading(surrogate: &Surrogate, output: &Output) -> Vec<usize> {
+    let inputs = leading_inputs(surrogate, output).into_iter().take(LEADING_INPUTS);
+    inputs.filter(|&input| output.sensitivity[input] >= LEAST_SENSITIVITY).collect()
 }
 
 fn name(surrogate: &Surrogate, input: usize) -> String {

@@ -105,9 +105,9 @@ impl Columns<'_> {
             Some("text, not numbers")
         } else if self.is_index(column) {
             Some("it numbers the rows. If it is an input, name it with the option `keep`")
-        } else if self.is_dakota() && self.header.names[column] == "interface" {
+        } else if column == 1 && self.dakota_columns() == 2 {
             Some("Dakota's name of the interface")
-        } else if self.is_dakota() && self.responses.iter().any(|&response| response < column) {
+        } else if self.follows_dakota_response(column) {
             Some(
                 "in Dakota's file, what follows a response is a response. Name it with `response` to fit it too",
             )
@@ -116,9 +116,17 @@ impl Columns<'_> {
         }
     }
 
-    fn is_dakota(&self) -> bool {
-        let starts_so = self.header.names.iter().take(2).any(|name| name == "interface");
-        starts_so && self.tallies.iter().take(2).any(Tally::is_text)
+    /// How many columns of its own Dakota has put first.
+    fn dakota_columns(&self) -> usize {
+        let is_own = |(column, name): &(usize, &String)| {
+            *name == "eval_id" || *name == "interface" && (*column == 1 || self.tallies[0].is_text())
+        };
+        self.header.names.iter().enumerate().take_while(is_own).count()
+    }
+
+    fn follows_dakota_response(&self, column: usize) -> bool {
+        let own = self.dakota_columns();
+        own > 0 && self.responses.iter().min().is_some_and(|&first| own < first && first < column)
     }
 
     fn is_index(&self, column: usize) -> bool {
@@ -137,8 +145,10 @@ impl Columns<'_> {
             let mut distinct: Vec<f64> = values().collect();
             distinct.sort_by(f64::total_cmp);
             distinct.dedup();
-            // Joined files repeat their numbers, but an input with a few levels repeats them far more.
-            return 3 * distinct.len() > values().count();
+            let steps_of_one =
+                values().zip(values().skip(1)).filter(|(value, next)| value + 1.0 == *next).count();
+            // An input with such a name, like an inner diameter `ID`, comes back to its values in no order.
+            return 4 * distinct.len().max(steps_of_one) >= 3 * values().count();
         }
         let counts_from = |start: u32| values().zip(start..).all(|(value, count)| value == f64::from(count));
         let others = (1..self.tallies.len()).filter(|other| !self.responses.contains(other));

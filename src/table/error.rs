@@ -3,6 +3,7 @@
 use super::runs::MAX_CELLS;
 use super::split::MAX_COLUMNS;
 use super::text::MAX_LINE_BYTES;
+use crate::job::limits;
 
 /// An option is named without dashes, since it is a flag of a command and a parameter of the route alike.
 #[derive(Debug, thiserror::Error)]
@@ -38,14 +39,17 @@ pub enum TableError {
     Unnamed { line: usize, column: usize },
     #[error("line {line} has {cells} cells, but the header has {names}. {remedy}")]
     Ragged { line: usize, cells: usize, names: usize, remedy: &'static str },
-    #[error("line {line}, {column}: `{text}` is not a number. Write a plain number, with no unit or remark.")]
+    #[error(
+        "line {line}, {column}: `{text}` is not a number. Write a plain number, with no unit or remark. A fit \
+         leaves out a column that is named with the option `ignore`."
+    )]
     NotANumber { line: usize, column: String, text: String },
     #[error(
         "line {line}, {column}: `{text}` is ambiguous, since its mark may be a decimal mark or may separate \
          thousands. Set the option `decimal` to `comma` or `point`."
     )]
     Ambiguous { line: usize, column: String, text: String },
-    #[error("line {line}, {column} has no value. Fill it in, or remove the row.")]
+    #[error("line {line}, {column} has no finite value. Fill it in, or remove the row.")]
     NoValue { line: usize, column: String },
     #[error("line {line} {cause}")]
     Point { line: usize, cause: crate::surrogate::PointError },
@@ -55,8 +59,15 @@ pub enum TableError {
         "`{0}` is named as a response and also by `ignore`, `keep`, `bounds` or `log`. Give it one role."
     )]
     TwoRoles(String),
-    #[error("No row has both a value in {0} and all its inputs. Check that it is the column to fit.")]
-    NoAnswers(String),
+    #[error("`response`: the limit is {} columns. Fit them in several turns.", limits::OUTPUTS)]
+    TooManyResponses,
+    #[error(
+        "line {line}: the name of column {column} passes the limit of {} bytes. Shorten it.",
+        limits::NAME_BYTES
+    )]
+    LongName { line: usize, column: usize },
+    #[error("No row has both a value in {column} and all its inputs, so there is nothing to fit. {notes}")]
+    NoAnswers { column: String, notes: String },
     #[error("No input varies from row to row, so there is nothing to fit. {0}")]
     NoInputs(String),
 

@@ -48,11 +48,11 @@ impl Layout {
         let names = |index: usize| names(&lines[index].text, separator, width, wanted);
 
         // Of two lines that name as much, the later is the header unless rows lie between them.
-        let (mut best, mut best_merit, mut rows_since) = (None, (0, false), false);
+        let (mut best, mut best_merit, mut rows_since) = (None, (0, false, false), false);
         for (index, shape) in shapes.iter().enumerate() {
             let names = if shape.texts > 0 || index == 0 { names(index) } else { Vec::new() };
             let known = names.iter().filter(|name| wanted.contains(&loose(name))).count();
-            let merit = (known, names.len() == width);
+            let merit = (known, names.len() == width, shape.numbers == 0);
             if known > 0 && (merit > best_merit || merit == best_merit && !rows_since) {
                 (best, best_merit, rows_since) = (Some((index, names)), merit, false);
             } else {
@@ -122,5 +122,5 @@ fn names(line: &str, separator: Separator, width: usize, wanted: &HashSet<String
             cells = apart;
         }
     }
-    cells.iter().map(|name| unguard(name).to_owned()).collect()
+    cells.iter().map(|name| unguard(name).replace(char::is_control, " ")).collect()
 }

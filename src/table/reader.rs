@@ -18,7 +18,24 @@ use super::write::unguard;
 /// The layout is told from this many lines, or from fewer once they fill `SAMPLE_BYTES`.
 const SAMPLE_LINES: usize = 1000;
 const SAMPLE_BYTES: usize = 1 << 20;
+/// Labels of rows that sum up the others.
 const TOTALS: [&str; 8] = ["total", "totals", "subtotal", "grandtotal", "sum", "average", "summe", "gesamt"];
+/// These may also label a case that someone wants a prediction for.
+const STATISTICS: [&str; 13] = [
+    "mean",
+    "avg",
+    "median",
+    "min",
+    "max",
+    "minimum",
+    "maximum",
+    "std",
+    "stdev",
+    "stddev",
+    "sd",
+    "count",
+    "mittelwert",
+];
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Cell {
@@ -38,6 +55,8 @@ pub struct Row {
 pub struct Reader<R> {
     pub header: Header,
     pub dropped: Dropped,
+    /// Whether rows labelled `mean`, `max` and the like are dropped as totals are.
+    pub drops_statistics: bool,
     lines: Lines<R>,
     sample: VecDeque<Line>,
     separator: Separator,
@@ -78,6 +97,7 @@ impl<R: Read> Reader<R> {
         Ok(Self {
             header,
             dropped,
+            drops_statistics: false,
             lines,
             sample: sample.into(),
             separator,
@@ -140,8 +160,9 @@ impl<R: Read> Reader<R> {
             {
                 return Some("the header again");
             }
-            if TOTALS.contains(&loose(first.trim_end_matches(':')).as_str()) {
-                return Some("totals, not a run");
+            let label = loose(first).replace([':', '.'], "");
+            if TOTALS.contains(&&*label) || self.drops_statistics && STATISTICS.contains(&&*label) {
+                return Some("totals or statistics, not a run");
             }
         }
         if cells.iter().any(|cell| matches!(cell, Cell::Number(_) | Cell::Ambiguous(_)))

@@ -1,6 +1,6 @@
 //! From a table of runs that the user already has to a job and its samples.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::io::Read;
 
 use super::TableError;
@@ -9,8 +9,8 @@ use super::names::Header;
 
 use super::options::Selection;
 use super::reader::Reader;
-use super::report::{Dropped, LineSet, list};
-use crate::job::Job;
+use super::report::{LineSet, list};
+use crate::job::{Job, limits};
 use crate::point::Point;
 use crate::sample::{Answer, Role, Sample};
 use crate::space::{Input, Scale};
@@ -45,19 +45,21 @@ pub fn read_runs(source: impl Read, selection: &Selection) -> Result<Runs, Table
         return Err(TableError::NoResponse);
     }
     let mut reader = Reader::open(source, &selection.responses, &selection.dialect)?;
+    reader.drops_statistics = true;
     let named = Named::find(&reader.header, selection)?;
     let (rows, tallies) = read_all(&mut reader)?;
-    let Reader { header, mut dropped, .. } = reader;
+    let Reader { header, dropped, .. } = reader;
 
     let columns = Columns { header: &header, tallies: &tallies, rows: &rows, responses: &named.responses };
-    let (inputs, mut notes) = choose_inputs(&columns, &named)?;
-    let (answered, failed) = sort_rows(rows, &inputs, &named.responses, &mut dropped, &mut notes);
+    let (inputs, on_columns) = choose_inputs(&columns, &named)?;
+    let mut notes: Vec<String> = dropped.notes().chain(on_columns).collect();
+    let (answered, failed) = sort_rows(&header, rows, &inputs, &named.responses, &mut notes);
     if let Some(&column) =
         named.responses.iter().find(|&&column| answered.iter().all(|(_, row)| row[column].is_nan()))
     {
-        return Err(TableError::NoAnswers(header.label(column)));
+        return Err(TableError::NoAnswers { column: header.label(column), notes: notes.join(" ") });
     }
-    notes.splice(0..0, dropped.notes());
+
     let space = inputs.iter().map(|&column| input(&header, column, &answered, &named, &mut notes));
     let mut job = Job::new(space.collect::<Result<Vec<_>, _>>()?.into(), selection.seed);
     if job.space.dimension() == 0 {
@@ -86,6 +88,9 @@ impl Named {
     fn find(header: &Header, selection: &Selection) -> Result<Self, TableError> {
         let columns = |names: &[String], purpose| header.require(&each_once(header, names), purpose);
         let responses = columns(&selection.responses, "to fit as the response")?;
+        if responses.len() > limits::OUTPUTS {
+            return Err(TableError::TooManyResponses);
+        }
         let log = columns(&selection.log, "to put on a log scale")?;
         let bounded: Vec<String> = selection.bounds.iter().map(|bounds| bounds.name.clone()).collect();
         let bounded = header.require(&bounded, "to give bounds to (give them once)")?;
@@ -155,6 +160,9 @@ fn choose_inputs(columns: &Columns, named: &Named) -> Result<(Vec<usize>, Vec<St
         if name.is_empty() {
             return Err(TableError::Unnamed { line: header.line, column: column + 1 });
         }
+        if name.len() > limits::NAME_BYTES {
+            return Err(TableError::LongName { line: header.line, column: column + 1 });
+        }
         if let Some(first) = column_of_name.insert(name, column) {
             return Err(header.twice(first, column));
         }
@@ -182,24 +190,36 @@ fn note_on_late_inputs(header: &Header, inputs: &[usize], named: &Named) -> Opti
 
 /// The rows with a response, and those of failed runs. A row that lacks an input is dropped.
 fn sort_rows(
+    header: &Header,
     mut rows: Rows,
     inputs: &[usize],
     responses: &[usize],
-    dropped: &mut Dropped,
     notes: &mut Vec<String>,
 ) -> (Rows, Rows) {
-    let mut partial = LineSet::default();
+    let [mut incomplete, mut failed, mut partial] = <[LineSet; 3]>::default();
+    let mut gaps = BTreeSet::new();
     let given = |row: &[f64]| responses.iter().filter(|&&column| !row[column].is_nan()).count();
     rows.retain(|(line, row)| {
-        let is_whole = inputs.iter().all(|&column| !row[column].is_nan());
+        let gap = inputs.iter().find(|&&column| row[column].is_nan());
+        gaps.extend(gap.map(|&column| &header.names[column]));
         match given(row) {
-            _ if !is_whole => dropped.add("an input has no value", *line),
-            0 => dropped.add("no response, so counted as a failed run", *line),
+            _ if gap.is_some() => incomplete.add(*line),
+            0 => failed.add(*line),
             given if given < responses.len() => partial.add(*line),
             _ => {}
         }
-        is_whole
+        gap.is_none()
     });
+    notes.extend(
+        incomplete
+            .describe("row")
+            .map(|rows| format!("Dropped {rows}: no value for an input, {}.", list(gaps))),
+    );
+    notes.extend(
+        failed
+            .describe("row")
+            .map(|rows| format!("Dropped {rows}: no response, so counted as a failed run.")),
+    );
     notes.extend(
         partial
             .describe("row")
@@ -233,5 +253,7 @@ fn input(
             header.label(column)
         ));
     }
-    Ok(Input { name: header.names[column].clone(), low, high, scale })
+    let input = Input { name: header.names[column].clone(), low, high, scale };
+    // Values that differ only in their last bit leave no range to scale by.
+    Ok(if input.unit_slope(high).is_finite() { input } else { Input { high: low, ..input } })
 }

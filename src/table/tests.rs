@@ -116,6 +116,9 @@ fn columns_that_are_no_inputs_are_dropped_and_reported() {
     assert!(same(with("#", ["#1", "#2", "#3"])).contains("text"));
     assert!(same(with("note", ["\"a, \"\"b\"\"\nc\"", "5\" pipe", ""])).contains("`note`: text"));
     assert!(same(with("date", ["2024-01-31", "31.01.2024", "1/2/2024"])).contains("`date`: text"));
+    same(with("quantity", ["y", "y", "y"]));
+    assert!(same(with("run", ["1", "2", "3"]) + "Mean,7,-400,1\n").contains("(line 5): totals"));
+    assert_eq!(names(&read("ID,y\n20,1\n25,2\n20,3\n30,4\n25,5\n")), ["ID"]);
     assert!(same(with("spare", ["", "", ""])).contains("`spare`: no values"));
     assert!(same(with("", ["\"1\"", "\"2\"", "\"3\""]).replacen(',', "", 1)).contains("unnamed"));
     assert_eq!(names(&read(with("ribs", ["1", "2", "3"]))), ["ribs", "span", "load"]);
@@ -136,7 +139,7 @@ fn dakotas_tabular_file_is_read_in_each_form() {
     for dropped in ["`eval_id`", "`interface`", "`mass`", "(line 3): no response"] {
         assert!(notes.contains(dropped), "{notes}");
     }
-    same(table("%eval_id span load y", |id, row| format!("{id} {row}")));
+    same(table("%eval_id span load y mass", |id, row| format!("{id} {row} {id}.5")));
     same(table("%   span load y", |_, row| format!("   {row}")));
 
     let freeform = table("", |_, row| row.into());
@@ -152,7 +155,8 @@ fn a_run_without_a_response_is_a_failed_run_and_does_not_widen_the_bounds() {
         assert_eq!(same(&table), "Dropped 1 row (line 2): no response, so counted as a failed run.");
         assert!(read(&table).samples[3].answer.is_failure());
     }
-    assert!(same(format!("{CLEAN}#N/A,1,1\n")).contains("(line 5): an input has no value"));
+    let notes = same(format!("{CLEAN}#N/A,1,1\n"));
+    assert!(notes.starts_with("Dropped 1 row (line 5): no value for an input, `span`."), "{notes}");
 }
 
 #[test]
@@ -203,7 +207,9 @@ fn points_are_matched_by_name_and_keep_their_case_apart() {
     let mut points =
         Points::open(&b"Wing Span;T;extra;t\n1,5;2;x;3\n1;;x;3\n"[..], &inputs, &Dialect::default()).unwrap();
     assert_eq!(points.next_point().unwrap(), Some((2, vec![3.0, 2.0, 1.5, 1.0])));
-    assert!(points.next_point().unwrap_err().to_string().starts_with("line 3, column `T` has no value"));
+    assert!(
+        points.next_point().unwrap_err().to_string().starts_with("line 3, column `T` has no finite value")
+    );
     assert!(points.notes().concat().contains("`extra`"));
 
     let mut single = Points::open(&b"t\n7,5\n"[..], &inputs[..1], &Dialect::default()).unwrap();
@@ -223,7 +229,7 @@ proptest! {
 
     #[test]
     fn what_is_written_comes_back_bit_for_bit(
-        name in "[-=+@'\"#%,;|a-zé][-=+@'\"#%,;| \ta-zé]{0,5}x",
+        name in "[-=+@'\"#%,;|a-zé][-=+@'\"#%,;| a-zé]{0,5}x",
         numbers in prop::collection::vec(prop::num::f64::NORMAL | prop::num::f64::SUBNORMAL, 2..20),
     ) {
         let mut writer = Writer::default();

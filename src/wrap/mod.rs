@@ -58,8 +58,8 @@ pub struct Wrap {
 impl Wrap {
     /// Checks all that can be checked before a run. `job` gives the names.
     pub fn new(command: &[OsString], options: &Options, job: Option<&Job>) -> Result<Arc<Self>, SetupError> {
-        let format = Format::new(options, job)?;
         let mut furniture = Furniture::new(options)?;
+        let format = Format::new(options, job, &furniture)?;
         let program = Program::resolve(command, options, &format, &mut furniture)?;
         let cores = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
         let parallel = options.parallel.map_or(cores.max(4), NonZeroUsize::get).min(limits::CONCURRENCY);

@@ -44,6 +44,10 @@ impl Program {
 
         for argument in arguments {
             let path = Path::new(argument);
+            if let Some(deck) = format.deck_from(&start.join(path)) {
+                words.push(deck.into());
+                continue;
+            }
             let local = inside(path);
             let is_in_run = local.as_ref().is_some_and(|name| format.owns(name) || furniture.provides(name));
             words.push(match local {

@@ -5,6 +5,7 @@
 use std::ffi::OsString;
 use std::fs::File;
 use std::io;
+use std::io::ErrorKind::{ExecutableFileBusy, OutOfMemory, QuotaExceeded, StorageFull, WouldBlock};
 use std::os::unix::process::ExitStatusExt;
 use std::path::PathBuf;
 use std::process::{ExitStatus, Stdio};
@@ -60,6 +61,15 @@ pub async fn supervise(args: SupervisorArgs) -> io::Result<()> {
     let mut terminate = signal(SignalKind::terminate())?;
     let mut child = match spawn(&args.command) {
         Ok(child) => child,
+        // These are the machine's fault, and pass. With nothing recorded, the point is asked for again.
+        Err(error)
+            if matches!(
+                error.kind(),
+                StorageFull | QuotaExceeded | WouldBlock | OutOfMemory | ExecutableFileBusy
+            ) =>
+        {
+            return Err(error);
+        }
         Err(error) => return Entry::Ended(Ending::NotStarted(error.to_string())).append_to(io::stdout()),
     };
     let limit =

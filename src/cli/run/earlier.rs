@@ -88,7 +88,9 @@ impl Rerun<'_> {
             Some((url.host_str()?.to_owned(), url.path().to_owned(), command))
         };
         let was = job.settings.evaluator.as_ref().and_then(|evaluator| place(&evaluator.url));
-        if was != self.file.document.value["evaluator"]["url"].as_str().and_then(place) {
+        if job.calls.answered > 0
+            && was != self.file.document.value["evaluator"]["url"].as_str().and_then(place)
+        {
             console::warn(
                 "The stored answers came from another URL or command. They are used all the same; if the \
                  simulator has changed, add `--fresh` to start afresh.",

@@ -151,13 +151,16 @@ impl Args {
             .or(options.parallel.map(NonZeroUsize::get))
             .unwrap_or(evaluator.concurrency());
         options.parallel = options.parallel.or(NonZeroUsize::new(concurrency));
+        // Only wrap can end a run. A timeout at the caller would leave it holding its slot.
+        options.timeout = options.timeout.or(evaluator.timeout_s);
         options.directory.get_or_insert_with(|| self.job.with_file_name(wrap::DEFAULT_DIRECTORY));
         let wrap = super::wrap::prepare(&self.command, &options, Some(&file.job))?;
 
         // The fingerprint lets a later run see that the command has changed.
         let url = format!("{}?command={}", local::evaluator(wrap.router()).await?, wrap.fingerprint());
-        let (batch_size, timeout, retries) = (evaluator.batch_size, evaluator.timeout_s, evaluator.retries);
-        file.document.value["evaluator"] = json!({"url": url, "concurrency": concurrency, "batch_size": batch_size, "timeout_s": timeout, "retries": retries});
+
+        file.document.value["evaluator"] =
+            json!({"url": url, "concurrency": concurrency, "batch_size": evaluator.batch_size});
         Ok(wrap)
     }
 

@@ -17,9 +17,9 @@ use self::results::{ResultsError, picked_results, plain_results};
 use self::rounding::Rounding;
 use self::spec::Spec;
 use self::template::{Placeholder, Template};
-use super::directory::{STDIN, STDOUT};
+use super::directory::{Furniture, STDIN, STDOUT};
 use super::options::{FormatName, Options, SetupError};
-use crate::job::Job;
+use crate::job::{Job, limits};
 use crate::space::Input;
 use crate::strategy;
 use crate::table::list;
@@ -44,7 +44,7 @@ pub struct Format {
 }
 
 impl Format {
-    pub fn new(options: &Options, job: Option<&Job>) -> Result<Self, SetupError> {
+    pub fn new(options: &Options, job: Option<&Job>, furniture: &Furniture) -> Result<Self, SetupError> {
         check_usage(options, job)?;
         let (parameters, results) =
             if options.is_dakota() { ("params.in", "results.out") } else { (STDIN, STDOUT) };
@@ -65,20 +65,21 @@ impl Format {
             return Err(SetupError::PatternCount { picked, outputs: format.outputs.len() });
         }
         if let Some(job) = job.filter(|_| !options.template.is_empty()) {
-            format.load_templates(options)?;
+            format.load_templates(options, furniture)?;
             format.check_templates(job)?;
         }
         Ok(format)
     }
 
-    fn load_templates(&mut self, options: &Options) -> Result<(), SetupError> {
+    fn load_templates(&mut self, options: &Options, furniture: &Furniture) -> Result<(), SetupError> {
         for path in &options.template {
             let unreadable = |cause| SetupError::File { option: "--template", path: path.clone(), cause };
-            self.templates.push(Template::parse(
-                path,
-                std::fs::read(path).map_err(unreadable)?,
-                &self.inputs,
-            )?);
+            let mut template = Template::parse(path, std::fs::read(path).map_err(unreadable)?, &self.inputs)?;
+            // A template in a copied folder is filled in where it lies.
+            if let Some(place) = furniture.place_of(&template.source) {
+                template.name = place.with_file_name(&template.name);
+            }
+            self.templates.push(template);
         }
         match options.parameters_file {
             _ if self.name != FormatName::Template => {}
@@ -132,6 +133,14 @@ impl Format {
         decks.chain([&self.parameters_file, &self.results_file]).any(|own| own == name)
     }
 
+    /// The deck that is filled in from the template at this absolute path.
+    pub fn deck_from(&self, source: &Path) -> Option<&Path> {
+        self.templates
+            .iter()
+            .find(|template| template.source == source)
+            .map(|template| template.name.as_path())
+    }
+
     /// The files that give a run its point.
     pub fn files(&self, point: &[f64], run: u64) -> Vec<(PathBuf, Vec<u8>)> {
         let mut files: Vec<_> =
@@ -181,6 +190,7 @@ impl Format {
             Some(expected) if expected != values.len() => {
                 Err(ResultsError::Count { found: values.len(), expected })
             }
+            None if values.len() > limits::OUTPUTS => Err(ResultsError::TooMany(values.len())),
             _ => Ok(values),
         }
     }

@@ -24,6 +24,8 @@ pub struct Placeholder {
 }
 
 pub struct Template {
+    /// The template's absolute path.
+    pub source: PathBuf,
     /// The name of the filled deck in a run's directory.
     pub name: PathBuf,
     pub placeholders: Vec<Placeholder>,
@@ -58,7 +60,8 @@ impl Template {
         }
         let has_suffix = path.extension().is_some_and(|suffix| SUFFIXES.iter().any(|known| suffix == *known));
         let name = if has_suffix { path.file_stem() } else { path.file_name() };
-        Ok(Self { name: name.unwrap_or_default().into(), placeholders, unknown, bytes })
+        let source = std::path::absolute(path).unwrap_or_else(|_| path.into());
+        Ok(Self { source, name: name.unwrap_or_default().into(), placeholders, unknown, bytes })
     }
 
     pub fn fill(&self, point: &[f64]) -> Vec<u8> {

@@ -142,6 +142,8 @@ fn a_mistake_in_a_job_file_is_shown_with_its_line() {
             "[[inputs]]\nlow = 0\nhigh = 1\n[[inputs]]\nlow = '1'\nhigh = 2",
             ["line 5", "`inputs[1].low`"],
         ),
+        ("a.toml", "dimension =\u{a0}2", ["line 1", "no-break space"]),
+        ("a.toml", "dimension = 2\n[evaluator]\nbudget = 9", ["line 3", "last [table]"]),
         ("a.toml", "dimension = 2\nstep = nan", ["line 2", "`step`"]),
         ("a.toml", "dimension = 2", ["`evaluator.url`", "-- PROGRAM"]),
     ] {

@@ -57,6 +57,16 @@ async fn results_that_were_copied_in_never_pass_for_a_runs_own() {
 }
 
 #[tokio::test]
+async fn a_program_never_gets_a_deck_that_is_not_filled_in() {
+    let folder = with_job();
+    folder.write("case/system/values", "{span} {load}");
+    for arguments in ["-- cat case/system/values", "--copy case/system -- sh -c cat<system/values"] {
+        let wrap = folder.wrap(&format!("--job job.json --template case/system/values {arguments}")).await;
+        assert_eq!(wrap.evaluate("", json!([[7, -2]])).await, json!({"values": [[7.0, -2.0]]}));
+    }
+}
+
+#[tokio::test]
 async fn a_template_is_filled_in_and_its_rounding_is_reported() {
     let folder = with_job();
     folder.write("deck.inp", "L={span:.1f} P={load:11.4e}\n");
