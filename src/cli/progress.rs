@@ -85,6 +85,7 @@ fn status(job: &JobView) -> String {
     parts.extend((job.calls.failed > 0).then(|| format!("{} failed", job.calls.failed)));
     parts.push(match job.seconds_left.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()) {
         _ if job.waiting.is_some() => "waiting".into(),
+        Some(left) if left.as_secs() == 0 => "under a second left".into(),
         Some(left) => format!("about {} left", HumanDuration(left)),
         None => "time left not known yet".into(),
     });

@@ -12,7 +12,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::console::{self, Usage};
 use super::job_file::JobFile;
-use super::serve::stop_signal;
+use super::serve::{address, stop_signal};
 use crate::access::{Gate, GateArgs};
 use crate::job::Job;
 use crate::wrap::{Options, SetupError, Wrap};
@@ -35,7 +35,7 @@ Examples:
 #[command(after_help = EXAMPLES)]
 pub struct Args {
     /// The address to listen on
-    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:9000")]
+    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:9000", value_parser = address)]
     listen: SocketAddr,
 
     /// A JSON or TOML job, which names the inputs and outputs
