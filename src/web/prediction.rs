@@ -89,11 +89,11 @@ pub fn result(surrogate: &Surrogate, output: &Output, moved: &[(usize, f64)]) ->
         (output.value(unit.view(), Model::Best), output.interval(unit.view(), Model::Best));
     let seen = output.observed.range;
     let shown = |response: f64| resolved(response, seen[1] - seen[0]);
-    let [low, high] =
-        interval.map(|end| resolved(end, (100.0 * (interval[1] - interval[0])).min(seen[1] - seen[0])));
+    let [low, predicted, high] = [interval[0], value, interval[1]]
+        .map(|y| resolved(y, (100.0 * (interval[1] - interval[0])).min(seen[1] - seen[0])));
     Ok(html! {
         p.faint { "Predicted " bdi { (output.name) } }
-        p.figure { data value=(value) { (shown(value)) } }
+        p.figure { data value=(value) { (predicted) } }
         p { "90% interval: " span.whole { (low) " to " (high) } }
         (gauge(value, interval, seen))
         small { "Runs so far: " span.whole { (shown(seen[0])) " to " (shown(seen[1])) } }

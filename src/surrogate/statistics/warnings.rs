@@ -21,22 +21,27 @@ pub fn about(surrogate: &Surrogate, sampler: &Sampler, statistics: &Statistics) 
             percent(statistics.outside)
         ));
     }
-    for (output, figures) in surrogate.outputs.iter().zip(&statistics.outputs) {
-        let about =
-            if surrogate.outputs.len() > 1 { format!("Output `{}`: ", output.name) } else { String::new() };
-        let said = [
-            verdict(output),
-            beyond_seen(figures),
-            few_hits(&figures.exceedance, statistics.samples),
-            failures(output),
-        ];
-        let clusters = output.observed.failure_clusters.iter().map(|cluster| {
-            format!("{cluster} The surrogate only extrapolates there, and those may be the extreme runs.")
-        });
-        warnings
-            .extend(said.into_iter().flatten().chain(clusters).map(|warning| format!("{about}{warning}")));
+    let outputs = surrogate.outputs.iter().zip(&statistics.outputs);
+    let said: Vec<Vec<String>> =
+        outputs.map(|(output, figures)| about_output(output, figures, statistics.samples)).collect();
+    // What holds for every output is said once.
+    let common: Vec<&String> =
+        said[0].iter().filter(|&warning| said.iter().all(|other| other.contains(warning))).collect();
+    warnings.extend(common.iter().copied().cloned());
+    for (output, said) in surrogate.outputs.iter().zip(&said) {
+        let own = said.iter().filter(|warning| !common.contains(warning));
+        warnings.extend(own.map(|warning| format!("Output `{}`: {warning}", output.name)));
     }
     warnings
+}
+
+fn about_output(output: &Output, figures: &OutputStatistics, samples: usize) -> Vec<String> {
+    let said =
+        [verdict(output), beyond_seen(figures), few_hits(&figures.exceedance, samples), failures(output)];
+    said.into_iter()
+        .flatten()
+        .chain(output.observed.failure_clusters.iter().map(ToString::to_string))
+        .collect()
 }
 
 fn beyond_bounds(sampler: &Sampler) -> Option<String> {
@@ -104,8 +109,8 @@ fn failures(output: &Output) -> Option<String> {
     let share = percent(output.validation.failed);
     (output.validation.failed > 0.0).then(|| {
         format!(
-            "{share} of the scattered runs failed. If they failed because their response was extreme, an \
-             exceedance could be higher by that much, which its interval does not include."
+            "{share} of the scattered runs failed, and they may be just the extreme ones. An exceedance \
+             could then be higher by that much, which its interval does not include."
         )
     })
 }
