@@ -174,6 +174,14 @@ mod tests {
     }
 
     #[test]
+    fn what_the_first_version_sealed_still_opens() {
+        let sealed = "v1._Ee8J3JSQXryRpLjVuED_Vp_0jaNnIDn3e9_FBGB9sT0ar-5LgbZY2kIUcmJoZkJ0_6OEaFfAJCwf1MbFNPAX_\
+            PvFr_87Ma1WVQ";
+        let opened = with_key("the key of the fixtures").unwrap().open(sealed).unwrap();
+        assert!(opened.expose().contains(r#""X-Licence":"fixture""#));
+    }
+
+    #[test]
     fn a_short_key_is_refused_at_start() {
         assert!(matches!(with_key("short"), Err(VaultError::ShortKey(5))));
     }

@@ -4,6 +4,7 @@ mod access;
 mod backup;
 mod crashes;
 mod evaluators;
+mod fixtures;
 mod limits;
 mod mock;
 mod monitoring;
