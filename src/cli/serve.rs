@@ -1,6 +1,6 @@
 //! `ridgefit serve`, and the same service inside other commands.
 
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Write};
 use std::net::SocketAddr;
 use std::num::NonZeroUsize;
 use std::path::Path;
@@ -201,7 +201,8 @@ pub async fn run(Args { listen, log_format, options }: Args) -> anyhow::Result<(
     let (stopped, drain_seconds) = (stop_signal(), options.drain_seconds);
     let service = Service::start(listener, options).await?;
     match log_format {
-        LogFormat::Text => eprintln!("listening on {}", service.url),
+        // In one write, so that a script that follows the log never reads half an address.
+        LogFormat::Text => io::stderr().write_all(format!("listening on {}\n", service.url).as_bytes())?,
         LogFormat::Json => tracing::info!("listening on {}", service.url),
     }
     stopped.await;

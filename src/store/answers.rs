@@ -1,9 +1,10 @@
 //! Commits answers. Those that arrive during one commit share the next, and so its wait for the disk.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Mutex;
 
 use sqlx::AnyConnection;
+use sqlx::any::AnyRow;
 use tokio::sync::oneshot;
 
 use super::{Lease, Result, Standing, Store, StoreError, blob, lease};
@@ -58,59 +59,66 @@ impl Store {
     }
 
     async fn commit(&self, group: &[Answered]) -> Result<HashMap<Lease, Standing>> {
-        // Replicas lock jobs in the same order, so they cannot deadlock.
+        // Replicas lock jobs in the same order, so that their commits do not deadlock.
         let mut by_job = BTreeMap::<JobId, Vec<&Answered>>::new();
         for answered in group {
             by_job.entry(answered.lease.job).or_default().push(answered);
         }
         let mut standings = HashMap::new();
         let mut transaction = self.writer.begin().await?;
-        for lease in group.iter().map(|answered| answered.lease).collect::<HashSet<_>>() {
-            standings.insert(lease, lease::standing(&mut transaction, lease).await?);
-        }
         for (job, requests) in by_job {
-            write_answers(&mut transaction, job, &requests, &standings).await?;
+            let row = write_answers(&mut transaction, job, &requests).await?;
+            for request in requests {
+                standings.insert(request.lease, Standing::of(request.lease, row.as_ref())?);
+            }
         }
         transaction.commit().await?;
         Ok(standings)
     }
 }
 
+/// Gives the job's row, which tells its owner whether to go on.
 async fn write_answers(
     connection: &mut AnyConnection,
     job: JobId,
     requests: &[&Answered],
-    standings: &HashMap<Lease, Standing>,
-) -> Result<()> {
+) -> Result<Option<AnyRow>> {
     let (mut answered, mut failed, mut outputs) = (0, 0, 0);
     for request in requests {
         // A former owner's failure may be only a timeout that passed while it was frozen.
-        let is_owner = matches!(standings[&request.lease], Standing::Owner | Standing::Cancelling);
-        for (place, answer) in request.answers.iter().filter(|(_, answer)| is_owner || !answer.is_failure()) {
-            let query = sqlx::query(
-                "UPDATE samples SET answer = $4 WHERE job_id = $1 AND place = $2 AND request_key = $3 AND answer IS NULL",
+        let failures_count = request.answers.iter().any(|(_, answer)| answer.is_failure())
+            && matches!(
+                lease::standing(connection, request.lease).await?,
+                Standing::Owner | Standing::Cancelling
             );
-            let query = query.bind(job.to_string()).bind(*place as i64).bind(&request.key);
-            let stored =
-                query.bind(blob::from_answer(answer)).execute(&mut *connection).await?.rows_affected();
-            if answer.is_failure() {
-                failed += stored as i64;
-            } else {
-                answered += stored as i64;
+        for (place, answer) in &request.answers {
+            if !answer.is_failure() {
+                answered += write_answer(connection, request, *place, answer).await?;
                 outputs = answer.0.len() as i64;
+            } else if failures_count {
+                failed += write_answer(connection, request, *place, answer).await?;
             }
         }
     }
-    sqlx::query(
+    let query = sqlx::query(
         "UPDATE jobs SET answered = answered + $2, failed = failed + $3, takeovers = 0,
                          output_count = CASE WHEN output_count = 0 THEN $4 ELSE output_count END
-         WHERE id = $1",
-    )
-    .bind(job.to_string())
-    .bind(answered)
-    .bind(failed)
-    .bind(outputs)
-    .execute(connection)
-    .await?;
-    Ok(())
+         WHERE id = $1 RETURNING state, epoch, cancelling",
+    );
+    let query = query.bind(job.to_string()).bind(answered).bind(failed).bind(outputs);
+    Ok(query.fetch_all(connection).await?.pop())
+}
+
+/// Gives 1 if the answer is new, and otherwise 0.
+async fn write_answer(
+    connection: &mut AnyConnection,
+    request: &Answered,
+    place: usize,
+    answer: &Answer,
+) -> Result<i64> {
+    let query = sqlx::query(
+        "UPDATE samples SET answer = $4 WHERE job_id = $1 AND place = $2 AND request_key = $3 AND answer IS NULL",
+    );
+    let query = query.bind(request.lease.job.to_string()).bind(place as i64).bind(&request.key);
+    Ok(query.bind(blob::from_answer(answer)).execute(connection).await?.rows_affected() as i64)
 }

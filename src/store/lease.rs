@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 use serde_json::to_string as json;
+use sqlx::any::AnyRow;
 use sqlx::{AnyConnection, Row};
 
 use super::record::{Outcome, count, from_json, from_word};
@@ -26,6 +27,22 @@ pub enum Standing {
     Replaced,
     /// The job has ended or is gone.
     Over,
+}
+
+impl Standing {
+    /// From the job's `state`, `epoch` and `cancelling`.
+    pub(super) fn of(lease: Lease, job: Option<&AnyRow>) -> Result<Self> {
+        let Some(row) = job else { return Ok(Self::Over) };
+        Ok(if from_word::<JobState>(row, "state")?.has_ended() {
+            Self::Over
+        } else if row.try_get::<i64, _>("epoch")? != lease.epoch {
+            Self::Replaced
+        } else if count(row, "cancelling")? > 0 {
+            Self::Cancelling
+        } else {
+            Self::Owner
+        })
+    }
 }
 
 pub enum Ending {
@@ -161,16 +178,7 @@ pub(super) async fn report(
 pub(super) async fn standing(connection: &mut AnyConnection, lease: Lease) -> Result<Standing> {
     let query =
         sqlx::query("SELECT state, epoch, cancelling FROM jobs WHERE id = $1").bind(lease.job.to_string());
-    let Some(row) = query.fetch_optional(connection).await? else { return Ok(Standing::Over) };
-    Ok(if from_word::<JobState>(&row, "state")?.has_ended() {
-        Standing::Over
-    } else if row.try_get::<i64, _>("epoch")? != lease.epoch {
-        Standing::Replaced
-    } else if count(&row, "cancelling")? > 0 {
-        Standing::Cancelling
-    } else {
-        Standing::Owner
-    })
+    Standing::of(lease, query.fetch_optional(connection).await?.as_ref())
 }
 
 async fn disown(connection: &mut AnyConnection, lease: Lease) -> Result<JobState> {

@@ -150,6 +150,7 @@ fn pool(options: &AnyConnectOptions, settings: &'static str, connections: u32, w
         .acquire_timeout(wait)
         .idle_timeout(None)
         .max_lifetime(None)
+        .test_before_acquire(options.database_url.scheme() != "sqlite")
         .after_connect(move |connection, _| {
             Box::pin(async move { connection.execute(settings).await.map(drop) })
         })
