@@ -87,12 +87,12 @@ impl Link {
     /// Lets a 2xx pass.
     pub fn accept(&self, reply: Reply) -> Result<Reply, CallError> {
         let remedy = match reply.status.as_u16() {
-            200..300 => return Ok(reply),
+            200..=299 => return Ok(reply),
             status @ (429 | 503) => {
                 return Err(CallError::Busy { status, retry_after: retry_after(&reply.headers) });
             }
             500.. => return Err(CallError::Broken(format!("{}: {}", reply.status, self.quote(&reply.body)))),
-            300..400 => {
+            300..=399 => {
                 let target = reply.headers.get(header::LOCATION).map_or(&[][..], |value| value.as_bytes());
                 format!(
                     "Redirects are not followed. Resume the job with {} as `evaluator.url`.",
@@ -156,8 +156,8 @@ impl Link {
             }
             if body.len() > self.reply_bytes {
                 return Err(CallError::Fatal(format!(
-                    "The reply of the evaluator at {} passes the limit of {} MiB. It begins: {}. Have it send \
-                     only the values, then resume the job.",
+                    "The reply of the evaluator at {} passes the limit of {} MiB. It begins: {}. Have it \
+                     send only the values, then resume the job.",
                     self.url,
                     self.reply_bytes >> 20,
                     self.quote(&body)

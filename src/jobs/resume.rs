@@ -1,11 +1,13 @@
 //! Lets an ended job go on, with a new budget or evaluator, or with another try at its failed points.
 
+use std::collections::BTreeMap;
+
 use super::{Jobs, JobsError, Result, blocking};
 use crate::access::VaultError;
 use crate::job::{Job, limits};
-use crate::protocol::{Calls, EvaluatorSpec, FieldError, JobId, JobView, ResumeRequest, Settings};
+use crate::protocol::{Calls, EvaluatorSpec, FieldError, JobId, JobPhase, JobView, ResumeRequest, Settings};
 use crate::runner::credentials::{self, CredentialsError};
-use crate::store::{Definition, Reopening, StoredEvaluator};
+use crate::store::{Definition, Progress, Reopening, StoredEvaluator};
 use crate::strategy;
 
 impl Jobs {
@@ -42,6 +44,7 @@ impl Jobs {
         let sealed = evaluator.map(|spec| credentials::seal(&spec, &self.runner.vault)).transpose()?;
         let reopening = Reopening {
             regroup: batch_size(&settings) != batch_size(&record.settings),
+            progress: fresh_progress(record.progress, record.calls.failed > 0 && !request.retry_failed),
             retry_failed: request.retry_failed,
             definition: Definition { job, evaluator: sealed },
             settings,
@@ -72,6 +75,12 @@ impl Jobs {
     }
 }
 
+/// Earlier warnings stay only while there are failed points for them to explain.
+fn fresh_progress(earlier: Progress, keeps_failures: bool) -> Progress {
+    let notes = if keeps_failures { earlier.notes } else { BTreeMap::new() };
+    Progress { phase: JobPhase::Starting, notes, ..earlier }
+}
+
 /// A budget that the user named is never passed. One that we chose grows by the calls asked for again.
 fn with_new_budget(job: Job, request: &ResumeRequest, calls: Calls) -> Result<Job> {
     let retries = if request.retry_failed { calls.failed } else { 0 };
@@ -89,7 +98,8 @@ fn with_new_budget(job: Job, request: &ResumeRequest, calls: Calls) -> Result<Jo
     let again =
         if retries > 0 { format!(", and `retry_failed` needs {retries} more") } else { String::new() };
     let problem = format!(
-        "{} is too small. The job has spent or planned {} calls{again}. Give a `budget` of at least {needed}.",
+        "{} is too small. The job has spent or planned {} calls{again}. Give a `budget` of at least \
+         {needed}.",
         job.budget, calls.planned
     );
     Err(FieldError::new("budget", problem).into())

@@ -1,7 +1,7 @@
 //! From the ledger's record of a job to what its user sees.
 
 use super::Jobs;
-use crate::protocol::{Calls, JobPhase, JobState, JobView};
+use crate::protocol::{Calls, JobState, JobView};
 use crate::store::{JobRecord, Lease, Progress};
 
 impl Jobs {
@@ -25,11 +25,11 @@ impl Jobs {
                 record.outcome.warnings.into_iter().filter(|text| !warnings.contains(text)).collect();
             warnings.extend(fresh);
         }
-        let is_resumed = progress.phase == JobPhase::Done && record.state != JobState::Succeeded;
+
         JobView {
             id: record.id,
             state: record.state,
-            phase: if is_resumed { JobPhase::Starting } else { progress.phase },
+            phase: progress.phase,
             calls,
             warnings,
             error: record.error,

@@ -150,6 +150,9 @@ fn string_length(json: &[u8]) -> usize {
 
 #[cfg(test)]
 mod tests {
+    use proptest::prelude::*;
+    use proptest::test_runner::RngSeed;
+
     use super::*;
 
     fn rewritten(reply: &str) -> String {
@@ -175,6 +178,17 @@ mod tests {
             1
         );
         assert_eq!(rewritten(r#"{"values": [1], "warnings": {"a": 2}, "time": 3}"#), r#"{"values":[1.0]}"#);
+    }
+
+    proptest! {
+        #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), ..ProptestConfig::default() })]
+
+        #[test]
+        fn a_sound_reply_comes_back_whole(response in prop::num::f64::NORMAL, warning in r#"(NaN|inf|None|["\\ é])*"#) {
+            let reply = Values { values: vec![Value(vec![response])], warnings: vec![warning] };
+            let parsed = Values::parse(&serde_json::to_vec(&reply).unwrap()).unwrap();
+            prop_assert_eq!((parsed.values, parsed.warnings), (reply.values, reply.warnings));
+        }
     }
 
     #[test]

@@ -145,8 +145,8 @@ impl<'a> Caller<'a> {
             CallError::TimedOut => {
                 let seconds = self.evaluator.spec.timeout_s.unwrap_or_default();
                 let reason = format!(
-                    "A request timed out after the {seconds} s of `evaluator.timeout_s`. It is not sent again, \
-                     since the solve may still be running."
+                    "A request timed out after the {seconds} s of `evaluator.timeout_s`. It is not sent \
+                     again, since the solve may still be running."
                 );
                 Remedy::GiveUp { topic: "timeout", reason }
             }
@@ -155,8 +155,8 @@ impl<'a> Caller<'a> {
 
     fn wait_while_busy(&self, status: u16, retry_after: Option<Duration>, setbacks: &mut Setbacks) -> Remedy {
         let text = format!(
-            "The evaluator was busy (status {status}). The job waits whenever it is, honouring `Retry-After`, and \
-             no point fails. A lower `evaluator.concurrency` may help."
+            "The evaluator was busy (status {status}). The job waits whenever it is, honouring \
+             `Retry-After`, and no point fails. A lower `evaluator.concurrency` may help."
         );
         self.control.note("busy", text);
         let Some(pause) = retry_after else {
@@ -178,13 +178,14 @@ impl<'a> Caller<'a> {
         let since = *setbacks.unreachable_since.get_or_insert(started);
         if self.memory.lock().unwrap().has_answered {
             let text = format!(
-                "The evaluator at {url} was unreachable ({cause}). The job waits whenever it cannot connect, and \
-                 uses no budget meanwhile."
+                "The evaluator at {url} was unreachable ({cause}). The job waits whenever it cannot connect, \
+                 and uses no budget meanwhile."
             );
             self.control.note("unreachable", text);
         } else if since.elapsed() > FIRST_CONTACT {
             let remedy = if cause.contains("certificate") {
-                "Give the service the certificate's authority with `--ca-file`, and use the name in the certificate"
+                "Give the service the certificate's authority with `--ca-file`, and use the name in the \
+                 certificate"
             } else {
                 "Start the evaluator, or check that the service can reach that address"
             };
@@ -238,7 +239,8 @@ impl<'a> Caller<'a> {
             {
                 let text = format!(
                     "A call was slow: it took over {} s, far longer than the usual {:.1?}. The job waits for \
-                     such calls. To give up on them, cancel it with `force` and resume it with `evaluator.timeout_s`.",
+                     such calls. To give up on them, cancel it with `force` and resume it with \
+                     `evaluator.timeout_s`.",
                     elapsed.as_secs(),
                     Duration::from_secs_f64(usual)
                 );

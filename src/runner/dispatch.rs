@@ -142,8 +142,9 @@ impl<'a> Dispatcher<'a> {
     fn wrong_output_count(&self, answer: &Answer, expected: usize) -> Halt {
         let source = if self.job.outputs.is_empty() { "earlier values had" } else { "`outputs` names" };
         Halt::Failed(format!(
-            "The reply of the evaluator at {} is malformed. A value has {} outputs, and {source} {expected}: {}. \
-             Have it give the same outputs each time and resume the job, or submit one whose `outputs` match.",
+            "The reply of the evaluator at {} is malformed. A value has {} outputs, and {source} {expected}: \
+             {}. Have it give the same outputs each time and resume the job, or submit one whose `outputs` \
+             match.",
             self.evaluator.link.url(),
             answer.0.len(),
             self.evaluator.link.quote(format!("{:?}", answer.0).as_bytes()),

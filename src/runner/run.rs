@@ -67,8 +67,8 @@ async fn drive(runner: &Runner, control: &Control, record: &JobRecord) -> Result
     let (store, id) = (&runner.store, record.id);
     if record.takeovers >= MOST_TAKEOVERS {
         return Err(Halt::Failed(format!(
-            "The service died {MOST_TAKEOVERS} times in a row while it ran this job, with no progress between. \
-             Look in its log for the cause, such as too little memory, then resume the job."
+            "The service died {MOST_TAKEOVERS} times in a row while it ran this job, with no progress \
+             between. Look in its log for the cause, such as too little memory, then resume the job."
         )));
     }
     let Definition { job, evaluator } = store.persist(|| store.definition(id)).await?.ok_or(Halt::Stopped)?;
@@ -142,7 +142,8 @@ async fn add_round(
     let (points, left) = (round.points.len(), job.budget.saturating_sub(history.calls()));
     let Some(batch_size) = batch_size.filter(|_| (1..=left).contains(&points)) else {
         return Err(Halt::Failed(format!(
-            "`budget`: the next round needs {points} calls, and {left} are left. Resume the job with a larger budget."
+            "`budget`: the next round needs {points} calls, and {left} are left. Resume the job with a \
+             larger budget."
         )));
     };
     {

@@ -3,13 +3,16 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Mutex;
 
-use sqlx::AnyConnection;
 use sqlx::any::AnyRow;
+use sqlx::{AnyConnection, AssertSqlSafe};
 use tokio::sync::oneshot;
 
 use super::{Lease, Result, Standing, Store, StoreError, blob, lease};
 use crate::protocol::JobId;
 use crate::sample::Answer;
+
+/// One statement writes this many answers, since a round trip costs more than a row.
+const UPDATE_ROWS: usize = 32;
 
 /// The answers to one request.
 #[derive(Clone, Debug)]
@@ -83,23 +86,22 @@ async fn write_answers(
     job: JobId,
     requests: &[&Answered],
 ) -> Result<Option<AnyRow>> {
-    let (mut answered, mut failed, mut outputs) = (0, 0, 0);
+    let (mut successes, mut failures) = (Vec::new(), Vec::new());
     for request in requests {
+        let rows =
+            request.answers.iter().map(|(place, answer)| Row { place: *place, key: &request.key, answer });
+        let (failed, succeeded): (Vec<_>, Vec<_>) = rows.partition(|row| row.answer.is_failure());
+        successes.extend(succeeded);
         // A former owner's failure may be only a timeout that passed while it was frozen.
-        let failures_count = request.answers.iter().any(|(_, answer)| answer.is_failure())
-            && matches!(
-                lease::standing(connection, request.lease).await?,
-                Standing::Owner | Standing::Cancelling
-            );
-        for (place, answer) in &request.answers {
-            if !answer.is_failure() {
-                answered += write_answer(connection, request, *place, answer).await?;
-                outputs = answer.0.len() as i64;
-            } else if failures_count {
-                failed += write_answer(connection, request, *place, answer).await?;
-            }
+        if !failed.is_empty()
+            && let Standing::Owner | Standing::Cancelling = lease::standing(connection, request.lease).await?
+        {
+            failures.extend(failed);
         }
     }
+    let outputs = successes.first().map_or(0, |row| row.answer.0.len() as i64);
+    let answered = write_rows(connection, job, &successes).await?;
+    let failed = write_rows(connection, job, &failures).await?;
     let query = sqlx::query(
         "UPDATE jobs SET answered = answered + $2, failed = failed + $3, takeovers = 0,
                          output_count = CASE WHEN output_count = 0 THEN $4 ELSE output_count END
@@ -109,16 +111,34 @@ async fn write_answers(
     Ok(query.fetch_all(connection).await?.pop())
 }
 
-/// Gives 1 if the answer is new, and otherwise 0.
-async fn write_answer(
-    connection: &mut AnyConnection,
-    request: &Answered,
+struct Row<'a> {
     place: usize,
-    answer: &Answer,
-) -> Result<i64> {
-    let query = sqlx::query(
-        "UPDATE samples SET answer = $4 WHERE job_id = $1 AND place = $2 AND request_key = $3 AND answer IS NULL",
-    );
-    let query = query.bind(request.lease.job.to_string()).bind(place as i64).bind(&request.key);
-    Ok(query.bind(blob::from_answer(answer)).execute(connection).await?.rows_affected() as i64)
+    key: &'a str,
+    answer: &'a Answer,
+}
+
+/// Gives how many of the answers are new.
+async fn write_rows(connection: &mut AnyConnection, job: JobId, rows: &[Row<'_>]) -> Result<i64> {
+    let mut new = 0;
+    for rows in rows.chunks(UPDATE_ROWS) {
+        let mut query = sqlx::query(update_statement(rows.len())).bind(job.to_string());
+        for row in rows {
+            query = query.bind(row.place as i64).bind(row.key).bind(blob::from_answer(row.answer));
+        }
+        new += query.execute(&mut *connection).await?.rows_affected() as i64;
+    }
+    Ok(new)
+}
+
+/// It holds only placeholders: the job, then each row's place, key and answer.
+fn update_statement(rows: usize) -> AssertSqlSafe<String> {
+    let places = || (0..rows).map(|row| 2 + 3 * row);
+    let list = |offset| places().map(|place| format!("${}", place + offset)).collect::<Vec<_>>().join(", ");
+    let cases: String = places().map(|place| format!("WHEN ${place} THEN ${} ", place + 2)).collect();
+    AssertSqlSafe(format!(
+        "UPDATE samples SET answer = CASE place {cases}END
+         WHERE job_id = $1 AND place IN ({}) AND request_key IN ({}) AND answer IS NULL",
+        list(0),
+        list(1)
+    ))
 }

@@ -29,6 +29,7 @@ pub struct NewJob {
 pub struct Reopening {
     pub definition: Definition,
     pub settings: Settings,
+    pub progress: Progress,
     pub retry_failed: bool,
     /// The batch size has changed, so the points still to be sent form new requests.
     pub regroup: bool,
@@ -43,8 +44,8 @@ impl Store {
         let (key, fingerprint) = new.idempotency.map(|given| (given.key, given.fingerprint)).unzip();
         let mut transaction = self.writer.begin().await?;
         let inserted = sqlx::query(
-            "INSERT INTO jobs (id, idempotency_key, fingerprint, state, created_at, settings, warnings, progress,
-                               sealed_webhook)
+            "INSERT INTO jobs (id, idempotency_key, fingerprint, state, created_at, settings, warnings,
+                               progress, sealed_webhook)
              VALUES ($1, $2, $3, 'queued', $4, $5, $6, $7, $8) ON CONFLICT (idempotency_key) DO NOTHING",
         )
         .bind(id.to_string())
@@ -128,7 +129,8 @@ impl Store {
             .execute(&mut *transaction)
             .await?;
         let ended = sqlx::query(
-            "UPDATE jobs SET state = 'cancelled', cancelling = 0, epoch = epoch + 1, ended_at = $2, webhook_due = $2
+            "UPDATE jobs SET state = 'cancelled', cancelling = 0, epoch = epoch + 1, ended_at = $2,
+                             webhook_due = $2
              WHERE id = $1 AND state IN ('queued', $3)",
         )
         .bind(id.to_string())
@@ -145,13 +147,15 @@ impl Store {
         let job = off_thread(move || Ok(json(&job)?)).await?;
         let mut transaction = self.writer.begin().await?;
         let reopened = sqlx::query(
-            "UPDATE jobs SET state = 'queued', epoch = epoch + 1, takeovers = 0, ended_at = NULL, error = NULL,
-                             failed_before_resume = failed, webhook_due = NULL, webhook_tries = 0, settings = $3
+            "UPDATE jobs SET state = 'queued', epoch = epoch + 1, takeovers = 0, ended_at = NULL,
+                             error = NULL, failed_before_resume = failed, webhook_due = NULL,
+                             webhook_tries = 0, settings = $3, progress = $4
              WHERE id = $1 AND epoch = $2 AND state NOT IN ('queued', 'running')",
         )
         .bind(id.to_string())
         .bind(epoch)
-        .bind(json(&reopening.settings)?);
+        .bind(json(&reopening.settings)?)
+        .bind(json(&reopening.progress)?);
         if reopened.execute(&mut *transaction).await?.rows_affected() == 0 {
             return Ok(false);
         }

@@ -148,7 +148,8 @@ impl Store {
             Ending::Failed(error) => Some(error.replace('\0', " ")),
         };
         sqlx::query(
-            "UPDATE jobs SET state = $2, error = $3, cancelling = 0, epoch = epoch + 1, ended_at = $4, webhook_due = $4
+            "UPDATE jobs SET state = $2, error = $3, cancelling = 0, epoch = epoch + 1, ended_at = $4,
+                             webhook_due = $4
              WHERE id = $1",
         )
         .bind(lease.job.to_string())
@@ -185,7 +186,8 @@ async fn disown(connection: &mut AnyConnection, lease: Lease) -> Result<JobState
     let cancelled = standing(connection, lease).await? == Standing::Cancelling;
     let state = if cancelled { JobState::Cancelled } else { JobState::Queued };
     sqlx::query(
-        "UPDATE jobs SET state = $2, cancelling = 0, epoch = epoch + 1, ended_at = $3, webhook_due = $3 WHERE id = $1",
+        "UPDATE jobs SET state = $2, cancelling = 0, epoch = epoch + 1, ended_at = $3, webhook_due = $3
+         WHERE id = $1",
     )
     .bind(lease.job.to_string())
     .bind(state.word())

@@ -144,13 +144,24 @@ fn lock_file(path: &Path) -> Result<(PathBuf, File), OpenError> {
 }
 
 fn pool(options: &AnyConnectOptions, settings: &'static str, connections: u32, wait: Duration) -> AnyPool {
+    let is_remote = options.database_url.scheme() != "sqlite";
     // Connections stay open, since a full disk may not let SQLite open new ones.
     AnyPoolOptions::new()
         .max_connections(connections)
         .acquire_timeout(wait)
         .idle_timeout(None)
         .max_lifetime(None)
-        .test_before_acquire(options.database_url.scheme() != "sqlite")
+        .test_before_acquire(is_remote)
+        // The pool's own check has no time limit, so a cut network would tie the connection up.
+        .after_release(move |connection, _| {
+            Box::pin(async move {
+                if is_remote {
+                    let answer = tokio::time::timeout(wait, connection.ping()).await;
+                    answer.map_err(|elapsed| sqlx::Error::Io(elapsed.into()))??;
+                }
+                Ok(true)
+            })
+        })
         .after_connect(move |connection, _| {
             Box::pin(async move { connection.execute(settings).await.map(drop) })
         })

@@ -48,7 +48,8 @@ impl SharedQueue {
         let mut transaction = self.pool.begin().await?;
         let query = sqlx::query_as(
             "UPDATE jobs SET offered_epoch = epoch
-             WHERE id IN (SELECT id FROM jobs WHERE state = 'queued' AND offered_epoch < epoch FOR UPDATE SKIP LOCKED)
+             WHERE id IN (SELECT id FROM jobs WHERE state = 'queued' AND offered_epoch < epoch
+                          FOR UPDATE SKIP LOCKED)
              RETURNING id, epoch, created_at",
         );
         let mut queued: Vec<(String, i64, i64)> = query.fetch_all(&mut *transaction).await?;

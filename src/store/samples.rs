@@ -107,7 +107,8 @@ impl Store {
     /// Samples that have their answers, from this place on.
     pub async fn samples(&self, job: JobId, from_place: usize, limit: usize) -> Result<Vec<StoredSample>> {
         let query = sqlx::query(
-            "SELECT * FROM samples WHERE job_id = $1 AND place >= $2 AND answer IS NOT NULL ORDER BY place LIMIT $3",
+            "SELECT * FROM samples
+             WHERE job_id = $1 AND place >= $2 AND answer IS NOT NULL ORDER BY place LIMIT $3",
         );
         let query = query.bind(job.to_string()).bind(from_place as i64).bind(limit as i64);
         query.fetch_all(&self.reader).await?.iter().map(stored_sample).collect()

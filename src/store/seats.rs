@@ -26,7 +26,8 @@ impl Store {
         let mut transaction = self.lock_origin(seat).await?;
         sqlx::query(
             "DELETE FROM seats WHERE origin = $1
-             AND (id = $2 OR NOT EXISTS (SELECT 1 FROM jobs WHERE jobs.id = job_id AND jobs.epoch = seats.epoch))",
+             AND (id = $2
+                  OR NOT EXISTS (SELECT 1 FROM jobs WHERE jobs.id = job_id AND jobs.epoch = seats.epoch))",
         )
         .bind(&seat.origin)
         .bind(&seat.id)

@@ -197,6 +197,7 @@ async fn retried_points_get_new_keys_and_others_keep_theirs(store: Store) {
     let reopening = || Reopening {
         definition: definition.clone(),
         settings: settings.clone(),
+        progress: Progress::default(),
         retry_failed: true,
         regroup: false,
     };

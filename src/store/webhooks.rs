@@ -27,7 +27,8 @@ impl Store {
         for (id, sealed_url, due, tries) in due {
             let next_due = now() + pause(tries as u32).as_millis() as i64;
             let query = sqlx::query(
-                "UPDATE jobs SET webhook_due = $3, webhook_tries = webhook_tries + 1 WHERE id = $1 AND webhook_due = $2",
+                "UPDATE jobs SET webhook_due = $3, webhook_tries = webhook_tries + 1
+                 WHERE id = $1 AND webhook_due = $2",
             );
             if query.bind(&id).bind(due).bind(next_due).execute(&self.writer).await?.rows_affected() > 0 {
                 claimed.push(Webhook { job: id.parse()?, sealed_url, tries: tries as u32, next_due });

@@ -190,7 +190,7 @@ async fn a_refusal_redirect_or_malformed_reply_fails_the_job_and_loses_no_answer
         );
         assert_eq!([&job["calls"]["answered"], &job["calls"]["failed"]], [HELD + 3, 0]);
         service.resume(&id, &json!({})).await.json(202);
-        service.succeeded(&id).await;
+        assert_eq!(service.succeeded(&id).await["error"], Value::Null);
         assert_eq!((evaluator.count(), repeats(&evaluator).len(), elsewhere.count()), (81, 1, 0));
     }
 }
