@@ -50,6 +50,10 @@ pub struct Outbound {
 impl Outbound {
     pub fn new(args: &OutboundArgs) -> anyhow::Result<Self> {
         // This fails only when the provider is installed already.
+        #[expect(
+            deprecated,
+            reason = "ring lacks post-quantum key exchange, but builds with a C compiler alone"
+        )]
         rustls::crypto::ring::default_provider().install_default().ok();
         let mut roots = bundled_roots();
         if let Some(path) = &args.ca_file {

@@ -11,6 +11,7 @@ use super::{PATIENCE, Process, eventually, ridgefit};
 
 /// It keeps no connection, so none is stale after a restart.
 pub fn client() -> Client {
+    #[expect(deprecated, reason = "ring is the provider that the service uses")]
     rustls::crypto::ring::default_provider().install_default().ok();
     let builder = Client::builder().no_proxy().tls_certs_only([]).redirect(reqwest::redirect::Policy::none());
     builder.pool_max_idle_per_host(0).timeout(PATIENCE).build().unwrap()
