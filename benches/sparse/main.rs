@@ -15,7 +15,8 @@ use serde::{Deserialize, Serialize};
 
 const LEAST_SPEEDUP: f64 = 20.0;
 const LARGEST_DIFFERENCE: f64 = 1e-6;
-const SEEDS: u64 = 3;
+/// The homotopy's path is several times as long on some draws as on others, so times are means over draws.
+const DRAWS: u64 = 5;
 const REPEATS: usize = 9;
 const ACTIVE: usize = 5;
 
@@ -29,8 +30,8 @@ struct Case {
 }
 
 const CASES: [Case; 3] = [
-    Case { name: "basis pursuit", rows: 80, columns: 10_000, step: 0.1, noise: 0.0 },
-    Case { name: "basis pursuit", rows: 55, columns: 1000, step: 0.1, noise: 0.0 },
+    Case { name: "Basis pursuit", rows: 80, columns: 10_000, step: 0.1, noise: 0.0 },
+    Case { name: "Basis pursuit", rows: 55, columns: 1000, step: 0.1, noise: 0.0 },
     Case { name: "Dantzig", rows: 400, columns: 1000, step: 0.6, noise: 0.01 },
 ];
 
@@ -42,34 +43,35 @@ struct Instance {
     threshold: Option<f64>,
 }
 
-#[derive(Deserialize)]
+#[derive(Clone, Copy, Deserialize)]
 struct Timing {
     objective: f64,
     seconds: f64,
 }
 
 fn main() -> anyhow::Result<()> {
-    println!(
-        "| Problem | Seed | ridgefit, ms | HiGHS, ms | Ratio | Objectives differ by |\n|---|---|---|---|---|---|"
-    );
+    println!("| Problem | ridgefit, ms | HiGHS, ms | Ratio | Least ratio of a draw | Objectives differ by |");
+    println!("|---|---|---|---|---|---|");
     let mut short = 0;
     for case in &CASES {
-        for seed in 0..SEEDS {
+        let (mut ours, mut theirs, mut least_ratio, mut difference) = (0.0, 0.0, f64::MAX, 0.0);
+        for seed in 0..DRAWS {
             let instance = case.draw(seed);
-            let (ours, theirs) = (instance.solve(), instance.solve_by_highs()?);
-            let (ratio, difference) =
-                (theirs.seconds / ours.seconds, (ours.objective / theirs.objective - 1.0).abs());
-            let (ours, theirs) = (1e3 * ours.seconds, 1e3 * theirs.seconds);
-            let Case { name, rows, columns, .. } = case;
-            println!(
-                "| {name}, {rows} × {columns} | {seed} | {ours:.2} | {theirs:.0} | {ratio:.0} | {difference:.0e} |"
-            );
-            short += usize::from(!(ratio >= LEAST_SPEEDUP && difference <= LARGEST_DIFFERENCE));
+            let (own, peer) = (instance.solve(), instance.solve_by_highs()?);
+            ours += 1e3 * own.seconds / DRAWS as f64;
+            theirs += 1e3 * peer.seconds / DRAWS as f64;
+            least_ratio = least_ratio.min(peer.seconds / own.seconds);
+            difference =
+                std::cmp::max_by(difference, (own.objective / peer.objective - 1.0).abs(), f64::total_cmp);
         }
+        let (Case { name, rows, columns, .. }, ratio) = (case, theirs / ours);
+        let times = format!("{ours:.2} | {theirs:.0} | {ratio:.0} | {least_ratio:.0}");
+        println!("| {name}, {rows} × {columns} | {times} | {difference:.0e} |");
+        short += usize::from(!(ratio >= LEAST_SPEEDUP && difference <= LARGEST_DIFFERENCE));
     }
     ensure!(
         short == 0,
-        "{short} instances were under {LEAST_SPEEDUP} times as fast, or gave another objective."
+        "{short} problems were under {LEAST_SPEEDUP} times as fast, or gave another objective."
     );
     Ok(())
 }
@@ -109,7 +111,7 @@ impl Instance {
             Timing { objective, seconds: start.elapsed().as_secs_f64() }
         });
         timings.sort_by(|left, right| left.seconds.total_cmp(&right.seconds));
-        Timing { ..timings[REPEATS / 2] }
+        timings[REPEATS / 2]
     }
 
     fn solve_by_highs(&self) -> anyhow::Result<Timing> {

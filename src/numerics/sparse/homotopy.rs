@@ -15,8 +15,10 @@ const ROUNDING: f64 = 1e-12;
 const PARALLEL: f64 = 1e-9;
 /// The share by which a certified ‖w‖₁ may exceed the least.
 const GAP: f64 = 5e-7;
-/// Paths take about two steps for each row. One that takes this many is going round among ties.
+/// Paths take up to about four steps for each row. One that takes this many is going round among ties.
 const MOST_STEPS_PER_ROW: usize = 20;
+/// The columns that are ruled out at once.
+const BLOCK: usize = 16;
 
 #[derive(Clone, Copy)]
 pub enum Stop {
@@ -156,15 +158,22 @@ impl<'a> Path<'a> {
             return None;
         }
         let mut first = None;
-        let pairs = self.correlations.as_slice()?.iter().zip(heading.correlations.as_slice()?);
-        for (column, (&correlation, &rate)) in pairs.enumerate() {
-            // Nearly all columns are still below the level after `length`, and this spares them a division.
-            let reached = correlation - length * rate;
-            if reached.abs() > self.level - length {
-                let closing = 1.0 - reached.signum() * rate;
-                if closing > PARALLEL {
-                    length = ((self.level - reached.signum() * correlation) / closing).clamp(0.0, length);
-                    first = Some((length, column));
+        let blocks =
+            self.correlations.as_slice()?.chunks(BLOCK).zip(heading.correlations.as_slice()?.chunks(BLOCK));
+        for (block, (correlations, rates)) in blocks.enumerate() {
+            let pairs = || correlations.iter().zip(rates);
+            let passes = |correlation: f64, rate: f64, length: f64| {
+                (correlation - length * rate).abs() > self.level - length
+            };
+            // Nearly all columns are still below the level after `length`. Without branches, SIMD shows that.
+            if !pairs().fold(false, |any, (&correlation, &rate)| any | passes(correlation, rate, length)) {
+                continue;
+            }
+            for (offset, (&correlation, &rate)) in pairs().enumerate() {
+                let sign = (correlation - length * rate).signum();
+                if passes(correlation, rate, length) && 1.0 - sign * rate > PARALLEL {
+                    length = ((self.level - sign * correlation) / (1.0 - sign * rate)).clamp(0.0, length);
+                    first = Some((length, block * BLOCK + offset));
                 }
             }
         }

@@ -2,28 +2,33 @@
 
 use ndarray::{Array1, ArrayView1};
 
+/// The rows that share a word.
+const BAND: usize = u32::BITS as usize;
+
 /// An m × d matrix of entries ±1/√m, so that its columns have length 1.
 #[derive(Clone, Debug)]
 pub struct SignMatrix {
     rows: usize,
-    /// Column after column, each in whole bytes. A set bit is a negative entry.
-    bits: Vec<u8>,
+    /// For each band of rows, a word for each column. A set bit is a negative entry.
+    bands: Vec<Vec<u32>>,
 }
 
 impl SignMatrix {
     /// In each row, of which there is at least one, bit i % 8 of byte i / 8 is set where entry i is negative.
     pub fn from_rows(columns: usize, rows: &[&[u8]]) -> Self {
-        let stride = rows.len().div_ceil(8);
-        let mut bits = vec![0; columns * stride];
-        for (group, rows) in rows.chunks(8).enumerate() {
-            for (byte, block) in bits.chunks_mut(8 * stride).enumerate() {
-                let tile = rows.iter().rev().fold(0, |tile, row| tile << 8 | u64::from(row[byte]));
-                for (column, packed) in block.chunks_mut(stride).zip(transposed(tile).to_le_bytes()) {
-                    column[group] = packed;
+        let pack = |band: &[&[u8]]| {
+            let mut words = vec![0; columns];
+            for (group, rows) in band.chunks(8).enumerate() {
+                for (byte, block) in words.chunks_mut(8).enumerate() {
+                    let tile = rows.iter().rev().fold(0, |tile, row| tile << 8 | u64::from(row[byte]));
+                    for (word, bits) in block.iter_mut().zip(transposed(tile).to_le_bytes()) {
+                        *word |= u32::from(bits) << (8 * group);
+                    }
                 }
             }
-        }
-        Self { rows: rows.len(), bits }
+            words
+        };
+        Self { rows: rows.len(), bands: rows.chunks(BAND).map(pack).collect() }
     }
 
     pub fn rows(&self) -> usize {
@@ -31,18 +36,18 @@ impl SignMatrix {
     }
 
     pub fn columns(&self) -> usize {
-        self.bits.len() / self.stride()
+        self.bands[0].len()
     }
 
     pub fn column(&self, column: usize) -> Array1<f64> {
-        let (bits, size) = (self.column_bits(column), self.entry_size());
-        Array1::from_shape_fn(self.rows, |row| if bits[row / 8] >> (row % 8) & 1 == 1 { -size } else { size })
+        let size = self.entry_size();
+        let entry = |row: usize| [size, -size][(self.bands[row / BAND][column] >> (row % BAND) & 1) as usize];
+        Array1::from_shape_fn(self.rows, entry)
     }
 
     /// An entry of ΦᵀΦ, from the number of rows in which the two columns differ.
     pub fn gram(&self, left: usize, right: usize) -> f64 {
-        let pairs = self.column_bits(left).iter().zip(self.column_bits(right));
-        let differing: u32 = pairs.map(|(left, right)| (left ^ right).count_ones()).sum();
+        let differing: u32 = self.bands.iter().map(|words| (words[left] ^ words[right]).count_ones()).sum();
         1.0 - 2.0 * f64::from(differing) / self.rows as f64
     }
 
@@ -58,18 +63,18 @@ impl SignMatrix {
     /// Φᵀv. Each eight rows get a table of their 256 signed sums, so a column costs a look-up a byte.
     pub fn correlate(&self, vector: ArrayView1<f64>) -> Array1<f64> {
         let scaled: Vec<f64> = vector.iter().map(|x| x * self.entry_size()).collect();
-        let tables: Vec<[f64; 256]> = scaled.chunks(8).map(signed_sums).collect();
-        let sum =
-            |column: &[u8]| column.iter().zip(&tables).map(|(&byte, sums)| sums[usize::from(byte)]).sum();
-        self.bits.chunks_exact(self.stride()).map(sum).collect()
-    }
-
-    fn stride(&self) -> usize {
-        self.rows.div_ceil(8)
-    }
-
-    fn column_bits(&self, column: usize) -> &[u8] {
-        &self.bits[column * self.stride()..][..self.stride()]
+        let (mut products, mut tables) = (vec![0.0; self.columns()], [[0.0; 256]; BAND / 8]);
+        for (words, terms) in self.bands.iter().zip(scaled.chunks(BAND)) {
+            let mut groups = terms.chunks(8);
+            for table in &mut tables {
+                fill_signed_sums(table, groups.next().unwrap_or_default());
+            }
+            for (product, word) in products.iter_mut().zip(words) {
+                let sum = |byte: usize| tables[byte][usize::from(word.to_le_bytes()[byte])];
+                *product += (sum(0) + sum(1)) + (sum(2) + sum(3));
+            }
+        }
+        products.into()
     }
 
     fn entry_size(&self) -> f64 {
@@ -77,16 +82,15 @@ impl SignMatrix {
     }
 }
 
-/// Σ ±termᵢ for each byte, whose bit i gives the sign of term i.
-fn signed_sums(terms: &[f64]) -> [f64; 256] {
-    let mut sums = [terms.iter().sum(); 256];
+/// Σ ±termᵢ for each byte that has no more bits than there are terms. Bit i gives the sign of term i.
+fn fill_signed_sums(sums: &mut [f64; 256], terms: &[f64]) {
+    sums[0] = terms.iter().sum();
     for (bit, term) in terms.iter().enumerate() {
         let (positive, negative) = sums.split_at_mut(1 << bit);
         for (flipped, sum) in negative.iter_mut().zip(positive) {
             *flipped = *sum - 2.0 * term;
         }
     }
-    sums
 }
 
 /// An 8 × 8 tile of bits, a byte to a row, mirrored by swapping ever larger blocks across its diagonal.

@@ -5,8 +5,9 @@ use ndarray::Array1;
 use super::choose::Candidate;
 use super::line::Line;
 use super::probes;
+use super::runs::Runs;
 use super::slopes::{Estimate, Missing};
-use crate::fit::ridge::Ridge;
+use crate::fit::ridge::{Ridge, positions};
 use crate::job::{Job, Method};
 use crate::space::Shape;
 use crate::surrogate::{Axis, Validation};
@@ -89,21 +90,29 @@ pub fn warnings(job: &Job, estimate: &Estimate, line: &Line, best: &Candidate) -
         );
     }
     let [from, to] = best.ridge.profile.range;
-    if matches!(best.ridge.axis, Axis::Center(_)) && !best.is_refitted && has_pole(line, &best.ridge.axis) {
-        warnings.push(format!(
-            "The response changes too steeply near the centre to be followed, so the profile holds only for squared distances \
-             from {from:.3} to {to:.3}."
-        ));
+    if !best.is_refitted && has_pole(line, &best.ridge.axis) {
+        warnings.push(match best.ridge.axis {
+            Axis::Center(_) => format!(
+                "The response changes too steeply near the centre to be followed, so the profile holds only for \
+                 squared distances from {from:.3} to {to:.3}."
+            ),
+            Axis::Direction(_) => format!(
+                "The response jumps towards the edge of the domain, perhaps because the simulator diverges, so \
+                 the profile holds only for ⟨â,x⟩ from {from:.3} to {to:.3}."
+            ),
+        });
     }
     warnings
 }
 
-/// Whether the line's nearest sample to a centre was left out.
+/// Whether samples at an end of the line were left out of its profile. Only a centre's near end counts.
 fn has_pole(line: &Line, axis: &Axis) -> bool {
-    let nearest = |points: &ndarray::Array2<f64>| {
-        points.rows().into_iter().map(|x| axis.position(x)).fold(f64::MAX, f64::min)
-    };
-    nearest(&line.usable(axis).points) > nearest(&line.along.points) + 1e-3
+    let usable = line.usable(axis);
+    let nearest = |runs: &Runs| positions(axis, runs.points.view()).into_iter().fold(f64::MAX, f64::min);
+    match axis {
+        Axis::Direction(_) => usable.len() < line.along.len(),
+        Axis::Center(_) => nearest(&usable) > nearest(&line.along) + 1e-3,
+    }
 }
 
 /// Where g′(0) = 0, the probes of a ridge measure curvature, and the line then shows no such slope.

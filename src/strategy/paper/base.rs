@@ -1,6 +1,7 @@
 //! f(0), which slopes are measured from, and what its repeats say about noise.
 
 use ndarray::{Array1, aview1};
+use serde::{Deserialize, Serialize};
 
 use super::settle::{repeats, rounded_down, usual_step};
 use super::{FEWEST, PaperError, Points, Stream, calls_left, probes};
@@ -93,11 +94,19 @@ pub fn stand_ins(job: &Job, history: &History) -> Result<Option<Points>, PaperEr
     }
 }
 
-/// h: the job's own, unless we chose it and some output is too noisy or too coarsely rounded for it.
+/// The memo of a round of probes.
+#[derive(Serialize, Deserialize)]
+pub struct Memo {
+    pub step: f64,
+}
+
+/// h: the job's own, unless we chose it and some output is too noisy or too coarsely rounded for it. Once
+/// there are probes, it is the step that they took.
 pub fn step(job: &Job, history: &History) -> f64 {
     let settled = job.step.unwrap_or_else(|| usual_step(job));
-    if !job.step_is_ours {
-        return settled;
+    let taken = history.rounds.iter().find_map(|round| serde_json::from_str::<Memo>(&round.memo).ok());
+    if taken.is_some() || !job.step_is_ours {
+        return taken.map_or(settled, |memo| memo.step);
     }
     let needed =
         (0..history.output_count()).map(|output| needed_step(job, history, output)).fold(0.0, f64::max);

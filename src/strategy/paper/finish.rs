@@ -51,7 +51,7 @@ fn fit(job: &Job, history: &History, estimate: &Estimate, cancel: &Cancel) -> Re
         validation.advice = Some(advice::advice(job, estimate, &line, &validation));
     }
     let warnings = advice::warnings(job, estimate, &line, &best);
-    let is_papers = !job.refine && estimate.gradient.is_ok();
+    let is_papers = !job.refine && estimate.direction().is_some();
     let ridge = if is_papers { best.ridge } else { best.ridge.standardised(job.domain) };
     let sensitivity = sensitivity::of_ridge(&ridge.axis, &ridge.profile, job.domain);
     Ok(Fitted {

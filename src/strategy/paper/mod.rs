@@ -41,7 +41,8 @@ pub fn next(job: &Job, history: &History, cancel: &Cancel) -> Result<Step, Strat
         Ok(Step::Ask(PlannedRound { phase, points, memo, expected_calls: expected_calls(job, history) }))
     };
     if let Some((phase, points)) = measuring_round(job, history)? {
-        return ask(phase, points, String::new());
+        let memo = (phase == Phase::Probing).then(|| base::Memo { step: base::step(job, history) });
+        return ask(phase, points, memo.map(|memo| serde_json::json!(memo).to_string()).unwrap_or_default());
     }
     let estimates = Estimate::of_all_outputs(job, history, cancel)?;
     if let Some((points, memo)) = line::next_points(job, history, &estimates) {

@@ -99,6 +99,27 @@ fn the_chosen_step_clears_a_rounding_to_six_digits() {
 }
 
 #[test]
+fn the_reported_step_is_the_one_that_the_probes_took() {
+    let job = cube(Method::Coordinate, 5);
+    let truth = axis(&job, 5, 5);
+    let mut simulator = with_noise(1e-4, |x| bent(&truth, x));
+    let (surrogate, offline) = run_several(job, |x| vec![simulator(x)]);
+    let probe = offline.history.with_role(Role::Probe).next().unwrap();
+    assert!((0.11..0.9).contains(&surrogate.made.step.unwrap()));
+    assert_eq!(surrogate.made.step, Some(probe.point.unit(&offline.job.space)[0]));
+}
+
+#[test]
+fn a_solver_that_diverges_in_a_corner_does_not_spoil_the_profile() {
+    let job = cube(Method::Coordinate, 8);
+    let truth = axis(&job, 8, 5);
+    let surrogate = run(job, |x| if truth.dot(&aview1(x)) > 0.9 { 1e30 } else { bent(&truth, x) });
+    assert_below(true_nrmse(&surrogate, |x| bent(&truth, x)), 1e-4);
+    assert_below(surrogate.outputs[0].profile.range[1], 0.9);
+    assert_warns(&surrogate, "holds only for");
+}
+
+#[test]
 fn a_flat_centre_is_named() {
     let profiles: [fn(f64) -> f64; 3] = [|t| t * t, |t| (3.0 * t).cos(), |t| (t - 0.1).max(0.0)];
     for (method, profile) in METHODS.into_iter().flat_map(|method| profiles.map(|profile| (method, profile)))
