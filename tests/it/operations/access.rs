@@ -126,11 +126,11 @@ fn private_authority() -> (String, TlsAcceptor) {
     let key = KeyPair::generate().unwrap();
     let certificate =
         CertificateParams::new(["localhost".into()]).unwrap().signed_by(&key, &authority).unwrap();
+    #[expect(deprecated, reason = "ring is the provider that the service uses")]
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let config = ServerConfig::builder_with_provider(provider).with_safe_default_protocol_versions().unwrap();
     let key = PrivateKeyDer::Pkcs8(key.serialize_der().into());
-    let config = ServerConfig::builder()
-        .with_no_client_auth()
-        .with_single_cert(vec![certificate.der().clone()], key)
-        .unwrap();
+    let config = config.with_no_client_auth().with_single_cert(vec![certificate.der().clone()], key).unwrap();
     (authority.pem(), Arc::new(config).into())
 }
 
