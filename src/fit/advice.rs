@@ -1,55 +1,52 @@
 //! Says why a surrogate is not good, and whether more calls are likely to help.
 
-use super::kriging::Context;
+use super::context::Context;
 use super::runs::{Row, Runs};
+use crate::cancel::Cancelled;
 use crate::surrogate::Validation;
 
 /// An error that falls more slowly than runs⁻ᵖ with this p is as good as stuck.
 const LEAST_PACE: f64 = 0.15;
+/// Below this many spread points for each input that matters, the error has not begun to fall.
+const POINTS_FOR_AN_INPUT: usize = 5;
 
-pub struct Circumstances {
-    runs: usize,
-    inputs: usize,
-    /// The slope along every input is known.
-    knows_gradient: bool,
-    /// The NRMSE when only half of the spread points are used.
-    with_half: f64,
-}
-
-impl Circumstances {
-    pub fn of(runs: &Runs, context: &Context, with_half: f64) -> Self {
-        let count = runs.positions(|row| !matches!(row, Row::Copy(_))).len();
-        let knows_gradient = context.is_settled || count > 2 * runs.dimension();
-        Self { runs: count, inputs: runs.dimension(), knows_gradient, with_half }
-    }
-}
-
-pub fn advise(validation: &Validation, circumstances: &Circumstances) -> String {
-    let &Circumstances { runs, inputs, knows_gradient, with_half } = circumstances;
-    let (verdict, error) = (validation.verdict.word(), validation.nrmse);
-    let pace = (with_half / error).log2();
-    let (cause, outlook) = if validation.noise > validation.rmse {
-        (
-            format!("noise of about {:.2e} in each response hides how close the fit is", validation.noise),
-            "More calls will help slowly; a less noisy simulator would help more.".to_string(),
+/// `with_half` finds the NRMSE of a fit to half of the spread points.
+pub fn advise(
+    validation: &Validation,
+    runs: &Runs,
+    context: &Context,
+    with_half: impl FnOnce() -> Result<f64, Cancelled>,
+) -> Result<String, Cancelled> {
+    let (count, inputs) = (runs.positions(|row| !matches!(row, Row::Copy(_))).len(), runs.dimension());
+    let more =
+        if context.job.budget == 0 { "add runs to the table" } else { "resume with a larger `budget`" };
+    let reason = if validation.noise > validation.rmse {
+        format!(
+            "noise of about {:.1e} in each response hides how close the fit is. More calls will help slowly; \
+             a less noisy simulator would help more.",
+            validation.noise
         )
-    } else if !knows_gradient {
-        (
-            format!("{runs} runs were too few to find how each of the {inputs} inputs acts"),
-            "More calls are likely to help: resume with twice the `budget`, or fix the inputs that cannot matter.".into(),
+    } else if !context.knows_gradient && count < 2 * inputs {
+        format!(
+            "{count} runs were too few to find how each of the {inputs} inputs acts. More calls are likely to \
+             help: {more}, or fix the inputs that cannot matter."
+        )
+    } else if runs.spread().len() < POINTS_FOR_AN_INPUT * inputs.min(16) {
+        format!(
+            "{count} runs were too few to learn how the inputs act together. More calls are likely to help: {more}."
         )
     } else {
-        let outlook = if pace > LEAST_PACE {
-            format!(
-                "More calls are likely to help, since half as many gave {with_half:.2}: resume with a larger `budget`."
-            )
-        } else {
-            format!(
-                "A few more calls are unlikely to help, since half as many gave {with_half:.2}. \
-                 Narrow the bounds, fix some inputs, or model a smoother output."
-            )
-        };
-        (format!("the response bends, jumps or mixes its inputs more than {runs} runs can follow"), outlook)
+        let cause =
+            format!("the response bends, jumps or mixes its inputs more than {count} runs can follow");
+        match with_half()? {
+            half if (half / validation.nrmse).log2() > LEAST_PACE => {
+                format!("{cause}. More calls are likely to help, since half as many gave {half:.2}: {more}.")
+            }
+            half => format!(
+                "{cause}. A few more calls are unlikely to help, since half as many gave {half:.2}. Narrow the \
+                 bounds, fix some inputs, or model a smoother output."
+            ),
+        }
     };
-    format!("The surrogate is {verdict} (NRMSE {error:.2}): {cause}. {outlook}")
+    Ok(format!("The surrogate is {} (NRMSE {:.2}): {reason}", validation.verdict.word(), validation.nrmse))
 }

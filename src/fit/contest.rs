@@ -1,18 +1,16 @@
 //! Plain â and ĝ compete with kriging, and cross-validation is the judge.
-//!
-//! Each fold is fitted from the start, the gradient and hyperparameters included. With more of those than
-//! runs, the usual leave-one-out shortcut would pass off a bad model as good.
 
-use ndarray::{Array1, ArrayView1, Axis as Along};
-use rayon::prelude::*;
+use ndarray::{Array1, aview1};
 
 use super::Fitted;
-use super::advice::{Circumstances, advise};
-use super::kriging::{Context, Guide, Kriging};
-use super::noise::Noise;
-use super::plain::{Hints, Plain, summary};
-use super::runs::{Row, Runs, standard_deviation};
-use super::validate::{FEWEST_POINTS, Trial, margin, validate};
+use super::advice::advise;
+use super::context::Context;
+use super::folds::{Folds, Unseen};
+use super::kriging::Kriging;
+use super::plain::{Plain, Summary};
+use super::rivals::Rivals;
+use super::runs::{Runs, standard_deviation};
+use super::validate::{FEWEST_POINTS, Trial, margin, validate_weighted};
 use crate::cancel::Cancelled;
 use crate::numerics::minimize::Effort;
 use crate::surrogate::sensitivity::of_ridge;
@@ -20,120 +18,51 @@ use crate::surrogate::{Correction, Validation, Verdict};
 
 /// Below this NRMSE the function is taken for a ridge, and needs no correction.
 const RIDGE_ERROR: f64 = 1e-3;
-/// Kriging needs this many spread points to learn its hyperparameters from.
-const FEWEST_FOR_KRIGING: usize = 3;
-
-/// For planning the next round.
-pub const QUICK: Effort = Effort { evaluations: 25, tolerance: 0.3 };
 const THOROUGH: Effort = Effort { evaluations: 80, tolerance: 0.05 };
+/// For a fold, which needs no more than the size of its errors.
+const BRISK: Effort = Effort { evaluations: 40, tolerance: 0.3 };
 
-/// Both models, fitted to the same runs.
-pub struct Rivals {
-    pub plain: Plain,
-    pub kriged: Option<(Kriging, Correction)>,
-}
-
-/// A spread point as each model predicted it before seeing it.
-#[derive(Clone, Copy)]
-struct Unseen {
-    row: usize,
-    by_plain: f64,
-    by_kriging: Option<f64>,
-}
-
-impl Rivals {
-    pub fn fit(runs: &Runs, context: &Context, effort: Effort) -> Result<Self, Cancelled> {
-        Self::with(runs, context, |runs| Kriging::search(runs, context, effort))
-    }
-
-    /// Whether the plain model explains the runs as closely as their noise allows.
-    pub fn looks_like_a_ridge(&self, runs: &Runs, noise: f64) -> bool {
-        let allowed = 2e-3 * runs.deviation(runs.responses.view()) + 0.8 * noise;
-        runs.spread().len() >= 6 && self.plain.typical_error < allowed
-    }
-
-    /// By whichever model is likely to win.
-    pub fn predict(&self, point: ArrayView1<f64>, is_ridge: bool) -> f64 {
-        match &self.kriged {
-            Some((_, correction)) if !is_ridge => correction.value(point),
-            _ => self.plain.ridge.value(point),
-        }
-    }
-
-    fn with(
-        runs: &Runs,
-        context: &Context,
-        tune: impl Fn(&Runs) -> Result<Kriging, Cancelled>,
-    ) -> Result<Self, Cancelled> {
-        // Line points reach corners that are far from typical, and would bend the kriging.
-        let typical = runs.only(|row| row != Row::Line);
-        let [least, greatest] = typical.range();
-        if typical.spread().len() < FEWEST_FOR_KRIGING || least >= greatest {
-            return Self::plain_only(runs, context);
-        }
-        let kriging = tune(&typical)?;
-        let correction = kriging.correction(&typical);
-        drop(typical);
-        let plain = Plain::fit(runs, &context.hints(&kriging.gradient, Some(&correction)))?;
-        Ok(Self { plain, kriged: Some((kriging, correction)) })
-    }
-
-    fn plain_only(runs: &Runs, context: &Context) -> Result<Self, Cancelled> {
-        let gradient = context.gradient_of_responses(runs)?;
-        Ok(Self { plain: Plain::fit(runs, &context.hints(&gradient, None))?, kriged: None })
-    }
-}
-
-impl Context<'_> {
-    fn hints<'a>(
-        &'a self,
-        gradient: &'a super::gradient::Gradient,
-        correction: Option<&'a Correction>,
-    ) -> Hints<'a> {
-        let small_probes = matches!(self.guide, Guide::Measured(_));
-        Hints { shape: self.job.shape, gradient, small_probes, correction, cancel: self.cancel }
-    }
+/// The results of a cross-validation.
+struct Judge {
+    unseen: Vec<Unseen>,
+    /// The noise that may be taken out of the errors.
+    noise: f64,
+    most_spread: f64,
 }
 
 /// The model of one output, validated. Its responses must not all be equal.
-pub fn best_model(runs: &Runs, context: &Context, noise: Noise) -> Result<Fitted, Cancelled> {
+pub fn best_model(runs: &Runs, context: &Context, confirmed_noise: f64) -> Result<Fitted, Cancelled> {
     let folds = Folds::for_runs(runs);
-    if matches!(context.guide, Guide::Measured(_)) {
+    let judge = |unseen: Vec<Unseen>, most_spread: f64| Judge { unseen, noise: confirmed_noise, most_spread };
+    if let Some(rivals) = Rivals::if_true_ridge(runs, context)? {
         let unseen = folds.predict(runs, |runs| Rivals::plain_only(runs, context))?;
-        let validation = judge(runs, &unseen, noise, false);
+        let validation = judge(unseen, f64::INFINITY).validation(false);
         if validation.nrmse < RIDGE_ERROR {
-            return Ok(as_plain(Rivals::plain_only(runs, context)?.plain, runs, validation));
+            return Ok(as_plain(rivals.plain, runs, validation));
         }
     }
     let rivals = Rivals::fit(runs, context, THOROUGH)?;
-    let refit = |runs: &Runs| match &rivals.kriged {
-        Some((kriging, _)) => Rivals::with(runs, context, |runs| kriging.retuned(runs, context, THOROUGH)),
-        None => Rivals::plain_only(runs, context),
+    let summarise =
+        |(_, correction): &(Kriging, Correction)| Summary::of(correction, &rivals.plain.ridge, context);
+    let summary = rivals.kriged.as_ref().map(summarise).transpose()?;
+    let cross_validate = |folds: &Folds| {
+        let unseen = folds.predict(runs, |runs| rivals.refit(runs, context, BRISK))?;
+        // What the model leaves unexplained is part of the response's spread too.
+        let error = judge(unseen.clone(), f64::INFINITY).validation(true).rmse;
+        Ok(judge(unseen, summary.as_ref().map_or(f64::INFINITY, |summary| summary.spread.hypot(error))))
     };
-    let unseen = folds.predict(runs, refit)?;
-    let corrected = correction_wins(runs, &unseen, noise, rivals.looks_like_a_ridge(runs, noise.total));
-    let mut validation = judge(runs, &unseen, noise, corrected);
+    let judge = cross_validate(&folds)?;
+    let corrected = judge.prefers_correction(rivals.looks_like_a_ridge(runs, context.noise));
+    let mut validation = judge.validation(corrected);
     if validation.verdict != Verdict::Good && validation.advice.is_none() {
-        let with_half =
-            judge(runs, &Folds { count: 2, used: 2 }.predict(runs, refit)?, noise, corrected).nrmse;
-        let circumstances = Circumstances::of(runs, context, with_half);
-        validation.advice = Some(advise(&validation, &circumstances));
+        let with_half = || Ok(cross_validate(&Folds::HALVES)?.validation(corrected).nrmse);
+        validation.advice = Some(advise(&validation, runs, context, with_half)?);
     }
-    match rivals.kriged {
-        Some((kriging, correction)) if corrected => {
+    match rivals.kriged.zip(summary) {
+        Some(((kriging, correction), summary)) if corrected => {
             let correction =
-                Correction { margin: latent_margin(&kriging, runs, &unseen, &validation), ..correction };
-            let ridge = summary(&correction, &rivals.plain.ridge.axis, runs.domain, context.cancel)?;
-            let sensitivity = correction.sensitivity(runs.domain);
-            let (axis, profile) = (ridge.axis, ridge.profile);
-            Ok(Fitted {
-                axis,
-                profile,
-                correction: Some(correction),
-                validation,
-                sensitivity,
-                warnings: Vec::new(),
-            })
+                Correction { margin: judge.latent_margin(&kriging, validation.noise), ..correction };
+            Ok(as_corrected(correction, summary, runs, validation))
         }
         _ => Ok(as_plain(rivals.plain, runs, validation)),
     }
@@ -145,106 +74,65 @@ fn as_plain(plain: Plain, runs: &Runs, validation: Validation) -> Fitted {
     Fitted { axis, profile, correction: None, validation, sensitivity, warnings: Vec::new() }
 }
 
-/// The simpler model is kept unless the other gains more than chance would give it.
-fn correction_wins(runs: &Runs, unseen: &[Unseen], noise: Noise, looks_like_a_ridge: bool) -> bool {
-    let scale = runs.deviation(runs.responses.view());
-    let gain = |point: &Unseen| {
-        let squared_error = |predicted: f64| ((predicted - runs.responses[point.row]) / scale).powi(2);
-        Some(squared_error(point.by_plain) - squared_error(point.by_kriging?))
-    };
-    let Some(gains) = unseen.iter().map(gain).collect::<Option<Array1<f64>>>() else { return false };
-    let (plain, kriged) = (judge(runs, unseen, noise, false).nrmse, judge(runs, unseen, noise, true).nrmse);
-    if unseen.len() < FEWEST_POINTS || plain < RIDGE_ERROR {
-        return false;
-    }
-    let is_beyond_chance = gains.sum() > 1.0 * gains.std(1.0) * (gains.len() as f64).sqrt();
-    if looks_like_a_ridge {
-        kriged < 0.3 * plain || is_beyond_chance && kriged < 0.7 * plain
-    } else {
-        kriged < plain
-    }
+/// â and ĝ now summarise the correction, so their error is its own and their distance from it.
+fn as_corrected(correction: Correction, summary: Summary, runs: &Runs, mut validation: Validation) -> Fitted {
+    let distance = summary.gaps.pow2().mean().unwrap_or(0.0).sqrt();
+    let usual_gap = margin(summary.gaps.view(), &vec![1.0; summary.gaps.len()], 0.0);
+    validation.ridge_nrmse =
+        validation.nrmse.hypot(distance / summary.spread.hypot(validation.rmse).max(f64::MIN_POSITIVE));
+    validation.ridge_margin = usual_gap.hypot(1.5 * validation.rmse);
+    let (axis, profile, sensitivity) =
+        (summary.ridge.axis, summary.ridge.profile, correction.sensitivity(runs.domain));
+    Fitted { axis, profile, correction: Some(correction), validation, sensitivity, warnings: Vec::new() }
 }
 
-fn judge(runs: &Runs, unseen: &[Unseen], noise: Noise, corrected: bool) -> Validation {
-    let trial = |point: &Unseen| Trial {
-        predicted: point.by_kriging.filter(|_| corrected).unwrap_or(point.by_plain),
-        by_ridge: point.by_plain,
-        actual: runs.responses[point.row],
-    };
-    let trials: Vec<Trial> = unseen.iter().map(trial).collect();
-    // Noise cannot be greater than the errors that it is part of.
-    let errors: Array1<f64> = trials.iter().map(|trial| trial.predicted - trial.actual).collect();
-    validate(
-        &trials,
-        if trials.len() >= 8 {
-            noise.confirmed.min(standard_deviation(errors.view()))
-        } else {
-            noise.confirmed
-        },
-    )
-}
-
-/// The 90% margin in z, where errors are more alike across the domain than they are in the response.
-fn latent_margin(kriging: &Kriging, runs: &Runs, unseen: &[Unseen], validation: &Validation) -> f64 {
-    let actual = runs.responses.select(Along(0), &unseen.iter().map(|point| point.row).collect::<Vec<_>>());
-    let predicted: Array1<f64> =
-        unseen.iter().map(|point| point.by_kriging.unwrap_or(point.by_plain)).collect();
-    let [least, greatest] = kriging.kernel.link.range;
-    let midway = ((&actual + &predicted) / 2.0).clamp(least, greatest);
-    let slopes = kriging.kernel.link.apply(midway.view()).1.exp() / (greatest - least);
-    let noise = validation.noise * slopes.mean().unwrap_or(0.0);
-    margin(((predicted - actual) * slopes).view(), noise)
-}
-
-/// Spread points are dealt in turn to `count` folds, of which the first `used` are predicted.
-struct Folds {
-    count: usize,
-    used: usize,
-}
-
-impl Folds {
-    /// More folds are nearer to the final model, and are affordable when runs are few.
-    fn for_runs(runs: &Runs) -> Self {
-        let (count, used): (usize, usize) = match runs.len() {
-            ..=64 => (8, 8),
-            65..=600 => (6, 6),
-            601..=2000 => (6, 2),
-            _ => (8, 1),
+impl Judge {
+    /// Where the function looks like a ridge, the correction must gain far more than chance would give it.
+    fn prefers_correction(&self, looks_like_a_ridge: bool) -> bool {
+        let (plain, kriged) = (self.validation(false).nrmse, self.validation(true).nrmse);
+        let gains = self.errors(false).abs() - self.errors(true).abs();
+        let is_beyond_chance =
+            gains.sum() > 2.0 * standard_deviation(gains.view()) * (gains.len() as f64).sqrt();
+        let share_to_beat = match looks_like_a_ridge {
+            false => 1.0,
+            true if is_beyond_chance => 0.7,
+            true => 0.3,
         };
-        // Few spread points among many probes are all needed.
-        let used = used.max((100 * count).div_ceil(runs.spread().len().max(1))).min(count);
-        Self { count, used }
+        self.unseen.len() >= FEWEST_POINTS && plain > RIDGE_ERROR && kriged < share_to_beat * plain
     }
 
-    fn predict(
-        &self,
-        runs: &Runs,
-        fit: impl Fn(&Runs) -> Result<Rivals, Cancelled> + Sync,
-    ) -> Result<Vec<Unseen>, Cancelled> {
-        let predict_fold = |fold: usize| {
-            let is_held = |row: Row| matches!(row, Row::Spread(number) | Row::Copy(number) if number % self.count == fold);
-            let held = runs.positions(|row| is_held(row) && matches!(row, Row::Spread(_)));
-            let training = runs.only(|row| !is_held(row));
-            if held.is_empty() || training.len() == 0 {
-                return Ok(Vec::new());
-            }
-            let rivals = fit(&training)?;
-            let unseen = |row: usize| {
-                let point = runs.points.row(row);
-                let by_kriging = rivals.kriged.as_ref().map(|(_, correction)| correction.value(point));
-                Unseen { row, by_plain: rivals.plain.ridge.value(point), by_kriging }
-            };
-            Ok(held.into_iter().map(unseen).collect())
+    fn validation(&self, corrected: bool) -> Validation {
+        let trial = |point: &Unseen| Trial {
+            predicted: point.predicted(corrected),
+            by_ridge: point.by_plain,
+            actual: point.actual,
         };
-        // Each fold holds several copies of the points, so large ones take turns.
-        let at_once = (4_000_000 / runs.points.len().max(1)).max(1);
-        let folds: Vec<usize> = (0..self.used).collect();
-        let mut unseen = Vec::new();
-        for batch in folds.chunks(at_once) {
-            let predicted: Vec<Vec<Unseen>> =
-                batch.par_iter().map(|&fold| predict_fold(fold)).collect::<Result<_, _>>()?;
-            unseen.extend(predicted.into_iter().flatten());
-        }
-        Ok(unseen)
+        let trials: Vec<Trial> = self.unseen.iter().map(trial).collect();
+        // Noise cannot be greater than the errors that it is part of.
+        let most_noise =
+            if trials.len() < 8 { f64::INFINITY } else { standard_deviation(self.errors(corrected).view()) };
+        validate_weighted(&trials, &self.weights(), self.most_spread, self.noise.min(most_noise))
+    }
+
+    /// The 90% margin in z, where errors are more alike across the domain than they are in the response.
+    fn latent_margin(&self, kriging: &Kriging, noise: f64) -> f64 {
+        let midway: Vec<f64> =
+            self.unseen.iter().map(|point| point.actual.midpoint(point.predicted(true))).collect();
+        let slopes = kriging.latent_slopes(aview1(&midway));
+        margin((self.errors(true) * &slopes).view(), &self.weights(), noise * slopes.mean().unwrap_or(0.0))
+    }
+
+    fn errors(&self, corrected: bool) -> Array1<f64> {
+        self.unseen.iter().map(|point| point.predicted(corrected) - point.actual).collect()
+    }
+
+    fn weights(&self) -> Vec<f64> {
+        self.unseen.iter().map(|point| point.weight).collect()
+    }
+}
+
+impl Unseen {
+    fn predicted(&self, corrected: bool) -> f64 {
+        self.by_kriging.filter(|_| corrected).unwrap_or(self.by_plain)
     }
 }

@@ -9,6 +9,7 @@ use crate::cancel::{Cancel, Cancelled};
 use crate::numerics::design::Random;
 use crate::numerics::linalg::{Cholesky, product};
 use crate::numerics::mixture::{Chain, Regression};
+use crate::space::Domain;
 
 /// Smooth trends over the order of the inputs. They recover the dense gradient of a discretised shape.
 const COSINES: usize = 16;
@@ -16,13 +17,15 @@ const COSINES: usize = 16;
 pub const CURVATURE: f64 = 0.2;
 /// Multiplications that one estimate may take. Past it, the sampler makes fewer sweeps.
 const WORK: usize = 30_000_000_000;
+/// Curves are expected to be this much smaller than slopes.
+const CURVE_SIZE: f64 = 0.25;
 const MOST_ROWS: usize = 1200;
 
 /// In responses for each unit of each input.
 #[derive(Clone, Debug)]
 pub struct Gradient {
     pub mean: Array1<f64>,
-    /// The posterior variance of each entry.
+    /// The posterior variance of each entry, and its variance over the domain where that is seen.
     pub doubt: Array1<f64>,
 }
 
@@ -31,6 +34,8 @@ pub struct Sampled {
     pub gradient: Gradient,
     /// Draws of the gradient less its mean, as rows.
     pub deviations: Array2<f64>,
+    /// The variance of each entry, with the chance that it is large and as yet unseen.
+    pub suspicion: Array1<f64>,
     pub chain: Chain,
 }
 
@@ -73,7 +78,7 @@ impl<'a> Readings<'a> {
         if spread.len() > 2 * self.runs.dimension() + 10 {
             return Ok(self.least_squares(&spread));
         }
-        let sweeps = if start.is_some() { 48.0 } else { 80.0 } as usize;
+        let sweeps = if start.is_some() { 32.0 } else { 64.0 } as usize;
         Ok(self.sample(start.cloned(), sweeps, 48, random, cancel)?.gradient)
     }
 
@@ -87,38 +92,59 @@ impl<'a> Readings<'a> {
     ) -> Result<Sampled, Cancelled> {
         let dimension = self.runs.dimension();
         let cosines = cosines(dimension);
-        let negligible =
-            if self.runs.probes().is_empty() { 1e-4 } else { (0.3 * self.noise).clamp(1e-7, 1e-3) };
-        let mut chain = start.unwrap_or_else(|| Chain::new(dimension + cosines.nrows(), 2.0, negligible));
+        let negligible = if self.runs.probes().is_empty() || self.sees_curves() {
+            1e-4
+        } else {
+            (0.3 * self.noise).clamp(1e-7, 1e-3)
+        };
+        let (slopes, waves) = (..dimension, dimension..dimension + cosines.nrows());
+        let unknowns = waves.end + if self.sees_curves() { dimension } else { 0 };
+        let resumed = start.filter(|chain| chain.variances().len() == unknowns);
+        let mut chain = resumed.unwrap_or_else(|| Chain::new(unknowns, 2.0, negligible));
         let regression = self.regression(&cosines, &chain.variances());
         let work = regression.columns.len() * regression.observed.len() * 4;
         let sweeps = sweeps.min(WORK / work.max(1)).max(4);
         let posterior = chain.sample(&regression, sweeps, draws, random, cancel)?;
 
         let fold = |rows: &Array2<f64>| {
-            product(rows.slice(s![.., dimension..]), cosines.view()) + rows.slice(s![.., ..dimension])
+            product(rows.slice(s![.., waves.clone()]), cosines.view()) + rows.slice(s![.., slopes])
         };
+        let curves = CURVE_SIZE * &posterior.mean.slice(s![waves.end..]);
         let mean = fold(&posterior.mean.insert_axis(Axis(0))).remove_axis(Axis(0));
         let deviations = fold(&posterior.deviations);
-        let doubt = deviations.pow2().mean_axis(Axis(0)).expect("there are draws");
-        Ok(Sampled { gradient: Gradient { mean, doubt }, deviations, chain })
+        let mut doubt = deviations.pow2().mean_axis(Axis(0)).expect("there are draws");
+        doubt.iter_mut().zip(curves).for_each(|(doubt, curve)| *doubt += curve * curve);
+        let suspicion = posterior.variances.slice(s![..dimension]).to_owned();
+        Ok(Sampled { gradient: Gradient { mean, doubt }, deviations, suspicion, chain })
+    }
+
+    /// Points all over the cube also show an input that has no slope but a curve, so x² joins the unknowns.
+    fn sees_curves(&self) -> bool {
+        self.runs.domain == Domain::Cube && self.runs.spread().len() > 2 * self.runs.probes().len().max(8)
     }
 
     /// Every run as a step from the base, or from the centre where there is no base.
     fn regression(&self, cosines: &Array2<f64>, variances: &Array1<f64>) -> Regression {
         let (runs, dimension) = (self.runs, self.runs.dimension());
         let mut rows = runs.thinned(MOST_ROWS, MOST_ROWS);
-        rows.retain(|&row| !matches!(runs.rows[row], Row::Base | Row::Line | Row::Copy(_)));
+        rows.retain(|&row| {
+            matches!(runs.rows[row], Row::Spread(_)) || runs.rows[row] == Row::Probe && !self.sees_curves()
+        });
         let origin =
             runs.base().map_or_else(|| Array1::zeros(dimension), |base| runs.points.row(base).to_owned());
-        let from_cosines = variances.slice(s![dimension..]).sum() / dimension as f64;
+        let waves = dimension..dimension + cosines.nrows();
+        let from_cosines = variances.slice(s![waves.clone()]).sum() / dimension as f64;
         let weights = &variances.slice(s![..dimension]) + from_cosines;
         let mut columns = Array2::zeros((variances.len(), rows.len()));
         let mut misfit = Array1::zeros(rows.len());
         for (position, &row) in rows.iter().enumerate() {
             let step = &runs.points.row(row) - &origin;
             columns.slice_mut(s![..dimension, position]).assign(&step);
-            columns.slice_mut(s![dimension.., position]).assign(&cosines.dot(&step));
+            columns.slice_mut(s![waves.clone(), position]).assign(&cosines.dot(&step));
+            if self.sees_curves() {
+                let curves = runs.points.row(row).mapv(|x| CURVE_SIZE * 2.0 * (x * x - 1.0 / 3.0));
+                columns.slice_mut(s![waves.end.., position]).assign(&curves);
+            }
             let excursion = match runs.rows[row] {
                 Row::Probe => step.pow2().dot(&weights) / weights.sum(),
                 _ => runs.reach().powi(2),
@@ -126,7 +152,7 @@ impl<'a> Readings<'a> {
             misfit[position] = (CURVATURE * excursion).powi(2);
         }
         let noise = self.noise.powi(2).max(1e-20);
-        let shift = if runs.probes().is_empty() { 10.0 } else { noise };
+        let shift = if runs.probes().is_empty() || self.sees_curves() { 10.0 } else { noise };
         let (observed, noise) = (self.values.select(Axis(0), &rows), Array1::from_elem(rows.len(), noise));
         Regression { columns, observed, noise, misfit, shift, ordered: dimension }
     }

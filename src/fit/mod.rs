@@ -5,12 +5,15 @@
 mod advice;
 mod assemble;
 pub mod contest;
+pub mod context;
 mod copies;
+mod folds;
 pub mod gradient;
 pub mod kriging;
 pub mod noise;
-pub mod plain;
+mod plain;
 pub mod ridge;
+pub mod rivals;
 pub mod runs;
 pub mod validate;
 

@@ -2,9 +2,10 @@
 
 use ndarray::{Array1, Array2, ArrayView1, aview1};
 
+use super::context::Context;
 use super::gradient::Gradient;
 use super::ridge::{Ridge, Zeros, positions, refit_axis};
-use super::runs::{Row, Runs};
+use super::runs::{Row, Runs, standard_deviation};
 use crate::cancel::{Cancel, Cancelled};
 use crate::numerics::design::EvenPoints;
 use crate::numerics::linalg::{principal_axes, stack_rows};
@@ -24,14 +25,13 @@ pub struct Plain {
     pub typical_error: f64,
 }
 
-/// What is known of the axis before the fit.
-pub struct Hints<'a> {
-    pub shape: Shape,
-    pub gradient: &'a Gradient,
-    /// Probes were so small that they only crowd the profile at the base.
-    pub small_probes: bool,
-    pub correction: Option<&'a Correction>,
-    pub cancel: &'a Cancel,
+/// The â and ĝ that come closest to a correction over the domain.
+pub struct Summary {
+    pub ridge: Ridge,
+    /// How far they are from it, at points spread evenly.
+    pub gaps: Array1<f64>,
+    /// The standard deviation of the correction.
+    pub spread: f64,
 }
 
 /// An axis with its leave-one-out errors at the spread points.
@@ -41,13 +41,26 @@ struct Candidate {
 }
 
 impl Plain {
-    pub fn fit(runs: &Runs, hints: &Hints) -> Result<Self, Cancelled> {
-        let runs = runs.only(|row| !(hints.small_probes && row == Row::Probe));
-        let runs = with_agreeing_line(runs, hints);
+    /// `gradient` gives the axis to start from, and `correction` may give another.
+    pub fn fit(
+        runs: &Runs,
+        context: &Context,
+        gradient: &Gradient,
+        correction: Option<&Correction>,
+    ) -> Result<Self, Cancelled> {
+        // Tiny probes would only crowd the profile at the base.
+        let runs = runs.only(|row| !(context.is_exact && row == Row::Probe));
+        let mut directions = vec![without_dust(gradient)];
+        directions.extend(
+            correction.filter(|_| !context.is_measured()).map(|model| main_direction(model, runs.domain)),
+        );
+        let axes = starting_axes(&runs, context.job.shape, directions);
+        let runs = with_agreeing_line(runs, &axes);
         let few = runs.select(&runs.thinned(MOST_RUNS, MOST_RUNS));
-        let start = best_start(&few, hints);
-        let best =
-            refitted(&few, &start, hints)?.filter(|refit| refit.score() < start.score()).unwrap_or(start);
+        let start = best_of(&few, &axes);
+        let best = refitted(&few, &start, gradient, context.cancel)?
+            .filter(|refit| refit.score() < start.score())
+            .unwrap_or(start);
         let mut sizes: Vec<f64> = best.errors.iter().map(|error| error.abs()).collect();
         sizes.sort_by(f64::total_cmp);
         let ridge =
@@ -56,20 +69,29 @@ impl Plain {
     }
 }
 
-/// The â and ĝ that come closest to a correction over the domain, starting from `near`.
-pub fn summary(
-    correction: &Correction,
-    near: &Axis,
-    domain: Domain,
-    cancel: &Cancel,
-) -> Result<Ridge, Cancelled> {
-    let points = even_points(correction, domain, (4_000_000 / correction.bends.len()).clamp(64, 512));
-    let responses: Vec<f64> = points.rows().into_iter().map(|point| correction.value(point)).collect();
-    let axis = match near {
-        Axis::Direction(_) => Axis::Direction(main_direction(correction, domain).to_vec()),
-        Axis::Center(_) => refit_axis(near, points.view(), &responses, Zeros::Free, cancel)?,
-    };
-    Ok(Ridge::along(axis, points.view(), &responses).standardised(domain))
+impl Summary {
+    /// `plain` is what the runs themselves gave. It stands if it is the closer.
+    pub fn of(correction: &Correction, plain: &Ridge, context: &Context) -> Result<Self, Cancelled> {
+        let domain = context.job.domain;
+        let points = even_points(correction, domain, (4_000_000 / correction.bends.len()).clamp(64, 512));
+        let responses: Vec<f64> = points.outer_iter().map(|point| correction.value(point)).collect();
+        let axis = match &plain.axis {
+            Axis::Direction(_) => Axis::Direction(main_direction(correction, domain).to_vec()),
+            Axis::Center(_) => {
+                refit_axis(&plain.axis, points.view(), &responses, Zeros::Free, context.cancel)?
+            }
+        };
+        let held_out = smooth(&positions(&axis, points.view()), &responses).held_out;
+        let gaps = &aview1(&held_out) - &aview1(&responses);
+        let plain_gaps: Array1<f64> =
+            points.outer_iter().zip(&responses).map(|(point, y)| plain.value(point) - y).collect();
+        let (ridge, gaps) = if plain_gaps.dot(&plain_gaps) < gaps.dot(&gaps) {
+            (plain.clone(), plain_gaps)
+        } else {
+            (Ridge::along(axis, points.view(), &responses).standardised(domain), gaps)
+        };
+        Ok(Self { ridge, gaps, spread: standard_deviation(aview1(&responses)) })
+    }
 }
 
 impl Candidate {
@@ -86,22 +108,23 @@ impl Candidate {
 }
 
 /// Off a true ridge the line is not typical of the domain, and its points would mislead the profile.
-fn with_agreeing_line(runs: Runs, hints: &Hints) -> Runs {
+fn with_agreeing_line(runs: Runs, axes: &[Axis]) -> Runs {
     if !runs.rows.contains(&Row::Line) {
         return runs;
     }
     let without = runs.only(|row| row != Row::Line);
-    if best_start(&runs, hints).score() > 1.5 * best_start(&without, hints).score() { without } else { runs }
+    if best_of(&runs, axes).score() > 1.5 * best_of(&without, axes).score() { without } else { runs }
 }
 
-fn best_start(runs: &Runs, hints: &Hints) -> Candidate {
-    let mut directions = vec![without_dust(hints.gradient)];
-    directions.extend(
-        hints.correction.filter(|_| !hints.small_probes).map(|model| main_direction(model, runs.domain)),
-    );
+fn best_of(runs: &Runs, axes: &[Axis]) -> Candidate {
+    let candidates = axes.iter().map(|axis| Candidate::new(runs, axis.clone()));
+    candidates.min_by(|a, b| a.score().total_cmp(&b.score())).expect("there is an axis")
+}
+
+fn starting_axes(runs: &Runs, shape: Shape, directions: Vec<Array1<f64>>) -> Vec<Axis> {
     let base =
         runs.base().map_or_else(|| Array1::zeros(runs.dimension()), |base| runs.points.row(base).to_owned());
-    let axes = directions.into_iter().map(normalised).flat_map(|direction| match hints.shape {
+    let axes = directions.into_iter().map(normalised).flat_map(|direction| match shape {
         Shape::Ridge => vec![Axis::Direction(direction.to_vec())],
         // A radial function's gradient points to its centre, or away from it.
         Shape::Radial => {
@@ -109,18 +132,21 @@ fn best_start(runs: &Runs, hints: &Hints) -> Candidate {
             distances.map(|distance| Axis::Center((&base + &(distance * &direction)).to_vec())).collect()
         }
     });
-    axes.map(|axis| Candidate::new(runs, axis))
-        .min_by(|a, b| a.score().total_cmp(&b.score()))
-        .expect("there is a direction")
+    axes.collect()
 }
 
 /// The errors of a refitted axis are raised by n/(n − k) for the k entries that it was free to choose.
-fn refitted(runs: &Runs, start: &Candidate, hints: &Hints) -> Result<Option<Candidate>, Cancelled> {
+fn refitted(
+    runs: &Runs,
+    start: &Candidate,
+    gradient: &Gradient,
+    cancel: &Cancel,
+) -> Result<Option<Candidate>, Cancelled> {
     let count = start.errors.len();
-    let (axis, zeros, free) = if count > runs.dimension() + 8 && !hints.small_probes {
+    let (axis, zeros, free) = if count > runs.dimension() + 8 {
         (start.axis.clone(), Zeros::Free, runs.dimension())
     } else {
-        let entries = start.axis.entries().iter().zip(significant(hints.gradient));
+        let entries = start.axis.entries().iter().zip(significant(gradient));
         let kept: Vec<f64> =
             entries.map(|(&entry, is_significant)| if is_significant { entry } else { 0.0 }).collect();
         let free = kept.iter().filter(|&&entry| entry != 0.0).count();
@@ -129,7 +155,7 @@ fn refitted(runs: &Runs, start: &Candidate, hints: &Hints) -> Result<Option<Cand
     if free == 0 || count < free + 4 {
         return Ok(None);
     }
-    let axis = refit_axis(&axis, runs.points.view(), &runs.responses.to_vec(), zeros, hints.cancel)?;
+    let axis = refit_axis(&axis, runs.points.view(), &runs.responses.to_vec(), zeros, cancel)?;
     let mut candidate = Candidate::new(runs, axis);
     candidate.errors.iter_mut().for_each(|error| *error *= count as f64 / (count - free) as f64);
     Ok(Some(candidate))
@@ -162,7 +188,7 @@ fn main_direction(correction: &Correction, domain: Domain) -> Array1<f64> {
     )
 }
 
-fn even_points(correction: &Correction, domain: Domain, count: usize) -> Array2<f64> {
+pub fn even_points(correction: &Correction, domain: Domain, count: usize) -> Array2<f64> {
     let dimension = correction.bends.len();
     let sequence = EvenPoints::new(dimension, &correction.leading, domain == Domain::Ball);
     stack_rows(dimension, (0..count).map(|index| sequence.get(index)))

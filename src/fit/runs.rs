@@ -1,5 +1,7 @@
 //! The answered points of one output, as the matrix that fits work on.
 
+use std::borrow::Cow;
+
 use ndarray::{Array1, Array2, ArrayView1, Axis};
 
 use super::copies::group_copies;
@@ -88,6 +90,15 @@ impl Runs {
         self.select(&self.positions(wanted))
     }
 
+    /// Line points reach corners that are far from typical, and would bend a kriging.
+    pub fn off_the_line(&self) -> Cow<'_, Self> {
+        if self.rows.contains(&Row::Line) {
+            Cow::Owned(self.only(|row| row != Row::Line))
+        } else {
+            Cow::Borrowed(self)
+        }
+    }
+
     /// The positions of at most `probes` probes and `others` other runs, each kind thinned evenly.
     pub fn thinned(&self, probes: usize, others: usize) -> Vec<usize> {
         let thin = |all: Vec<usize>, most: usize| {
@@ -109,6 +120,11 @@ impl Runs {
             values.select(Axis(0), &self.positions(|row| matches!(row, Row::Spread(_) | Row::Base)));
         let candidates = [standard_deviation(typical.view()), standard_deviation(values)];
         candidates.into_iter().find(|deviation| deviation.is_normal()).unwrap_or(1.0)
+    }
+
+    /// A guess at the length of the gradient of `values`, from their spread.
+    pub fn steepness(&self, values: ArrayView1<f64>) -> f64 {
+        self.deviation(values) / self.reach()
     }
 
     /// The root mean square of one coordinate over the domain.

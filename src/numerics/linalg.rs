@@ -76,6 +76,15 @@ impl Cholesky {
         solution.into()
     }
 
+    /// K⁻¹·b for each row b.
+    pub fn solve_rows(&self, rows: Array2<f64>) -> Array2<f64> {
+        let (count, size) = rows.dim();
+        let mut solved = rows.as_standard_layout().into_owned();
+        let entries = solved.as_slice_mut().expect("made in row order");
+        self.0.solve_in_place(MatMut::from_column_major_slice_mut(entries, size, count));
+        solved
+    }
+
     /// L⁻¹·b for each row b, so that dot products of the results are bᵀK⁻¹b′.
     pub fn whiten_rows(&self, rows: ArrayView2<f64>) -> Array2<f64> {
         let (count, size) = rows.dim();

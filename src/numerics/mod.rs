@@ -4,6 +4,8 @@ pub mod design;
 pub mod linalg;
 pub mod minimize;
 pub mod mixture;
+pub mod polynomial;
+pub mod simd;
 pub mod sparse;
 pub mod spline;
 pub mod warp;

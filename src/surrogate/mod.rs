@@ -15,7 +15,6 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 pub use self::correction::Correction;
-pub use self::file::FileError;
 pub use self::observed::Observed;
 pub use self::predict::{Model, PointError};
 pub use self::profile::{Axis, Profile};

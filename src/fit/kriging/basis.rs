@@ -2,20 +2,17 @@
 
 use std::ops::Range;
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
 
 use crate::fit::gradient::Gradient;
+use crate::numerics::polynomial;
 use crate::numerics::warp::warp;
 
 /// The inputs that get curves and interactions. The rest enter linearly.
 const MOST_LEADING: usize = 64;
-/// Legendre polynomials of degree 1 to 4 with unit variance, by their coefficients of u to u⁴.
-pub const LEGENDRE: [[f64; 4]; 4] = [
-    [1.732_050_807_568_877, 0.0, 0.0, 0.0],
-    [0.0, 3.354_101_966_249_685, 0.0, 0.0],
-    [-3.968_626_966_596_886, 0.0, 6.614_378_277_661_476, 0.0],
-    [0.0, -11.25, 0.0, 13.125],
-];
+/// The highest degree of an input's own curve, while the inputs are few and once they are many.
+const DEGREES: (usize, usize) = (7, 3);
+const FEW_INPUTS: usize = 12;
 /// Waves along the ridge, each as a cosine and a sine.
 pub const WAVES: usize = 7;
 const LOWEST_FREQUENCY: f64 = 0.55;
@@ -28,6 +25,8 @@ pub struct Basis {
     pub importance: Array1<f64>,
     /// The most important inputs, in falling order.
     pub leading: Vec<usize>,
+    /// Legendre's, from degree 1 up.
+    pub polynomials: Vec<Vec<f64>>,
     /// The gradient in u, of length 1.
     pub direction: Array1<f64>,
     /// u at the base. Measuring from it keeps the digits of small probes.
@@ -43,10 +42,19 @@ pub struct Embedded {
     pub tail: Array2<f64>,
 }
 
+impl Embedded {
+    pub fn rows(&self, rows: Range<usize>) -> Self {
+        let of = |matrix: &Array2<f64>| matrix.slice(s![rows.clone(), ..]).to_owned();
+        Self { terms: of(&self.terms), leading: of(&self.leading), tail: of(&self.tail) }
+    }
+}
+
 impl Basis {
-    /// `evenness` is the share of importance that is spread over all inputs alike, whatever their slopes.
+    /// `evenness` is the share of importance that is spread over the inputs almost whatever their slopes.
     pub fn new(bends: &[f64], gradient: &Gradient, evenness: f64, base: ArrayView1<f64>) -> Self {
-        let importance = gradient.importance() * (1.0 - evenness) + evenness / bends.len() as f64;
+        // An input whose slope is surely 0 gets little of it.
+        let shares = gradient.importance().powf(0.2);
+        let importance = gradient.importance() * (1.0 - evenness) + &shares * (evenness / shares.sum());
         let mut leading: Vec<usize> = (0..bends.len()).collect();
         leading.sort_by(|&a, &b| importance[b].total_cmp(&importance[a]));
         leading.truncate(MOST_LEADING);
@@ -54,7 +62,9 @@ impl Basis {
             bends.iter().zip(base).map(|(&bend, &x)| warp(bend, x)).unzip();
         let mut direction = &gradient.mean / Array1::from(warp_slopes);
         direction /= direction.dot(&direction).sqrt().max(f64::MIN_POSITIVE);
-        Self { bends: bends.to_vec(), importance, leading, direction, origin: origin.into() }
+        let polynomials =
+            polynomial::legendre(if leading.len() <= FEW_INPUTS { DEGREES.0 } else { DEGREES.1 });
+        Self { bends: bends.to_vec(), importance, leading, polynomials, direction, origin: origin.into() }
     }
 
     /// Where the terms of one degree, counted from 0, stand.
@@ -62,10 +72,11 @@ impl Basis {
         degree * self.leading.len()..(degree + 1) * self.leading.len()
     }
 
-    /// Where Σᵢ directionᵢ·P(uᵢ) stands for each degree: a shape that all inputs share, in step with their slopes.
+    /// Where Σᵢ directionᵢ·P(uᵢ) stands for each degree above 1: a curve that all inputs share, in step with their
+    /// slopes. Degree 1 would count the probes twice, since they gave the direction.
     pub fn shared(&self) -> Range<usize> {
-        let start = LEGENDRE.len() * self.leading.len();
-        start..start + LEGENDRE.len()
+        let start = self.polynomials.len() * self.leading.len();
+        start..start + self.polynomials.len() - 1
     }
 
     pub fn waves(&self) -> Range<usize> {
@@ -86,20 +97,24 @@ impl Basis {
                 *x = warp(bend, *x).0 - origin;
             }
         }
-        let leading = offsets.select(Axis(1), &self.leading).as_standard_layout().into_owned();
+        let shape = (points.nrows(), self.leading.len());
+        let leading =
+            Array2::from_shape_fn(shape, |(point, position)| offsets[[point, self.leading[position]]]);
         let mut terms = Array2::zeros((points.nrows(), self.waves().end));
         for ((mut terms, leading), along) in
             terms.rows_mut().into_iter().zip(leading.rows()).zip(offsets.dot(&self.direction))
         {
             for (position, (&input, offset)) in self.leading.iter().zip(leading).enumerate() {
                 let origin = self.origin[input];
-                for (degree, coefficients) in LEGENDRE.iter().enumerate() {
-                    let term = polynomial(coefficients, origin + offset) - polynomial(coefficients, origin);
+                for (degree, coefficients) in self.polynomials.iter().enumerate() {
+                    let term = polynomial::value(coefficients, origin + offset)
+                        - polynomial::value(coefficients, origin);
                     terms[self.of_degree(degree).start + position] = term;
-                    terms[self.shared().start + degree] += self.direction[input] * term;
+                    if degree > 0 {
+                        terms[self.shared().start + degree - 1] += self.direction[input] * term;
+                    }
                 }
             }
-            terms[self.shared().start] = LEGENDRE[0][0] * along;
             terms.slice_mut(s![self.waves()]).assign(&waves(along));
         }
         let has_tail = self.leading.len() < self.bends.len();
@@ -110,13 +125,8 @@ impl Basis {
 
 /// Waves in t = ⟨direction, u − origin⟩, less their tangents at the origin, so that they only add curvature.
 pub fn waves(along: f64) -> Array1<f64> {
-    let phase = |wave: usize| LOWEST_FREQUENCY * (wave + 1) as f64 * LEGENDRE[0][0] * along;
+    let phase = |wave: usize| LOWEST_FREQUENCY * (wave + 1) as f64 * 3f64.sqrt() * along;
     (0..WAVES)
         .flat_map(|wave| [-2.0 * (phase(wave) / 2.0).sin().powi(2), phase(wave).sin() - phase(wave)])
         .collect()
-}
-
-/// With no constant term.
-pub fn polynomial(coefficients: &[f64; 4], u: f64) -> f64 {
-    coefficients.iter().rev().fold(0.0, |sum, coefficient| (sum + coefficient) * u)
 }

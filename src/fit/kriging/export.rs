@@ -3,11 +3,12 @@
 use ndarray::{Array1, Array2, Axis, s};
 
 use super::Kriging;
-use super::basis::{Embedded, LEGENDRE, polynomial, waves};
+use super::basis::{Embedded, waves};
 use super::training::{Targets, Training};
 use crate::fit::ridge::interpolated_profile;
 use crate::fit::runs::Runs;
 use crate::numerics::linalg::{Cholesky, add_product};
+use crate::numerics::polynomial;
 use crate::surrogate::{Correction, Profile};
 
 /// Up to this many runs, each has a bump of its own.
@@ -32,22 +33,21 @@ impl Kriging {
         let of_terms = weights.dot(&mean.points.terms) * &self.kernel.variances;
         let shared = of_terms.slice(s![basis.shared()]);
 
-        let mut slopes = &basis.direction * (shared[0] * LEGENDRE[0][0]);
+        let mut slopes = Array1::zeros(basis.bends.len());
         if !mean.points.tail.is_empty() {
             slopes += &(weights.dot(&mean.points.tail) * basis.tail_scales() * self.kernel.tail);
         }
-        let mut constant = mean.targets.centre + scale * mean.constant - slopes.dot(&basis.origin);
+        let constant = mean.targets.centre + scale * mean.constant - slopes.dot(&basis.origin);
         let mut curves = Vec::new();
         for (position, &input) in basis.leading.iter().enumerate() {
-            let mut powers = [0.0; 4];
-            for (degree, legendre) in LEGENDRE.iter().enumerate() {
-                let in_step = if degree == 0 { 0.0 } else { shared[degree] * basis.direction[input] };
-                let coefficient = of_terms[basis.of_degree(degree).start + position] + in_step;
-                powers.iter_mut().zip(legendre).for_each(|(power, part)| *power += coefficient * part);
+            let mut curve = vec![0.0; basis.polynomials.len() + 1];
+            for (degree, legendre) in basis.polynomials.iter().enumerate() {
+                let in_step = if degree == 0 { 0.0 } else { shared[degree - 1] * basis.direction[input] };
+                let height = of_terms[basis.of_degree(degree).start + position] + in_step;
+                curve.iter_mut().zip(legendre).for_each(|(sum, coefficient)| *sum += height * coefficient);
             }
-            constant -= polynomial(&powers, basis.origin[input]);
-            slopes[input] += powers[0];
-            curves.push([powers[1], powers[2], powers[3]]);
+            curve[0] -= polynomial::value(&curve, basis.origin[input]);
+            curves.push(curve);
         }
         let centers = &mean.points.leading + &basis.origin.select(Axis(0), &basis.leading);
         Correction {

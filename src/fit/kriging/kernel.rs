@@ -5,9 +5,10 @@
 
 use ndarray::{Array1, Array2, ArrayView2, s};
 
-use super::basis::{Basis, Embedded, LEGENDRE};
+use super::basis::{Basis, Embedded};
 use super::link::Link;
 use crate::numerics::linalg::{add_product, product, squared_norms};
+use crate::numerics::simd::{exp_m1, vectorised};
 
 /// The leading inputs that have factors of their own.
 const MOST_OWN: usize = 24;
@@ -22,8 +23,7 @@ pub enum Shared {
     Rate,
     Joint,
     Tail,
-    Along,
-    SharedCurve,
+    CommonCurve,
     Waves,
     WaveDecay,
     Nugget,
@@ -77,34 +77,29 @@ pub struct KernelSlopes {
 }
 
 impl Prior {
-    /// About `link`, whose bend is the response's natural one.
-    pub fn new(basis: &Basis, link: Link) -> Self {
+    /// About `link`, whose bend is the response's natural one. A rough function is expected to be mostly
+    /// curves and interactions, and any other to be nearly linear.
+    pub fn new(basis: &Basis, link: Link, is_rough: bool, is_exact: bool) -> Self {
+        let either = |smooth: f64, rough: f64| if is_rough { rough } else { smooth };
+        // The mean and standard deviation of each, in the order of `Shared`.
         let shared = [
-            (0.0, 2.0),
-            (-4.0, 3.0),
-            (-2.0, 1.0),
-            (-1.5, 1.5),
-            (-2.0, 3.0),
+            (either(0.0, -1.5), 2.0),
+            (either(-6.0, -2.5), 3.0),
+            (either(-2.0, -0.7), 1.0),
+            (either(-1.5, 1.0), 1.5),
+            (either(-2.0, -0.5), 3.0),
             (0.0, 1.0),
-            (-6.0, 1.0),
             (-5.0, 2.5),
             (-6.0, 3.0),
             (-2.0, 0.8),
             (-14.0, 5.0),
-            (0.0, 1.0),
+            if is_exact { (-3.0, 3.0) } else { (0.0, 1.0) },
             (link.bend, 1.0),
-            (0.3, 0.8),
+            (link.power, 0.7 / (link.bend.abs() / 4.0).max(1.0)),
         ];
         let own = std::iter::repeat_n((0.0, 1.5), 3 * own_count(basis));
         let (mean, deviation): (Vec<f64>, Vec<f64>) = shared.into_iter().chain(own).unzip();
         Self { mean: mean.into(), deviation: deviation.into(), range: link.range }
-    }
-
-    /// The prior's mean, but for the link.
-    pub fn start(&self, link: Link) -> Vec<f64> {
-        let mut values = self.mean.clone();
-        (values[Shared::Bend as usize], values[Shared::Power as usize]) = (link.bend, link.power);
-        ((values - &self.mean) / &self.deviation).to_vec()
     }
 
     pub fn kernel(&self, basis: &Basis, standard: &[f64]) -> Kernel {
@@ -120,15 +115,15 @@ impl Prior {
             let (importance, flattened) = (basis.importance[input].ln(), 0.75 * basis.importance[input].ln());
             variances[position] = (importance + shared(Shared::Linear) + own(Own::Linear, position)).exp();
             let curved = flattened + shared(Shared::Curved) + own(Own::Curved, position);
-            for degree in 1..LEGENDRE.len() {
+            for degree in 1..basis.polynomials.len() {
                 let decay = (degree - 1) as f64 * shared(Shared::CurveDecay);
                 variances[basis.of_degree(degree).start + position] = (curved + decay).exp();
             }
             rates[position] = (flattened + shared(Shared::Rate) + own(Own::Rate, position)).exp();
         }
         for (degree, term) in basis.shared().enumerate() {
-            let curve = shared(Shared::SharedCurve) + (degree as f64 - 1.0) * shared(Shared::CurveDecay);
-            variances[term] = if degree == 0 { shared(Shared::Along) } else { curve }.exp();
+            variances[term] =
+                (shared(Shared::CommonCurve) + degree as f64 * shared(Shared::CurveDecay)).exp();
         }
         for (index, term) in basis.waves().enumerate() {
             variances[term] = (shared(Shared::Waves) + (index / 2) as f64 * shared(Shared::WaveDecay)).exp();
@@ -153,15 +148,14 @@ impl Prior {
         for position in 0..basis.leading.len() {
             add(Shared::Linear, own_index(basis, Own::Linear, position), slopes.variances[position]);
             add(Shared::Rate, own_index(basis, Own::Rate, position), slopes.rates[position]);
-            for degree in 1..LEGENDRE.len() {
+            for degree in 1..basis.polynomials.len() {
                 let slope = slopes.variances[basis.of_degree(degree).start + position];
                 add(Shared::Curved, own_index(basis, Own::Curved, position), slope);
                 add(Shared::CurveDecay, None, (degree - 1) as f64 * slope);
             }
         }
-        add(Shared::Along, None, slopes.variances[basis.shared().start]);
-        for (degree, term) in basis.shared().skip(1).enumerate() {
-            add(Shared::SharedCurve, None, slopes.variances[term]);
+        for (degree, term) in basis.shared().enumerate() {
+            add(Shared::CommonCurve, None, slopes.variances[term]);
             add(Shared::CurveDecay, None, degree as f64 * slopes.variances[term]);
         }
         for (index, &slope) in slopes.variances.slice(s![basis.waves()]).iter().enumerate() {
@@ -187,6 +181,13 @@ fn own_index(basis: &Basis, which: Own, position: usize) -> Option<usize> {
 }
 
 impl Kernel {
+    /// k(x, x) at each point.
+    pub fn variances_at(&self, points: &Embedded) -> Array1<f64> {
+        points.terms.pow2().dot(&self.variances)
+            + self.tail * squared_norms(points.tail.view())
+            + self.constant()
+    }
+
     /// The variance of the constant. It makes good the 1 that [`Self::bumps`] leaves out.
     pub fn constant(&self) -> f64 {
         10.0 + self.joint
@@ -198,11 +199,17 @@ impl Kernel {
         let (left, right) = (&left * &scales, &right * &scales);
         let (left_norms, right_norms) = (squared_norms(left.view()), squared_norms(right.view()));
         let mut bumps = product(left.view(), right.t());
-        for (mut row, left_norm) in bumps.rows_mut().into_iter().zip(left_norms) {
-            row.zip_mut_with(&right_norms, |entry, right_norm| {
-                *entry = self.joint * (*entry - 0.5 * (left_norm + right_norm)).min(0.0).exp_m1();
-            });
-        }
+        let (entries, right_norms) = (bumps.as_slice_mut().expect("in row order"), right_norms.to_vec());
+        vectorised(
+            #[inline(always)]
+            || {
+                for (row, left_norm) in entries.chunks_mut(right_norms.len()).zip(left_norms) {
+                    for (entry, right_norm) in row.iter_mut().zip(&right_norms) {
+                        *entry = self.joint * exp_m1(*entry - 0.5 * (left_norm + right_norm));
+                    }
+                }
+            },
+        );
         bumps
     }
 

@@ -6,7 +6,9 @@ use crate::fit::ridge::interpolated_profile;
 use crate::surrogate::Profile;
 
 /// The greatest |ln(high/low)| that a transform may assume.
-pub const MOST_BEND: f64 = 12.0;
+const MOST_BEND: f64 = 30.0;
+/// The same for a power other than the log, which would crowd most responses into a few digits.
+const MOST_POWER_BEND: f64 = 12.0;
 
 /// z = (sᵖ − 1)/p, scaled so that the responses seen run from 0 to 1; p = 0 is the log.
 ///
@@ -27,10 +29,15 @@ pub fn natural_bend([low, high]: [f64; 2]) -> f64 {
 }
 
 impl Link {
-    /// Past this, z would crowd most responses into a few digits.
+    /// The power of the response itself, as far as that is sound.
+    pub fn natural(range: [f64; 2], power: f64) -> Self {
+        let most = MOST_POWER_BEND / (2.0 * power.abs());
+        Self { range, bend: natural_bend(range).clamp(-most, most), power }
+    }
+
     pub fn is_sound(&self) -> bool {
-        self.bend.abs() <= MOST_BEND + 1.0
-            && (self.bend * self.power).abs() <= MOST_BEND + 1.0
+        self.bend.abs() <= MOST_BEND + 2.0
+            && (self.bend * self.power).abs() <= MOST_POWER_BEND
             && self.power.abs() < 4.0
     }
 
@@ -44,10 +51,9 @@ impl Link {
 
     /// The way back from z. It reaches well past the responses seen, but not so far as to blow up.
     pub fn inverse(&self) -> Profile {
-        const KNOTS: usize = 48;
         let (bend, [low, high]) = (self.nonzero_bend(), self.range);
         let beyond = (2.5 / (bend.abs() * self.power.abs().max(1.0))).min(4.0);
-        let logs = Array1::linspace(-beyond * bend, (1.0 + beyond) * bend, KNOTS);
+        let logs = Array1::linspace(-beyond * bend, (1.0 + beyond) * bend, 48 + 4 * bend.abs() as usize);
         let latents: Vec<f64> = logs.iter().map(|&log| self.latent(log)).collect();
         let responses: Vec<f64> =
             logs.iter().map(|log| low + (high - low) * log.exp_m1() / bend.exp_m1()).collect();
@@ -79,7 +85,7 @@ mod tests {
     #[test]
     fn the_natural_bend_with_power_zero_is_the_log() {
         let range = [-100.0, -1.0];
-        let (latents, _) = Link { range, bend: natural_bend(range), power: 0.0 }.apply(array![-10.0].view());
+        let (latents, _) = Link::natural(range, 0.0).apply(array![-10.0].view());
         assert!((latents[0] - 0.5).abs() < 1e-12);
     }
 

@@ -10,7 +10,7 @@ mod kernel;
 mod link;
 mod training;
 
-use ndarray::{Array1, aview1};
+use ndarray::{Array1, ArrayView1, aview1};
 use rayon::prelude::*;
 
 use self::basis::Basis;
@@ -18,37 +18,15 @@ pub use self::design::Doubt;
 use self::kernel::{Kernel, Prior};
 use self::link::{Link, natural_bend};
 use self::training::Training;
-use super::gradient::{Gradient, Readings};
-use super::runs::{Row, Runs};
+use super::context::Context;
+use super::gradient::Gradient;
+use super::runs::Runs;
 use crate::cancel::{Cancel, Cancelled};
-use crate::job::Job;
-use crate::numerics::design::random;
 use crate::numerics::minimize::{Effort, Evaluated, minimize};
-use crate::numerics::mixture::Chain;
 use crate::space::{Scale, Space};
 
 /// Hyperparameters are learned from at most this many probes, and this many other runs.
 const TUNING_RUNS: (usize, usize) = (200, 300);
-
-/// Where the prior's knowledge of the inputs comes from.
-#[derive(Clone, Debug)]
-pub enum Guide {
-    /// Exact probes gave the gradient, so no scattered point had a say in it.
-    Measured(Gradient),
-    /// Each fit must find it from its own runs, going on from the chain of the probing if there was any.
-    Estimated(Option<Chain>),
-}
-
-/// What all fits of one output share.
-pub struct Context<'a> {
-    pub job: &'a Job,
-    pub guide: Guide,
-    /// Probes have found all of the gradient.
-    pub is_settled: bool,
-    /// σ of one response.
-    pub noise: f64,
-    pub cancel: &'a Cancel,
-}
 
 /// A choice of transforms to start from.
 #[derive(Clone, Copy, Debug)]
@@ -56,8 +34,8 @@ struct Recipe {
     log_inputs: bool,
     /// The link's power: 0 for the log of the response, 1 for the response itself.
     power: f64,
-    /// The share of importance that all inputs get alike.
-    evenness: f64,
+    /// Whether slopes are expected to say little about the function.
+    is_rough: bool,
 }
 
 /// A tuned model.
@@ -68,18 +46,20 @@ pub struct Kriging {
     prior: Prior,
     /// The hyperparameters, in standard deviations from the prior's mean, and −ln of their posterior.
     best: Evaluated,
-    pub kernel: Kernel,
+    kernel: Kernel,
     /// σ as a share of the link's range.
     noise: f64,
 }
 
 impl Kriging {
-    /// Tunes every recipe a little, and the likeliest with `effort`. The responses must not all be equal.
+    /// Tunes every recipe a little, and the two likeliest with `effort`. The responses must not all be equal.
     pub fn search(runs: &Runs, context: &Context, effort: Effort) -> Result<Self, Cancelled> {
         let recipes = recipes(runs, &context.job.space);
-        let link = |power: f64| Link { range: runs.range(), bend: natural_bend(runs.range()), power };
-        let (in_logs, as_given) =
-            rayon::join(|| context.gradient(runs, link(0.0)), || context.gradient(runs, link(1.0)));
+        let link = |power: f64| Link::natural(runs.range(), power);
+        let (in_logs, as_given) = rayon::join(
+            || gradient_under(link(0.0), runs, context),
+            || gradient_under(link(1.0), runs, context),
+        );
         let (in_logs, as_given) = (in_logs?, as_given?);
         let glance = Effort { evaluations: effort.evaluations.min(25), ..effort };
         let try_recipe = |&recipe: &Recipe| {
@@ -90,27 +70,34 @@ impl Kriging {
                 context.cancel,
             )
         };
-        let tried: Vec<Self> = recipes.par_iter().map(try_recipe).collect::<Result<_, _>>()?;
-        let likeliest = tried
-            .into_iter()
-            .min_by(|a, b| a.best.value.total_cmp(&b.best.value))
-            .expect("there are recipes");
+        let mut tried: Vec<Self> = recipes.par_iter().map(try_recipe).collect::<Result<_, _>>()?;
+        let by_misfit = |a: &Self, b: &Self| a.best.value.total_cmp(&b.best.value);
+        tried.sort_by(by_misfit);
         if effort.evaluations > glance.evaluations {
-            likeliest.tuned(runs, effort, context.cancel)
-        } else {
-            Ok(likeliest)
+            // A recipe that starts slowly can still win.
+            tried = tried
+                .into_par_iter()
+                .take(2)
+                .map(|kriging| kriging.tuned(runs, effort, context.cancel))
+                .collect::<Result<_, _>>()?;
         }
+        Ok(tried.into_iter().min_by(by_misfit).expect("there are recipes"))
     }
 
     /// The same recipe, tuned from the start on some of the runs, so that it knows nothing of the others.
     pub fn retuned(&self, runs: &Runs, context: &Context, effort: Effort) -> Result<Self, Cancelled> {
-        let range = self.kernel.link.range;
-        let link = Link { range, bend: natural_bend(range), power: self.recipe.power };
-        Self::untuned(runs, context, self.recipe, context.gradient(runs, link)?, link).tuned(
+        let link = Link::natural(runs.range(), self.recipe.power);
+        Self::untuned(runs, context, self.recipe, gradient_under(link, runs, context)?, link).tuned(
             runs,
             effort,
             context.cancel,
         )
+    }
+
+    /// dz/dy at each of these responses.
+    pub fn latent_slopes(&self, responses: ArrayView1<f64>) -> Array1<f64> {
+        let [least, greatest] = self.kernel.link.range;
+        self.kernel.link.apply(responses.clamp(least, greatest).view()).1.exp() / (greatest - least)
     }
 
     fn untuned(runs: &Runs, context: &Context, recipe: Recipe, gradient: Gradient, link: Link) -> Self {
@@ -118,9 +105,11 @@ impl Kriging {
             if recipe.log_inputs { log_bends(&context.job.space) } else { vec![0.0; runs.dimension()] };
         let base =
             runs.base().map_or_else(|| Array1::zeros(bends.len()), |base| runs.points.row(base).to_owned());
-        let basis = Basis::new(&bends, &gradient, recipe.evenness, base.view());
-        let prior = Prior::new(&basis, link);
-        let best = Evaluated { point: prior.start(link), value: f64::INFINITY, gradient: Vec::new() };
+        let evenness = if recipe.is_rough { 0.7 } else { 1e-3 };
+        let basis = Basis::new(&bends, &gradient, evenness, base.view());
+        let prior = Prior::new(&basis, link, recipe.is_rough, context.is_exact);
+        let best =
+            Evaluated { point: vec![0.0; prior.mean.len()], value: f64::INFINITY, gradient: Vec::new() };
         let (kernel, noise) =
             (prior.kernel(&basis, &best.point), context.noise / (link.range[1] - link.range[0]));
         Self { recipe, gradient, basis, prior, best, kernel, noise }
@@ -151,37 +140,22 @@ impl Kriging {
     }
 }
 
-impl Context<'_> {
-    pub fn gradient_of_responses(&self, runs: &Runs) -> Result<Gradient, Cancelled> {
-        let [least, greatest] = runs.range();
-        let range = if least < greatest { [least, greatest] } else { [least, least + least.abs() + 1.0] };
-        self.gradient(runs, Link { range, bend: 0.0, power: 1.0 })
-    }
-
-    /// The gradient of the response under a link.
-    fn gradient(&self, runs: &Runs, link: Link) -> Result<Gradient, Cancelled> {
-        let chain = match &self.guide {
-            Guide::Measured(gradient) => return Ok(gradient.clone()),
-            Guide::Estimated(chain) => chain.as_ref(),
-        };
-        let (latents, log_slopes) = link.apply(runs.responses.view());
-        let noise = self.noise / (link.range[1] - link.range[0]) * log_slopes.mean().unwrap_or(0.0).exp();
-        let readings =
-            Readings::new(runs, latents.view(), noise, runs.deviation(latents.view()) / runs.reach());
-        readings.estimate(chain, &mut random(self.job.seed, runs.len() as u64), self.cancel)
-    }
+/// The gradient of the response under a link.
+fn gradient_under(link: Link, runs: &Runs, context: &Context) -> Result<Gradient, Cancelled> {
+    let (latents, log_slopes) = link.apply(runs.responses.view());
+    let noise = context.noise / (link.range[1] - link.range[0]) * log_slopes.mean().unwrap_or(0.0).exp();
+    context.gradient(runs, latents.view(), noise)
 }
 
 fn recipes(runs: &Runs, space: &Space) -> Vec<Recipe> {
-    let evenness = 1e-3;
-    let plain = Recipe { log_inputs: false, power: 1.0, evenness };
+    let plain = Recipe { log_inputs: false, power: 1.0, is_rough: false };
     let mut recipes = vec![plain, Recipe { power: 0.0, ..plain }];
     if log_bends(space).iter().any(|&bend| bend != 0.0) {
-        recipes.push(Recipe { log_inputs: true, power: 0.0, evenness });
+        recipes.push(Recipe { log_inputs: true, power: 0.0, ..plain });
     }
     // Inputs that act only through curvature or interaction have no slope to be found by.
-    if runs.positions(|row| row != Row::Probe).len() > runs.dimension() {
-        recipes.push(Recipe { evenness: 0.7, ..plain });
+    if runs.spread().len() >= 8 {
+        recipes.push(Recipe { is_rough: true, ..plain });
     }
     recipes
 }

@@ -5,12 +5,14 @@
 //! by Gibbs sampling with w integrated out.
 
 mod prior;
+mod sweep;
 
-use ndarray::{Array1, Array2, ArrayView1, Axis, s};
+use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use self::prior::LevelPrior;
+use self::prior::{LevelPrior, count_levels};
+use self::sweep::Sweep;
 use super::design::{Random, normal, normals};
 use super::linalg::{Cholesky, add_product, product, stack_rows};
 use crate::cancel::{Cancel, Cancelled};
@@ -18,8 +20,6 @@ use crate::cancel::{Cancel, Cancelled};
 /// Each level's variance is this many times smaller than the one before.
 const LEVEL_RATIO: f64 = 5.0;
 const MOST_LEVELS: usize = 24;
-/// Unknowns that are redrawn between two updates of K⁻¹, so that the work is done by matrix products.
-const BLOCK: usize = 32;
 
 /// The measurements. Their noise has the covariance diag(`noise` + κ·`misfit`) + `shift`·11ᵀ.
 pub struct Regression {
@@ -48,6 +48,8 @@ pub struct Chain {
 
 pub struct Posterior {
     pub mean: Array1<f64>,
+    /// Summed over each unknown's levels, so it counts the rare large values that draws would miss.
+    pub variances: Array1<f64>,
     /// Draws of w less the mean, as rows.
     pub deviations: Array2<f64>,
 }
@@ -82,35 +84,51 @@ impl Chain {
     ) -> Result<Posterior, Cancelled> {
         let (warm_up, unknowns) = (sweeps / 4, self.levels.len());
         let mut mean = Array1::zeros(unknowns);
+        let mut moments = vec![[0.0; 2]; unknowns];
         let mut drawn = Array2::zeros((0, unknowns));
-        let mut prior = LevelPrior::new(self.depth, regression.ordered);
         for sweep in 0..sweeps {
             cancel.check()?;
             let factor = self.move_together(regression, random);
+            if sweep == warm_up {
+                moments.fill([0.0; 2]);
+            }
             if sweep >= warm_up {
                 let (estimate, new) =
                     self.condition(regression, &factor, draws.div_ceil(sweeps - warm_up), random);
                 mean.scaled_add(1.0 / (sweeps - warm_up) as f64, &estimate);
                 drawn.append(Axis(0), new.view()).expect("the widths agree");
             }
-            prior.learn(&self.levels, sweep, random);
-            self.redraw_levels(regression, factor.inverse(), &prior, random);
+            let (prior, ladder) =
+                (LevelPrior::learn(&self.levels, self.depth, regression.ordered, random), self.ladder());
+            Sweep { ladder: &ladder, prior: &prior, levels: &mut self.levels, moments: &mut moments, random }
+                .run(regression, factor.inverse());
         }
-        Ok(Posterior { deviations: drawn - &mean, mean })
+        let kept = (sweeps - warm_up) as f64;
+        let variances =
+            moments.iter().map(|[first, second]| (second / kept - (first / kept).powi(2)).max(0.0)).collect();
+        Ok(Posterior { deviations: drawn - &mean, mean, variances })
     }
 
     fn ladder(&self) -> Vec<f64> {
         (0..self.depth).map(|level| self.top * LEVEL_RATIO.powi(-(level as i32))).collect()
     }
 
-    /// A·V·Aᵀ.
-    fn signal(&self, regression: &Regression) -> Array2<f64> {
-        let (variances, count) = (self.variances(), regression.observed.len());
-        let mut signal = Array2::zeros((count, count));
-        let parts =
-            regression.columns.axis_chunks_iter(Axis(0), 512).zip(variances.axis_chunks_iter(Axis(0), 512));
-        for (columns, variances) in parts {
-            add_product(&mut signal, 1.0, columns.t(), (&columns * &variances.insert_axis(Axis(1))).view());
+    /// Σ variance·a·aᵀ over the unknowns whose level is `wanted`.
+    fn signal(&self, regression: &Regression, wanted: impl Fn(u8) -> bool) -> Array2<f64> {
+        let (ladder, count) = (self.ladder(), regression.observed.len());
+        let unknowns: Vec<usize> =
+            (0..self.levels.len()).filter(|&index| wanted(self.levels[index])).collect();
+        let (mut signal, mut scaled) = (Array2::zeros((count, count)), Vec::new());
+        for part in unknowns.chunks(256) {
+            scaled.clear();
+            for &index in part {
+                let (column, deviation) =
+                    (regression.columns.row(index), ladder[usize::from(self.levels[index])].sqrt());
+                scaled.extend(column.as_slice().expect("in row order").iter().map(|entry| entry * deviation));
+            }
+            let scaled =
+                ArrayView2::from_shape((part.len(), count), &scaled).expect("a row for each unknown");
+            add_product(&mut signal, 1.0, scaled.t(), scaled);
         }
         signal
     }
@@ -131,14 +149,27 @@ impl Chain {
 
     /// Metropolis steps for what one unknown at a time cannot move: κ, and the crowd on the commonest level.
     fn move_together(&mut self, regression: &Regression, random: &mut Random) -> Cholesky {
-        let mut signal = self.signal(regression);
+        let counts = count_levels(&self.levels, self.depth);
+        let crowd = (0..self.depth).max_by_key(|&level| counts[level]).unwrap_or(0) as u8;
+        let beside = if crowd == 0 || usize::from(crowd) + 1 < self.depth && random.random() {
+            crowd + 1
+        } else {
+            crowd - 1
+        };
+        let [of_crowd, of_beside] =
+            [crowd, beside].map(|wanted| self.signal(regression, |level| level == wanted));
+        let of_rest = self.signal(regression, |level| level != crowd && level != beside);
+        let mut signal = &of_rest + &of_crowd + &of_beside;
         let (mut factor, mut evidence) = self.evidence(regression, &signal);
 
-        let swapped = self.with_crowd_moved(random);
-        let its_signal = swapped.signal(regression);
-        let (its_factor, its_evidence) = swapped.evidence(regression, &its_signal);
+        let ratio = LEVEL_RATIO.powi(i32::from(crowd) - i32::from(beside));
+        let swapped = of_rest + of_crowd * ratio + of_beside / ratio;
+        let (its_factor, its_evidence) = self.evidence(regression, &swapped);
         if random.random::<f64>().ln() < its_evidence - evidence {
-            (*self, signal, factor, evidence) = (swapped, its_signal, its_factor, its_evidence);
+            for level in self.levels.iter_mut().filter(|level| [crowd, beside].contains(level)) {
+                *level = crowd + beside - *level;
+            }
+            (signal, factor, evidence) = (swapped, its_factor, its_evidence);
         }
 
         let rescaled = Self { misfit_scale: self.misfit_scale * normal(random).exp(), ..self.clone() };
@@ -148,24 +179,6 @@ impl Chain {
             (*self, factor) = (rescaled, its_factor);
         }
         factor
-    }
-
-    /// Swaps the commonest level with one beside it.
-    fn with_crowd_moved(&self, random: &mut Random) -> Self {
-        let counts = prior::count_levels(&self.levels, self.depth);
-        let crowd = (0..self.depth).max_by_key(|&level| counts[level]).unwrap_or(0);
-        let other = if random.random() { crowd.saturating_sub(1) } else { (crowd + 1).min(self.depth - 1) };
-        let (crowd, other) = (crowd as u8, other as u8);
-        let swap = |&level: &u8| {
-            if level == crowd {
-                other
-            } else if level == other {
-                crowd
-            } else {
-                level
-            }
-        };
-        Self { levels: self.levels.iter().map(swap).collect(), ..*self }
     }
 
     /// Given the levels, w is Gaussian: its mean V·Aᵀ·K⁻¹·y, and `draws` draws by Matheron's rule.
@@ -184,70 +197,8 @@ impl Chain {
             residual -= &(normals(noise.len(), random) * &noise + regression.shift.sqrt() * normal(random));
         }
         residuals.push_row(regression.observed.view()).expect("the widths agree");
-        let solved = stack_rows(noise.len(), residuals.outer_iter().map(|residual| factor.solve(residual)));
+        let solved = factor.solve_rows(residuals);
         let updates = product(solved.view(), regression.columns.t()) * &variances;
         (updates.row(draws).to_owned(), guesses + updates.slice(s![..draws, ..]))
     }
-
-    /// One Gibbs pass. A change of variance by Δ changes K⁻¹ by −Δ/(1 + Δ·aᵀu)·u·uᵀ, with u = K⁻¹a.
-    fn redraw_levels(
-        &mut self,
-        regression: &Regression,
-        mut precision: Array2<f64>,
-        prior: &LevelPrior,
-        random: &mut Random,
-    ) {
-        let ladder = self.ladder();
-        for (block, columns) in regression.columns.axis_chunks_iter(Axis(0), BLOCK).enumerate() {
-            let mut solved = product(columns, precision.view());
-            let mut shrinks = Array1::zeros(columns.nrows());
-            for within in 0..columns.nrows() {
-                let index = block * BLOCK + within;
-                let (done, mut later) = solved.view_mut().split_at(Axis(0), within + 1);
-                let own = done.row(within);
-                let (leverage, old) =
-                    (own.dot(&columns.row(within)), ladder[usize::from(self.levels[index])]);
-                let weights = prior.weights(&self.levels, index);
-                let level =
-                    draw_level(&ladder, weights, old, leverage, own, regression.observed.view(), random);
-                self.levels[index] = level as u8;
-                let change = ladder[level] - old;
-                if (change * leverage).abs() > 1e-4 {
-                    shrinks[within] = change / (1.0 + change * leverage).max(1e-12);
-                    for (mut other, column) in
-                        later.outer_iter_mut().zip(columns.outer_iter().skip(within + 1))
-                    {
-                        other.scaled_add(-shrinks[within] * own.dot(&column), &own);
-                    }
-                }
-            }
-            let changed: Vec<usize> = (0..shrinks.len()).filter(|&within| shrinks[within] != 0.0).collect();
-            let solved = solved.select(Axis(0), &changed);
-            let shrunk = &solved * &shrinks.select(Axis(0), &changed).insert_axis(Axis(1));
-            add_product(&mut precision, -1.0, solved.t(), shrunk.view());
-        }
-    }
-}
-
-/// With s = aᵀK⁻¹a and q = aᵀK⁻¹y for a K without this unknown, variance v has the likelihood
-/// exp(½q²v / (1 + vs)) / √(1 + vs).
-fn draw_level(
-    ladder: &[f64],
-    mut weights: [f64; MOST_LEVELS],
-    old: f64,
-    leverage: f64,
-    solved: ArrayView1<f64>,
-    observed: ArrayView1<f64>,
-    random: &mut Random,
-) -> usize {
-    let without = (1.0 - old * leverage).max(1e-12);
-    let (s, q) = (leverage.max(0.0) / without, solved.dot(&observed) / without);
-    let gain = |variance: f64| 0.5 * q * q * variance / (1.0 + variance * s);
-    let (greatest, mut total) = (gain(ladder[0]), 0.0);
-    for (weight, &variance) in weights.iter_mut().zip(ladder) {
-        total += *weight * (gain(variance) - greatest).exp() / (1.0 + variance * s).sqrt();
-        *weight = total;
-    }
-    let threshold = total * random.random::<f64>();
-    weights[..ladder.len() - 1].partition_point(|&cumulative| cumulative <= threshold)
 }

@@ -133,7 +133,7 @@ fn measure_noise(situation: &Situation, base: &Array1<f64>) -> PlannedRound {
     let others = probes.take(base.len().min(3)).skip(1);
     let mut points: Vec<_> =
         others.map(|sample| (Role::Probe, 2.0 * base - sample.point.unit(&situation.job.space))).collect();
-    let wanted = (situation.job.budget / 16).clamp(2, 12);
+    let wanted = (situation.job.budget / 24).clamp(2, 12);
     points.resize(wanted.max(points.len()), (Role::Probe, base.clone()));
     situation.round(Phase::Calibrating, points, &Memo::default())
 }

@@ -3,6 +3,7 @@
 use super::AutoError;
 use crate::job::Job;
 use crate::sample::Phase;
+use crate::space::Domain;
 use crate::strategy::{Plan, Stage, StrategyError};
 
 const LEAST_BUDGET: usize = 6;
@@ -63,11 +64,11 @@ pub fn probe_allowance(job: &Job, given: usize, is_exact: bool) -> usize {
     let affordable = job.budget.saturating_sub(CALIBRATING_CALLS + for_exploring.saturating_sub(given));
     match job.measurements {
         Some(measurements) => measurements.min(affordable),
-        // With runs to spare, scattered points find the slopes too, and teach more besides.
-        None if runs as f64 >= 1000.0 * dimension as f64 => 0,
         None if is_exact => affordable,
-        None if runs as f64 >= 2.0 * dimension as f64 => 0,
-        None => affordable.min((job.budget as f64 * 0.6) as usize),
+        // Noise calls for the longest steps there are. On the cube scattered points are that long already,
+        // while on a ball of many inputs they barely move the response.
+        None if job.domain == Domain::Cube || runs >= 4 * dimension => 0,
+        None => affordable.min((job.budget as f64 * 0.8) as usize),
     }
 }
 

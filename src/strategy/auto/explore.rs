@@ -7,14 +7,16 @@ use super::budget::exploring_round;
 use super::memo::{Memo, Note};
 use super::survey::Situation;
 use crate::cancel::Cancelled;
-use crate::fit::contest::{QUICK, Rivals};
 use crate::fit::kriging::Doubt;
 use crate::fit::ridge::positions;
+use crate::fit::rivals::Rivals;
 use crate::fit::runs::{Row, Runs};
+use crate::numerics::minimize::Effort;
 use crate::sample::{Phase, PlannedRound, Role};
 use crate::space::Domain;
 use crate::surrogate::Axis;
 
+const QUICK: Effort = Effort { evaluations: 20, tolerance: 0.5 };
 /// The first outputs steer the design. Later ones share its points.
 const STEERING_OUTPUTS: usize = 8;
 /// Past so many spread points, choosing them gains little over scattering them.
@@ -64,16 +66,14 @@ pub fn next_round(situation: &Situation) -> Result<PlannedRound, Cancelled> {
 /// Uniform points, which stand for the domain, and then as many again pushed towards its faces, where a
 /// smooth model is least sure.
 fn candidates(situation: &Situation) -> Array2<f64> {
-    let count = (2_000_000 / situation.job.space.dimension()).clamp(16, 192);
-    let random = &mut situation.random(0);
-    let mut candidates = situation.scatter(count, random);
-    let outer = match situation.job.domain {
-        Domain::Cube => {
-            situation.scatter(count, random).mapv(|x| x + 1.0 * ((x * std::f64::consts::FRAC_PI_2).sin() - x))
+    let count = (50_000 / situation.job.space.dimension()).clamp(16, 160);
+    let mut candidates = situation.scatter(5 * count, &mut situation.random(0));
+    if situation.job.domain == Domain::Cube {
+        for (index, mut point) in candidates.outer_iter_mut().enumerate().skip(2 * count) {
+            let push = 1.0 + 0.3 * (index % 3) as f64;
+            point.mapv_inplace(|x| (push * (x * std::f64::consts::FRAC_PI_2).sin()).clamp(-1.0, 1.0));
         }
-        Domain::Ball => situation.scatter(count, random),
-    };
-    candidates.append(Along(0), outer.view()).expect("the widths agree");
+    }
     candidates
 }
 
@@ -88,21 +88,30 @@ fn draft(
         return Ok(None);
     }
     let (runs, context) = (&survey.runs, survey.context(situation)?);
-    let rivals = Rivals::fit(runs, &context, QUICK)?;
+    let rivals =
+        Rivals::if_true_ridge(runs, &context)?.map_or_else(|| Rivals::fit(runs, &context, QUICK), Ok)?;
     let is_ridge = rivals.looks_like_a_ridge(runs, survey.noise.total);
-    let line =
-        if is_ridge { line_points(runs, &rivals.plain.ridge.axis, situation, size) } else { Vec::new() };
+    // Under noise the axis keeps moving, and the gaps on its line would never close.
+    let most_on_line = match survey.is_exact() {
+        true => size,
+        false if situation.calls_left() > situation.job.budget / 3 => 0,
+        false => (situation.job.budget / 12).min(12).saturating_sub(situation.count(Role::Profile)),
+    };
+    let line = if is_ridge {
+        line_points(runs, &rivals.plain.ridge.axis, situation, most_on_line.min(size))
+    } else {
+        Vec::new()
+    };
     let doubt = rivals.kriged.as_ref().filter(|_| !is_ridge && !candidates.is_empty()).map(
         |(kriging, correction)| {
-            let uniform = candidates.nrows() / 2;
+            let uniform = candidates.nrows() / 5;
             let slopes: Array1<f64> = candidates
                 .outer_iter()
                 .take(uniform)
                 .map(|point| correction.response(correction.latent(point)).1)
                 .collect();
-            let mut weights = (&slopes / slopes.fold(f64::MIN_POSITIVE, |a, &b| a.max(b))).powf(1.0).to_vec();
-            weights.resize(candidates.nrows(), 0.0);
-            kriging.doubt(&as_if_answered(runs, situation, output), candidates.view(), weights.into())
+            let weights = (&slopes / slopes.fold(f64::MIN_POSITIVE, |a, &b| a.max(b))).powf(1.0);
+            kriging.doubt(&as_if_answered(runs, situation, output), candidates.view(), weights)
         },
     );
     Ok(Some(Draft { rivals, is_ridge, doubt, line }))
@@ -131,7 +140,7 @@ fn choose(
     let mut chosen: Vec<usize> = Vec::new();
     while !doubts.is_empty() && chosen.len() < count.min(candidates.nrows() / 4) {
         let gains = doubts.iter().fold(Array1::zeros(candidates.nrows()), |sum, doubt| sum + doubt.gains());
-        let open = (0..gains.len()).filter(|index| !chosen.contains(index));
+        let open = (candidates.nrows() / 5..gains.len()).filter(|index| !chosen.contains(index));
         let best =
             open.max_by(|&a, &b| f64::total_cmp(&gains[a], &gains[b])).expect("most candidates are left");
         doubts.iter_mut().for_each(|doubt| doubt.take(best));
@@ -172,5 +181,5 @@ fn line_points(runs: &Runs, axis: &Axis, situation: &Situation, most: usize) -> 
         wanted.push(middle);
         known.push(middle);
     }
-    wanted.into_iter().map(|s| s * &end).collect()
+    wanted.into_iter().take(most).map(|s| s * &end).collect()
 }

@@ -3,21 +3,16 @@
 use rayon::prelude::*;
 
 use super::AutoError;
-use super::memo::Memo;
+use super::progress::progress;
 use super::survey::Situation;
 use crate::fit::contest::best_model;
-use crate::fit::validate::{Trial, validate};
 use crate::fit::{Fitted, assemble};
-use crate::sample::{Phase, Role};
 use crate::strategy::StrategyError;
 use crate::surrogate::Surrogate;
-use crate::surrogate::validation::Checkpoint;
 
 const FEWEST_ANSWERS: usize = 3;
 /// A job with neither a budget nor a target stops at this NRMSE, since more would be a waste.
 const GOOD_ENOUGH: f64 = 1e-3;
-/// An early stop rests on at least this many points that were predicted before they were asked for.
-const FRESH_POINTS: usize = 8;
 /// Squares of responses must not overflow.
 const LARGEST_RESPONSE: f64 = 1e150;
 
@@ -36,8 +31,9 @@ pub fn early(situation: &Situation) -> Result<Option<Surrogate>, StrategyError> 
     let Some(target) = job.target_error.or(job.budget_is_ours.then_some(GOOD_ENOUGH)) else {
         return Ok(None);
     };
-    let errors: Vec<f64> =
-        (0..outputs).filter_map(|output| Some(progress(situation, output).last()?.nrmse)).collect();
+    let errors: Vec<f64> = (0..outputs)
+        .filter_map(|output| Some(progress(situation, output, &situation.survey(output)).last()?.nrmse))
+        .collect();
     if errors.is_empty() || errors.iter().any(|&error| error >= target) {
         return Ok(None);
     }
@@ -60,8 +56,8 @@ fn fit_output(situation: &Situation, output: usize, count: usize) -> Result<Fitt
     if !survey.varies() {
         return Ok(Fitted::constant(job, runs.responses[0], runs.spread().len()));
     }
-    let mut fitted = best_model(runs, &survey.context(situation)?, survey.noise)?;
-    fitted.validation.progress = progress(situation, output);
+    let mut fitted = best_model(runs, &survey.context(situation)?, survey.noise.confirmed)?;
+    fitted.validation.progress = progress(situation, output, &survey);
     if let Some(target) = job.target_error.filter(|&target| fitted.validation.nrmse >= target) {
         let error = fitted.validation.nrmse;
         fitted.warnings.push(format!(
@@ -69,30 +65,4 @@ fn fit_output(situation: &Situation, output: usize, count: usize) -> Result<Fitt
         ));
     }
     Ok(fitted)
-}
-
-/// After each round, the error at the latest scattered points, each as it was predicted before it was asked for.
-fn progress(situation: &Situation, output: usize) -> Vec<Checkpoint> {
-    let survey = situation.survey(output);
-    let spread = survey.runs.deviation(survey.runs.responses.view());
-    let (mut calls, mut trials, mut checkpoints) = (0, Vec::new(), Vec::new());
-    for round in &situation.history.rounds {
-        calls += round.samples.len();
-        if round.phase != Phase::Exploring {
-            continue;
-        }
-        let earlier = trials.len();
-        for (sample, expected) in round.samples.iter().zip(Memo::of(round).note(output).expected) {
-            if let (Role::Scattered, Some(predicted), Some(actual)) =
-                (sample.role, expected, sample.answer.get(output))
-            {
-                trials.push(Trial { predicted, by_ridge: predicted, actual });
-            }
-        }
-        if let Some(first) = trials.len().checked_sub(FRESH_POINTS) {
-            let nrmse = validate(&trials[first.min(earlier)..], survey.noise.confirmed).rmse / spread;
-            checkpoints.push(Checkpoint { calls, nrmse });
-        }
-    }
-    checkpoints
 }

@@ -14,12 +14,12 @@ pub struct Memo(pub Vec<Note>);
 pub struct Note {
     /// Where the search for the gradient stood.
     pub chain: Option<Chain>,
-    /// The gradient needs no more probes.
-    pub is_settled: bool,
+    /// The gradient's relative error when this output last had probes, if it has none in this round.
+    pub gradient_error: Option<f64>,
     /// The response that was expected at each point of the round, before it was asked for.
     pub expected: Vec<Option<f64>>,
-    /// For each probe, the miss that would still count as predicted.
-    pub leeway: Vec<Option<f64>>,
+    /// For each probe, the miss that would mean a gradient as wrong as it is long.
+    pub full_miss: Vec<Option<f64>>,
 }
 
 impl Memo {

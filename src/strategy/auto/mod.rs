@@ -11,6 +11,7 @@ mod explore;
 mod finish;
 mod memo;
 mod probe;
+mod progress;
 mod survey;
 #[cfg(test)]
 mod tests;

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use super::budget::{probe_allowance, probe_round};
 use super::memo::{Memo, Note};
+use super::progress::progress;
 use super::survey::{Situation, Survey};
 use crate::cancel::Cancelled;
 use crate::fit::gradient::Sampled;
@@ -13,8 +14,10 @@ use crate::numerics::linalg::principal_axes;
 use crate::sample::{Phase, PlannedRound, Role};
 use crate::space::Domain;
 
-/// A probe counts as predicted when it misses by less than this share of the gradient's length.
-const TOLERANCE: f64 = 4e-3;
+/// Probes wait while the gradient's error is less than this share of the whole model's.
+const MINOR: f64 = 0.3;
+/// The model's error is taken to be this until it has been measured.
+const USUAL_ERROR: f64 = 0.1;
 
 /// What one output wants of the next round.
 struct Wish {
@@ -24,7 +27,6 @@ struct Wish {
     gradient: Array1<f64>,
     at_base: f64,
     step: f64,
-    noise: f64,
     is_exact: bool,
     note: Note,
 }
@@ -64,15 +66,15 @@ pub fn next_round(situation: &Situation) -> Result<Option<PlannedRound>, Cancell
 /// An output that wants no probes gives the note to carry on.
 fn wish(situation: &Situation, output: usize, base: &Array1<f64>) -> Result<Result<Wish, Note>, Cancelled> {
     let (job, survey) = (situation.job, situation.survey(output));
-    let count = probes_wanted(situation, &survey);
+    let count = probes_wanted(situation, output, &survey);
     let Some(base_row) = survey.runs.base().filter(|_| count > 0) else {
         return Ok(Err(Note {
             chain: survey.note.chain,
-            is_settled: survey.note.is_settled,
+            gradient_error: survey.note.gradient_error,
             ..Note::default()
         }));
     };
-    let (sweeps, draws) = (24, (72).max(2 * count));
+    let (sweeps, draws) = if survey.is_exact() { (20, (60).max(2 * count)) } else { (10, 16) };
     let random = &mut situation.random(output + 1);
     let sampled = survey.readings(&survey.runs).sample(
         survey.note.chain.clone(),
@@ -82,22 +84,24 @@ fn wish(situation: &Situation, output: usize, base: &Array1<f64>) -> Result<Resu
         situation.cancel,
     )?;
     let step = survey.step(job);
-    let mut axes = principal_axes(sampled.deviations.view(), count);
-    axes.resize_with(count, || signs(base.len(), random));
+    // Under noise one probe cannot settle an axis, so each is shared among all the inputs in doubt.
+    let mut axes =
+        if survey.is_exact() { principal_axes(sampled.deviations.view(), count) } else { Vec::new() };
+    let amplitudes = sampled.suspicion.powf(0.75);
+    axes.resize_with(count, || signs(base.len(), random) * &amplitudes);
     let steps = axes.iter().map(|axis| stretch(job.domain, base, axis, &sampled, step)).collect();
     Ok(Ok(Wish {
         steps,
         gradient: sampled.gradient.mean * survey.gradient_length(),
         at_base: survey.runs.responses[base_row],
         step,
-        noise: survey.noise.total,
         is_exact: survey.is_exact(),
         note: Note { chain: Some(sampled.chain), ..Note::default() },
     }))
 }
 
-fn probes_wanted(situation: &Situation, survey: &Survey) -> usize {
-    if survey.is_flat || !survey.varies() || survey.is_settled() {
+fn probes_wanted(situation: &Situation, output: usize, survey: &Survey) -> usize {
+    if survey.is_flat || !survey.varies() || survey.is_settled() || can_wait(situation, output, survey) {
         return 0;
     }
     let made = situation.count(Role::Probe);
@@ -107,21 +111,24 @@ fn probes_wanted(situation: &Situation, survey: &Survey) -> usize {
     probe_round(situation.job, made).min(allowed).min(useful).min(situation.calls_left())
 }
 
+/// A better gradient is no use while curvature and interactions cause most of the error.
+fn can_wait(situation: &Situation, output: usize, survey: &Survey) -> bool {
+    let model_error = progress(situation, output, survey).last().map_or(USUAL_ERROR, |latest| latest.nrmse);
+    let is_minor = |error: f64| error < MINOR * model_error.min(0.2);
+    survey.is_exact() && survey.note.gradient_error.is_some_and(is_minor)
+}
+
 impl Wish {
     fn into_note(self, steps: &[Array1<f64>]) -> Note {
         let length = self.gradient.fold(0.0, |length, slope| slope.hypot(length));
-        let mut leeway: Vec<f64> =
-            steps.iter().map(|step| TOLERANCE * length * step.dot(step).sqrt()).collect();
+        let mut full_miss: Vec<f64> = steps.iter().map(|step| length * step.dot(step).sqrt()).collect();
         // The random probe sees an error of the gradient only through one of its d directions.
-        if let Some(last) = leeway.last_mut() {
+        if let Some(last) = full_miss.last_mut() {
             *last /= (self.gradient.len() as f64).sqrt();
         }
         Note {
             expected: steps.iter().map(|step| Some(self.at_base + self.gradient.dot(step))).collect(),
-            leeway: leeway
-                .into_iter()
-                .map(|leeway| (steps.len() > 1).then_some(leeway + 2.0 * self.noise))
-                .collect(),
+            full_miss: full_miss.into_iter().map(|miss| (steps.len() > 1).then_some(miss)).collect(),
             ..self.note
         }
     }
@@ -139,7 +146,9 @@ fn stretch(
     let (importance, furthest) = (sampled.gradient.importance(), 6.0 * step);
     let excursion = |probe: &Array1<f64>| probe.pow2().dot(&importance).sqrt();
     let length = step / excursion(axis).max(f64::MIN_POSITIVE);
-    let probe = axis * length.min(furthest * 1.0 / Domain::Cube.norm(axis.view()));
+    let typical = (axis.dot(axis) / axis.len() as f64).sqrt();
+    let probe =
+        axis * length.min(furthest / if furthest < 0.3 { Domain::Cube.norm(axis.view()) } else { typical });
     match domain {
         Domain::Cube => (base + &probe.clamp(-furthest, furthest)).clamp(-1.0, 1.0) - base,
         Domain::Ball => fit_in_domain(domain, base, probe),

@@ -4,18 +4,20 @@ use ndarray::{Array1, Array2};
 
 use super::memo::{Memo, Note};
 use crate::cancel::{Cancel, Cancelled};
+use crate::fit::context::{Context, Guide};
 use crate::fit::gradient::{CURVATURE, Readings};
-use crate::fit::kriging::{Context, Guide};
 use crate::fit::noise::Noise;
 use crate::fit::runs::{Row, Runs};
 use crate::job::Job;
 use crate::numerics::design::{Random, in_ball, latin_hypercube, random};
 use crate::point::Point;
-use crate::sample::{History, Phase, PlannedRound, Role, Round};
+use crate::sample::{History, Phase, PlannedRound, Role, Round, Sample};
 use crate::space::Domain;
 
 /// An evaluator that allows steps below this is exact: its probes measure the gradient, free of curvature.
 const EXACT_STEP: f64 = 0.03;
+/// A gradient whose relative error is below this needs no more probes.
+const SETTLED: f64 = 3e-3;
 
 pub struct Situation<'a> {
     pub job: &'a Job,
@@ -93,25 +95,25 @@ impl<'a> Situation<'a> {
     pub fn survey(&self, output: usize) -> Survey {
         let runs = Runs::of(self.job, self.history, output);
         let noise = Noise::of(&runs, self.job.noise);
-        let steepness = runs.deviation(runs.responses.view()) / runs.reach();
+        let steepness = runs.steepness(runs.responses.view());
         let is_flat = is_flat(&runs, steepness);
         let runs = if is_flat { runs.only(|row| row != Row::Probe) } else { runs };
         let mut note = self.probing.note(output);
-        note.is_settled |= self.were_probes_predicted(output, &note);
+        note.gradient_error = note.gradient_error.or_else(|| self.gradient_error(output, &note, noise));
         Survey { runs, noise, steepness, is_flat, note }
     }
 
-    /// The posterior's own variance stops too late. Predicting a whole round, with its random probe, does not.
-    fn were_probes_predicted(&self, output: usize, note: &Note) -> bool {
-        let Some(round) = self.since_base.iter().rfind(|round| round.phase == Phase::Probing) else {
-            return false;
+    /// The worst miss among the last probes, the random one at their end included. The posterior's own
+    /// variance would stop the probing too late.
+    fn gradient_error(&self, output: usize, note: &Note, noise: Noise) -> Option<f64> {
+        let round = self.since_base.iter().rfind(|round| round.phase == Phase::Probing)?;
+        let error = |(index, sample): (usize, &Sample)| {
+            let miss = (sample.answer.get(output)? - (*note.expected.get(index)?)?).abs();
+            Some((miss - 2.0 * noise.total).max(0.0) / (*note.full_miss.get(index)?)?)
         };
-        let was_predicted = |(index, sample): (usize, &crate::sample::Sample)| {
-            let (expected, leeway) = ((*note.expected.get(index)?)?, (*note.leeway.get(index)?)?);
-            Some((sample.answer.get(output)? - expected).abs() <= leeway)
-        };
-        let mut verdicts = round.samples.iter().enumerate().map(was_predicted);
-        verdicts.next_back() == Some(Some(true)) && verdicts.all(|verdict| verdict != Some(false))
+        let mut errors = round.samples.iter().enumerate().map(error);
+        let of_random = errors.next_back()??;
+        Some(errors.flatten().fold(of_random, f64::max))
     }
 }
 
@@ -138,7 +140,8 @@ impl Survey {
     }
 
     pub fn is_settled(&self) -> bool {
-        self.is_exact() && (self.note.is_settled || self.probe_count() >= self.runs.dimension())
+        let was_predicted = self.note.gradient_error.is_some_and(|error| error < SETTLED);
+        self.is_exact() && (was_predicted || self.probe_count() >= self.runs.dimension())
     }
 
     /// The responses on the scale of this output's chain.
@@ -165,7 +168,14 @@ impl Survey {
             } else {
                 Guide::Estimated(chain.filter(|_| !self.is_exact()).cloned())
             };
-        Ok(Context { job, guide, is_settled: self.is_settled(), noise: self.noise.total, cancel })
+        Ok(Context {
+            job,
+            guide,
+            is_exact: self.is_exact(),
+            knows_gradient: self.note.gradient_error.is_some_and(|error| error < 0.1) || self.is_settled(),
+            noise: self.noise.total,
+            cancel,
+        })
     }
 
     fn balanced_step(&self) -> f64 {

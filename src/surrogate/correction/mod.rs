@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::Profile;
+use crate::numerics::polynomial;
 use crate::numerics::warp::warp;
 use crate::space::Space;
 
@@ -18,12 +19,12 @@ pub struct Correction {
     /// How each input is warped; 0 leaves it as it is.
     pub bends: Vec<f64>,
     pub constant: f64,
-    /// For each input, the coefficient of u.
+    /// For each input that is not leading, the coefficient of u.
     pub slopes: Vec<f64>,
     /// The positions of the inputs that `curves`, `rates` and `centers` are about.
     pub leading: Vec<usize>,
-    /// For each leading input, the coefficients of u², u³ and u⁴.
-    pub curves: Vec<[f64; 3]>,
+    /// For each leading input, a polynomial in u, by its coefficients from the constant up.
+    pub curves: Vec<Vec<f64>>,
     /// For each input, its weight in the argument of `ridge`.
     pub direction: Vec<f64>,
     pub ridge: Profile,
@@ -53,8 +54,8 @@ impl Correction {
         let warped = self.warped(unit);
         let at_leading = self.at_leading(&warped);
         let mut gradient = self.flat_gradient(&warped);
-        for ((&input, curve), u) in self.leading.iter().zip(&self.curves).zip(&at_leading) {
-            gradient[input] += u * (2.0 * curve[0] + u * (3.0 * curve[1] + u * 4.0 * curve[2]));
+        for (&input, curve) in self.leading.iter().zip(&self.curves) {
+            gradient[input] += polynomial::value_and_slope(curve, warped[input]).1;
         }
         let exponents = self.exponents(&at_leading);
         for ((center, weight), exponent) in self.centers.iter().zip(&self.weights).zip(&exponents) {
@@ -120,8 +121,11 @@ impl Correction {
 
     /// All of z but the bumps.
     fn trend(&self, warped: &Array1<f64>) -> f64 {
-        let curves =
-            self.leading.iter().zip(&self.curves).map(|(&input, curve)| curved(curve, warped[input]));
+        let curves = self
+            .leading
+            .iter()
+            .zip(&self.curves)
+            .map(|(&input, curve)| polynomial::value(curve, warped[input]));
         let along_ridge = self.ridge.value(aview1(&self.direction).dot(warped));
         self.constant + aview1(&self.slopes).dot(warped) + curves.sum::<f64>() + along_ridge
     }
@@ -144,8 +148,4 @@ impl Correction {
     fn bumps(&self, exponents: &[f64]) -> f64 {
         self.weights.iter().zip(exponents).map(|(weight, exponent)| weight * exponent.exp_m1()).sum()
     }
-}
-
-fn curved(curve: &[f64; 3], u: f64) -> f64 {
-    u * u * (curve[0] + u * (curve[1] + u * curve[2]))
 }

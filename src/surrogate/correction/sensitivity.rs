@@ -3,9 +3,10 @@
 use ndarray::{Array1, Array2, aview1};
 use rayon::prelude::*;
 
-use super::{Correction, curved};
+use super::Correction;
 use crate::numerics::design::EvenPoints;
 use crate::numerics::linalg::product;
+use crate::numerics::polynomial;
 use crate::numerics::warp::warp;
 use crate::space::Domain;
 
@@ -23,7 +24,7 @@ impl Correction {
     /// Total Sobol indices on the cube, and shares of the mean squared gradient on the ball.
     pub fn sensitivity(&self, domain: Domain) -> Vec<f64> {
         let work = self.cost() + 10 * self.leading.len() * self.weights.len();
-        let count = (40_000_000 / work).clamp(512, 2048).next_power_of_two();
+        let count = (10_000_000 / work).clamp(512, 1024).next_power_of_two();
         let points = EvenPoints::new(self.bends.len(), &self.leading, domain == Domain::Ball);
         let task = |task: usize| {
             let units = (0..POINTS_IN_A_TASK).map(|index| points.get(task * POINTS_IN_A_TASK + index));
@@ -98,7 +99,7 @@ impl Correction {
             let along = aview1(&self.direction).dot(warped);
             let trend = |u: f64| {
                 let along_ridge = self.ridge.value(along + self.direction[input] * (u - warped[input]));
-                self.slopes[input] * u + curved(&self.curves[position], u) + along_ridge
+                self.slopes[input] * u + polynomial::value(&self.curves[position], u) + along_ridge
             };
             let rest = latents[point] - trend(warped[input]) - before[point];
             let response = |node: usize| self.response(rest + trend(nodes[node]) + after[[point, node]]).0;
