@@ -1,0 +1,55 @@
+"""Time and memory."""
+
+import time
+
+import models
+import numpy as np
+from cases import SEEDS, Case, Problem
+from peers import entrants, train
+from report import Bench, head, row
+from service import Service, Surrogate, started
+
+TIMED = "wing:50 robot:160 levitan20:100 plate1024:200"
+
+
+def speed(bench: Bench) -> None:
+    """Seconds of a whole job, less the evaluator's, against those of SMT's fit alone"""
+    head("Model:calls", "`auto`, s", "Peer", "Peer, s", "Ratio", "Ratio of CPU time")
+    with started(bench.binary) as service:
+        for case in bench.chosen or Case.parse_all(TIMED):
+            problem = Problem(case, bench.saved)
+            peer = "KRG" if "KRG" in entrants(problem) else "KPLS"
+            times = [race(service, problem, peer, seed) for seed in SEEDS]
+            ours, our_cpu, theirs, their_cpu = np.median(times, axis=0)
+            row(case, ours, peer, theirs, ours / theirs, our_cpu / their_cpu)
+
+
+def race(service: Service, problem: Problem, peer: str, seed: int) -> tuple[float, float, float, float]:
+    """Elapsed and CPU seconds of `auto`, then of the peer."""
+    before = service.cpu_seconds()
+    ours = service.auto(problem.model, problem.case.calls, seed).seconds
+    our_cpu = service.cpu_seconds() - before
+    design, fit = problem.latin_hypercube(seed), entrants(problem)[peer]
+    start, cpu_start = time.perf_counter(), time.process_time()
+    train(fit, *design)
+    return ours, our_cpu, time.perf_counter() - start, time.process_time() - cpu_start
+
+
+def size(bench: Bench) -> None:
+    """Time and peak memory of large jobs and fits, each in a fresh service"""
+    head("Work", "Calls or rows", "Seconds", "CPU seconds", "Peak MB", "Claimed NRMSE")
+    wing = models.load("wing")
+    for rows in (2000, 20_000):
+        points = wing.uniform(rows, seed=0)
+        with started(bench.binary) as service:
+            report_size("`fit` of wing", service, service.fit(points, wing.evaluate(points)))
+    for case in bench.chosen or Case.parse_all("wing@1000:1000 wing@10000:100 wing@10000:1000"):
+        with started(bench.binary) as service:
+            report_size(
+                f"`auto` on {case}", service, service.auto(models.load(case.name), case.calls, seed=0)
+            )
+
+
+def report_size(work: str, service: Service, surrogate: Surrogate) -> None:
+    used = surrogate.calls, surrogate.seconds, service.cpu_seconds(), service.peak_megabytes()
+    row(work, *used, surrogate.output()["validation"]["nrmse"])

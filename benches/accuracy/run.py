@@ -1,0 +1,38 @@
+"""Compares ridgefit with SMT, OpenTURNS and scikit-learn over HTTP, and prints Markdown tables."""
+
+import argparse
+from pathlib import Path
+
+from accuracy import peers, ridges, rough
+from cases import Case, Saved
+from cost import size, speed
+from honesty import honesty
+from report import Bench
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--binary", type=Path, default="target/release/ridgefit")
+    parser.add_argument(
+        "--saved",
+        type=Path,
+        default="target/accuracy",
+        metavar="FOLDER",
+        help="keeps the test sets and the peers' errors for the next run; delete it to measure them again",
+    )
+    commands = parser.add_subparsers(required=True, metavar="BENCHMARK")
+    for benchmark in (peers, rough, ridges, honesty, speed, size):
+        command = commands.add_parser(benchmark.__name__, help=str(benchmark.__doc__).replace("%", "%%"))
+        command.set_defaults(benchmark=benchmark, cases=[])
+        if benchmark is not ridges:
+            command.add_argument(
+                "cases", nargs="*", type=Case.parse, metavar="MODEL:CALLS", help="in place of the usual ones"
+            )
+    arguments = parser.parse_args()
+    if not arguments.binary.is_file():
+        parser.error(f"there is no {arguments.binary}; run `cargo build --release`, or give --binary")
+    arguments.benchmark(Bench(arguments.binary, Saved(arguments.saved), arguments.cases))
+
+
+if __name__ == "__main__":
+    main()
