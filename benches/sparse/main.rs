@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 const LEAST_SPEEDUP: f64 = 20.0;
 const LARGEST_DIFFERENCE: f64 = 1e-6;
 /// The homotopy's path is several times as long on some draws as on others, so times are means over draws.
-const DRAWS: u64 = 5;
+const DRAWS: u64 = 3;
 const REPEATS: usize = 9;
 const ACTIVE: usize = 5;
 

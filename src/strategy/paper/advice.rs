@@ -10,7 +10,7 @@ use super::slopes::{Estimate, Missing};
 use crate::fit::ridge::{Ridge, positions};
 use crate::job::{Job, Method};
 use crate::space::Shape;
-use crate::surrogate::{Axis, Validation};
+use crate::surrogate::{Axis, Validation, Verdict};
 
 /// Along the line, a slope at the centre below this share of the probes' and of the line's rise is none.
 const FLAT_SHARE: f64 = 0.2;
@@ -60,6 +60,19 @@ pub fn advice(job: &Job, estimate: &Estimate, line: &Line, validation: &Validati
              `method` `auto`, which also models the rest."
         )
     }
+}
+
+/// A few points can understate the error by half, which matters when it is near the limit of `good`.
+pub fn doubt(validation: &Validation) -> Option<String> {
+    let is_close =
+        validation.verdict == Verdict::Good && Verdict::of(3.0 * validation.nrmse) != Verdict::Good;
+    (is_close && validation.points <= FEW_POINTS).then(|| {
+        format!(
+            "The verdict rests on only {} points, so the true error may be twice what is stated. Resume with a \
+             larger `budget` to confirm it.",
+            validation.points
+        )
+    })
 }
 
 /// What the user should know whatever the verdict.

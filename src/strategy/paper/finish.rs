@@ -50,7 +50,8 @@ fn fit(job: &Job, history: &History, estimate: &Estimate, cancel: &Cancel) -> Re
     if validation.verdict != Verdict::Good && validation.advice.is_none() {
         validation.advice = Some(advice::advice(job, estimate, &line, &validation));
     }
-    let warnings = advice::warnings(job, estimate, &line, &best);
+    let mut warnings = advice::warnings(job, estimate, &line, &best);
+    warnings.extend(advice::doubt(&validation));
     let is_papers = !job.refine && estimate.direction().is_some();
     let ridge = if is_papers { best.ridge } else { best.ridge.standardised(job.domain) };
     let sensitivity = sensitivity::of_ridge(&ridge.axis, &ridge.profile, job.domain);

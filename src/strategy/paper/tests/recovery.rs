@@ -125,6 +125,17 @@ fn a_function_that_is_no_ridge_is_called_poor_with_a_remedy() {
 }
 
 #[test]
+fn a_close_verdict_on_few_points_is_doubted() {
+    let function = |x: &[f64]| x[0] + x[1] + 0.1 * x[0] * x[2];
+    let doubted = |seed| {
+        let surrogate = run(Job { seed, ..cube(Method::Coordinate, 3).with_budget(16) }, function);
+        surrogate.warnings.iter().any(|warning| warning.contains("rests on only"))
+    };
+    assert!((0..10).any(doubted));
+    assert_eq!(run(cube(Method::Coordinate, 3), function).warnings, [""; 0]);
+}
+
+#[test]
 fn too_few_measurements_are_named_as_the_cause() {
     let job = Job { measurements: Some(30), ..cube(Method::BasisPursuit, 400) };
     let truth = axis(&job, 400, 8);
