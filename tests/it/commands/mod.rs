@@ -2,6 +2,7 @@
 
 mod examples;
 mod fit;
+mod reader;
 mod run;
 mod umbridge;
 mod wrap;

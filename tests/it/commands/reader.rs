@@ -1,0 +1,83 @@
+//! `examples/read_surrogate.py` knows only what `docs/surrogate.md` says, and must agree with `predict`.
+
+use std::process::Command;
+
+use serde_json::{Value, json};
+
+use super::{Folder, Outcome};
+use crate::support::{Evaluator, Service};
+
+const READER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/read_surrogate.py");
+
+/// Three points within the bounds, their corners, and two far enough out to pass the ends of the splines.
+const POINTS: &str = "\
+load,span,depth
+2500,8.5,0.34
+1200,6.3,0.39
+3900,7,0.22
+1000,6,0.4
+4000,10,0.2
+100,1,0.9
+40000,20,0.01
+";
+
+/// A surrogate of a beam, with a fixed input ahead of the others and one on a log scale.
+async fn beam(mut fields: Value) -> Value {
+    let service = Service::start().await;
+    let evaluator = Evaluator::of(|x| {
+        let (width, span, depth, load) = (x[0], x[1], x[2], x[3]);
+        [load * span.powi(3) / (1e9 * width * depth.powi(3)), (span * depth).sin() + 2e-4 * load]
+    });
+    fields["inputs"] = json!([
+        {"name": "width", "low": 0.1, "high": 0.1},
+        {"name": "span", "low": 6, "high": 10},
+        {"name": "depth", "low": 0.2, "high": 0.4},
+        {"name": "load", "low": 1e3, "high": 4e3, "scale": "log"},
+    ]);
+    service.surrogate(&service.submit(&evaluator.job(fields)).await).await
+}
+
+#[track_caller]
+fn assert_reader_agrees(surrogate: &Value) {
+    let folder = Folder::new();
+    folder.write("s.json", surrogate.to_string());
+    folder.write("points.csv", POINTS);
+    let ours = folder.run("predict s.json points.csv --interval").ok();
+    let mut python = Command::new("python3");
+    let read = Outcome::of(python.args([READER, "s.json", "points.csv"]).current_dir(&folder.0)).ok();
+
+    assert_eq!(read.out.lines().next(), ours.out.lines().next());
+    let (read, ours) = (read.rows().concat(), ours.rows().concat());
+    assert_eq!((read.len(), ours.len()), (7 * 6, 7 * 6));
+    for (read, ours) in read.iter().zip(ours) {
+        assert!((read - ours).abs() < 1e-7 * (1.0 + ours.abs()), "{read} for {ours}");
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs Python with SciPy"]
+async fn python_reads_a_correction() {
+    let mut surrogate = beam(json!({"method": "auto", "budget": 30})).await;
+    assert!(surrogate["outputs"][1]["correction"].is_object());
+    assert_reader_agrees(&surrogate);
+
+    // A fit need not use every term, so make sure of them.
+    let correction = &mut surrogate["outputs"][1]["correction"];
+    correction["bends"] = json!([0.0, 0.5, -0.7, 0.0]);
+    correction["slopes"] = json!([0.0, 0.1, -0.2, 0.3]);
+    correction["direction"] = json!([0.0, 0.5, 0.3, -0.2]);
+    correction["ridge"] = json!({
+        "degree": 2, "knots": [-1, -1, -1, 1, 1, 1], "coefficients": [0.1, -0.1, 0.2], "range": [-0.5, 0.5],
+    });
+    assert_reader_agrees(&surrogate);
+}
+
+#[tokio::test]
+#[ignore = "needs Python with SciPy"]
+async fn python_reads_a_plain_ridge_and_a_radial_surrogate() {
+    for shape in ["ridge", "radial"] {
+        let surrogate = beam(json!({"method": "coordinate", "shape": shape, "budget": 60})).await;
+        assert!(surrogate["outputs"][0]["correction"].is_null());
+        assert_reader_agrees(&surrogate);
+    }
+}
