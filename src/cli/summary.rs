@@ -1,6 +1,6 @@
 //! A surrogate in a few lines: verdict, error, leading inputs and calls.
 
-use crate::plot::leading_inputs;
+use crate::plot::notable_inputs;
 use crate::surrogate::statistics::words::counted;
 use crate::surrogate::{Axis, Output, Surrogate};
 use crate::table::excerpt;
@@ -8,8 +8,6 @@ use crate::table::excerpt;
 const LEADING_INPUTS: usize = 8;
 /// Past this many outputs, each gets one line.
 const DETAILED_OUTPUTS: usize = 4;
-/// An input with a smaller share of the variance is not worth a line.
-const LEAST_SENSITIVITY: f64 = 1e-5;
 
 pub fn summary(surrogate: &Surrogate) -> String {
     let mut lines = Vec::new();
@@ -29,7 +27,7 @@ pub fn summary(surrogate: &Surrogate) -> String {
 
 fn in_brief(surrogate: &Surrogate, output: &Output) -> String {
     let names: Vec<_> =
-        leading(surrogate, output).into_iter().take(3).map(|input| name(surrogate, input)).collect();
+        notable_inputs(surrogate, output, 3).into_iter().map(|input| name(surrogate, input)).collect();
     let (verdict, error) = (output.validation.verdict.word(), figure(output.validation.nrmse));
     format!(
         "{}: verdict {verdict}, validated error {error}, leading inputs {}",
@@ -49,9 +47,9 @@ fn in_detail(surrogate: &Surrogate, output: &Output) -> Vec<String> {
             validation.points
         ),
     ];
-    lines.extend(validation.advice.as_ref().map(|advice| format!("  advice           {advice}")));
+    lines.extend(validation.advice_after_verdict().map(|advice| format!("  advice           {advice}")));
 
-    let inputs = leading(surrogate, output);
+    let inputs = notable_inputs(surrogate, output, LEADING_INPUTS);
     let width = inputs.iter().map(|&input| name(surrogate, input).chars().count()).fold(13, usize::max);
     let axis = if matches!(output.axis, Axis::Direction(_)) { "direction â" } else { "center â" };
     if !inputs.is_empty() {
@@ -67,11 +65,6 @@ fn in_detail(surrogate: &Surrogate, output: &Output) -> Vec<String> {
     }
     lines.push(String::new());
     lines
-}
-
-fn leading(surrogate: &Surrogate, output: &Output) -> Vec<usize> {
-    let inputs = leading_inputs(surrogate, output).into_iter().take(LEADING_INPUTS);
-    inputs.filter(|&input| output.sensitivity[input] >= LEAST_SENSITIVITY).collect()
 }
 
 fn name(surrogate: &Surrogate, input: usize) -> String {

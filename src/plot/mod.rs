@@ -8,5 +8,5 @@ mod svg;
 
 pub use self::axis::Axis;
 pub use self::chart::{Chart, Mark, Series};
-pub use self::surrogate::{Plot, histogram, leading_inputs};
+pub use self::surrogate::{Plot, histogram, leading_inputs, notable_inputs};
 pub use self::svg::{Drawing, STYLE};

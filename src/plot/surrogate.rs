@@ -20,7 +20,7 @@ const GREEN: usize = 2;
 const RED: usize = 4;
 const GREY: usize = 5;
 const BARS: usize = 10;
-/// An input with a smaller sensitivity gets no bar of its own.
+/// An input with a smaller sensitivity is not worth naming.
 const NEGLIGIBLE: f64 = 1e-5;
 const CURVE_POINTS: usize = 160;
 /// An error of 0 has no place on a log axis.
@@ -69,6 +69,12 @@ pub fn leading_inputs(surrogate: &Surrogate, output: &Output) -> Vec<usize> {
     let mut inputs = surrogate.space.free().to_vec();
     inputs.sort_by(|&a, &b| output.sensitivity[b].total_cmp(&output.sensitivity[a]));
     inputs
+}
+
+/// The first `most` of the leading inputs, less those that hardly matter.
+pub fn notable_inputs(surrogate: &Surrogate, output: &Output, most: usize) -> Vec<usize> {
+    let inputs = leading_inputs(surrogate, output).into_iter().take(most);
+    inputs.filter(|&index| output.sensitivity[index] >= NEGLIGIBLE).collect()
 }
 
 /// `limit` is marked, if there is one.
@@ -140,7 +146,7 @@ fn inputs(surrogate: &Surrogate, output: &Output) -> Drawing {
         bar(surrogate.space.inputs()[index].name.clone(), output.sensitivity[index], color)
     };
     let inputs = leading_inputs(surrogate, output);
-    let matter = inputs.iter().take(BARS).filter(|&&index| output.sensitivity[index] >= NEGLIGIBLE).count();
+    let matter = notable_inputs(surrogate, output, BARS).len();
     let (named, others) = inputs.split_at(if matter + 1 == inputs.len() { inputs.len() } else { matter });
     let mut shown: Vec<Bar> = named.iter().map(input).collect();
     if !others.is_empty() {

@@ -83,7 +83,7 @@ pub fn verdict(surrogate: &Surrogate, output: &Output) -> Markup {
             div {
                 h1 { "The surrogate of " bdi { (output.name) } " " em { (judgement) } }
                 p.lead { (meaning) " " (evidence(output)) }
-                @if let Some(advice) = &validation.advice { p { (prose(advice)) } }
+                @if let Some(advice) = validation.advice_after_verdict() { p { (prose(&advice)) } }
             }
             dl.facts.large {
                 (fact("Error (NRMSE)", error(validation.nrmse)))

@@ -2,6 +2,7 @@
 
 use super::{Exceedance, Extreme};
 use crate::space::{Input, Space};
+use crate::surrogate::Validation;
 
 /// The inputs by which an extreme is placed.
 const PLACING_INPUTS: usize = 3;
@@ -15,6 +16,16 @@ impl Exceedance {
             _ if chance > 1.0 - finest => "about 100%".into(),
             _ => percent(chance),
         })
+    }
+}
+
+impl Validation {
+    /// For where the verdict has just been given. `auto` opens its advice with it, so that it can stand alone.
+    pub fn advice_after_verdict(&self) -> Option<String> {
+        let advice = self.advice.as_deref()?;
+        let opened = advice.strip_prefix("The surrogate is ").and_then(|rest| rest.split_once("): "));
+        let mut letters = opened.map_or(advice, |(_, reason)| reason).chars();
+        Some(letters.next()?.to_uppercase().chain(letters).collect())
     }
 }
 

@@ -73,7 +73,9 @@ fn copies_of_a_row_do_not_flatter_the_error() {
         (0..20).map(|row| [rows[row][0], rows[row][1], rows[row][2] + 1e-3 * (row % 2) as f64]).collect();
     rows.extend(copies);
     folder.write("runs.csv", table(&rows));
-    folder.run("fit runs.csv --response y --output s.json").ok();
+    let fit = folder.run("fit runs.csv --response y --output s.json").ok();
+    assert_has(&fit.out, &["advice"]);
+    assert_eq!(fit.out.matches("poor").count(), 1, "{}", fit.out);
     let validation = &folder.json("s.json")["outputs"][0]["validation"];
     assert_eq!(validation["verdict"], "poor");
     assert!(validation["nrmse"].as_f64().unwrap() > 0.9, "{}", validation["nrmse"]);
