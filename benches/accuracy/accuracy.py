@@ -58,7 +58,7 @@ def ridges(bench: Bench) -> None:
             ("ball", 1000, 0.01, 400, 2),
         ]:
             misses = []
-            for seed in range(5):
+            for seed in SEEDS:
                 direction = sparse_direction(dimension, norm, seed)
                 model = flawed(models.ridge(direction), sigma, None, seed)
                 estimate = service.auto(model, calls, seed, domain=domain).output()["direction"]
