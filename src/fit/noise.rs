@@ -85,9 +85,16 @@ fn at_base(runs: &Runs) -> Vec<(f64, f64)> {
             readings.push((runs.responses[probe], 1.0));
         }
     }
-    let mirrors = mirrored_probes(runs).into_iter();
-    readings
-        .extend(mirrors.map(|(probe, mirror)| (runs.responses[probe].midpoint(runs.responses[mirror]), 2.0)));
+    let pairs: Vec<[f64; 2]> =
+        mirrored_probes(runs).into_iter().map(|(a, b)| [runs.responses[a], runs.responses[b]]).collect();
+    let bent: f64 = pairs.iter().map(|[a, b]| (a + b - 2.0 * runs.responses[base]).abs()).sum();
+    let sloped: f64 = pairs.iter().map(|[a, b]| (a - b).abs()).sum();
+    if pairs.len() > 1 && bent > 0.4 * sloped {
+        // The slope is lost in the noise, so each probe is as good as a repeat.
+        readings.extend(pairs.iter().flatten().map(|&response| (response, 1.0)));
+    } else {
+        readings.extend(pairs.iter().map(|&[a, b]| (a.midpoint(b), 2.0)));
+    }
     readings
 }
 

@@ -15,6 +15,8 @@ use crate::surrogate::{Axis, Correction};
 
 /// An axis is refitted on at most this many runs.
 const MOST_RUNS: usize = 1500;
+/// A profile this exact is trusted a little beyond its samples, which seldom reach the ends of [-1, 1].
+const SMOOTH: f64 = 1e-5;
 /// Distances from the base at which a radial function's centre is first looked for, either way.
 const CENTRE_DISTANCES: [f64; 9] = [0.1, 0.25, 0.5, 0.75, 1.0, 1.3, 1.8, 2.5, 4.0];
 
@@ -51,9 +53,10 @@ impl Plain {
         // Tiny probes would only crowd the profile at the base.
         let runs = runs.only(|row| !(context.is_exact && row == Row::Probe));
         let mut directions = vec![without_dust(gradient)];
-        directions.extend(
-            correction.filter(|_| !context.is_measured()).map(|model| main_direction(model, runs.domain)),
-        );
+        // With fewer runs than that, a kriging's many small slopes fit the noise, and would win unfairly.
+        let has_runs_to_spare = !context.is_measured() && runs.len() > runs.dimension() + 8;
+        directions
+            .extend(correction.filter(|_| has_runs_to_spare).map(|model| main_direction(model, runs.domain)));
         let axes = starting_axes(&runs, context.job.shape, directions);
         let runs = with_agreeing_line(runs, &axes);
         let few = runs.select(&runs.thinned(MOST_RUNS, MOST_RUNS));
@@ -63,9 +66,16 @@ impl Plain {
             .unwrap_or(start);
         let mut sizes: Vec<f64> = best.errors.iter().map(|error| error.abs()).collect();
         sizes.sort_by(f64::total_cmp);
-        let ridge =
+        let mut ridge =
             Ridge::along(best.axis, runs.points.view(), &runs.responses.to_vec()).standardised(runs.domain);
-        Ok(Self { ridge, typical_error: sizes.get(sizes.len() / 2).copied().unwrap_or(f64::INFINITY) })
+        let typical_error = sizes.get(sizes.len() / 2).copied().unwrap_or(f64::INFINITY);
+        if context.job.shape == Shape::Ridge && typical_error < SMOOTH * runs.deviation(runs.responses.view())
+        {
+            let [from, to] = ridge.profile.range;
+            ridge.profile.range =
+                [(from - 0.2 * (to - from)).max(from.min(-1.0)), (to + 0.2 * (to - from)).min(to.max(1.0))];
+        }
+        Ok(Self { ridge, typical_error })
     }
 }
 
@@ -165,7 +175,8 @@ fn significant(gradient: &Gradient) -> impl Iterator<Item = bool> {
     gradient.mean.iter().zip(&gradient.doubt).map(|(mean, doubt)| mean * mean > 9.0 * doubt)
 }
 
-/// Thousands of entries that are nearly 0 add up in ‖â‖₁. Where they hold next to nothing, they are 0.
+/// Thousands of entries that are nearly 0 add up in ‖â‖₁. Where they hold next to nothing, or
+/// much less than the doubt about them, they are 0.
 fn without_dust(gradient: &Gradient) -> Array1<f64> {
     let kept: Array1<f64> = gradient
         .mean
@@ -174,7 +185,11 @@ fn without_dust(gradient: &Gradient) -> Array1<f64> {
         .map(|(&mean, keep)| if keep { mean } else { 0.0 })
         .collect();
     let whole = gradient.mean.dot(&gradient.mean);
-    if whole - kept.dot(&kept) < 1e-5 * whole { kept } else { gradient.mean.clone() }
+    if whole - kept.dot(&kept) < (1e-5 * whole).max(0.5 * gradient.doubt.sum()).min(0.05 * whole) {
+        kept
+    } else {
+        gradient.mean.clone()
+    }
 }
 
 /// The direction along which the gradients lie most. Unlike their mean, it does not vanish for an even ĝ.

@@ -52,7 +52,7 @@ impl Axis {
 pub struct Profile {
     #[serde(flatten)]
     pub spline: Spline,
-    /// The values of t for which there were samples.
+    /// The values of t on which the spline holds.
     pub range: [f64; 2],
 }
 

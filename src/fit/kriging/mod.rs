@@ -166,3 +166,75 @@ fn log_bends(space: &Space) -> Vec<f64> {
     free.map(|input| if input.scale == Scale::Log { 0.0 } else { natural_bend([input.low, input.high]) })
         .collect()
 }
+
+#[cfg(test)]
+mod tests {
+    use ndarray::Axis;
+
+    use super::*;
+    use crate::fit::context::Guide;
+    use crate::fit::runs::Row;
+    use crate::job::Job;
+    use crate::numerics::design::{latin_hypercube, normals, random};
+    use crate::space::Domain;
+
+    fn simulator(x: ArrayView1<f64>) -> f64 {
+        (x[0] + 0.5 * x[1] * x[2]).exp() + 0.01 * x.sum()
+    }
+
+    /// A base, `probes` probes, and spread points, with an untuned model of them.
+    fn untuned(count: usize, dimension: usize, probes: usize) -> (Runs, Kriging) {
+        let mut points = latin_hypercube(count, dimension, &mut random(1, 0));
+        points.axis_iter_mut(Axis(0)).take(probes + 1).for_each(|mut point| point *= 0.01);
+        let row = |index: usize| match index {
+            0 => Row::Base,
+            _ if index <= probes => Row::Probe,
+            _ => Row::Spread(index - probes - 1),
+        };
+        let responses = points.outer_iter().map(simulator).collect();
+        let runs = Runs { domain: Domain::Cube, points, responses, rows: (0..count).map(row).collect() };
+        let gradient =
+            Gradient { mean: normals(dimension, &mut random(2, 0)), doubt: Array1::ones(dimension) };
+        let (job, cancel) = (&Job::new(Space::unit(dimension), 1), &Cancel::default());
+        let context = Context {
+            job,
+            guide: Guide::Estimated(None),
+            is_exact: false,
+            knows_gradient: false,
+            noise: 1e-3,
+            cancel,
+        };
+        let recipe = Recipe { log_inputs: false, power: 0.5, is_rough: false };
+        let kriging = Kriging::untuned(&runs, &context, recipe, gradient, Link::natural(runs.range(), 0.5));
+        (runs, kriging)
+    }
+
+    #[test]
+    fn the_likelihoods_gradient_agrees_with_differences() {
+        let (runs, kriging) = untuned(24, 70, 5);
+        let training = Training::new(&runs, &kriging.basis, kriging.noise);
+        let point = (0.3 * normals(kriging.best.point.len(), &mut random(3, 0))).to_vec();
+        let gradient = kriging.posterior_misfit(&training, &point).unwrap().gradient;
+        for (index, slope) in gradient.into_iter().enumerate() {
+            let moved = |by: f64| {
+                let mut moved = point.clone();
+                moved[index] += by;
+                kriging.posterior_misfit(&training, &moved).unwrap().value
+            };
+            assert!(((moved(1e-4) - moved(-1e-4)) / 2e-4 - slope).abs() < 1e-4, "hyperparameter {index}");
+        }
+    }
+
+    #[test]
+    fn the_written_mean_passes_through_the_runs_however_many_they_are() {
+        for (count, dimension) in [(30, 70), (export::MOST_EXACT + 1, 3)] {
+            let (runs, kriging) = untuned(count, dimension, 4);
+            let correction = kriging.correction(&runs);
+            let miss = |point: ArrayView1<f64>| (correction.value(point) - simulator(point)).abs();
+            assert!(
+                runs.points.outer_iter().step_by(count / 30).all(|point| miss(point) < 0.01),
+                "{count} runs"
+            );
+        }
+    }
+}

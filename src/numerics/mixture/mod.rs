@@ -69,10 +69,6 @@ impl Chain {
         self.levels.iter().map(|&level| ladder[usize::from(level)]).collect()
     }
 
-    pub fn misfit_scale(&self) -> f64 {
-        self.misfit_scale
-    }
-
     /// Makes `sweeps` passes over the unknowns, and averages all but the first quarter.
     pub fn sample(
         &mut self,

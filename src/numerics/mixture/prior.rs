@@ -4,6 +4,8 @@
 //! Where the large unknowns are seen to lie side by side, or a fixed stride apart as in the rows of a grid,
 //! each level is drawn towards those of its neighbours. Shuffled inputs show no such stride and get no pull.
 
+use std::f64::consts::FRAC_2_PI;
+
 use rand::RngExt;
 use rand_distr::Gamma;
 
@@ -14,6 +16,8 @@ use crate::numerics::design::Random;
 const LARGEST: usize = 48;
 /// The log likelihood ratio at which pairs of large neighbours are no longer put down to chance.
 const EVIDENCE: f64 = 3.0;
+/// The share of the prior that follows the neighbours.
+const PULL: f64 = 0.8;
 
 pub fn count_levels(levels: &[u8], depth: usize) -> Vec<usize> {
     let mut counts = vec![0; depth];
@@ -48,13 +52,11 @@ impl LevelPrior {
         let places = self.strides.iter().flat_map(|&stride| [index.wrapping_sub(stride), index + stride]);
         let neighbours = places.filter_map(|place| levels[..self.ordered].get(place));
         let (count, sum) =
-            neighbours.clone().fold((0.0, 0.0), |(count, sum), &level| (count + 1.0, sum + f64::from(level)));
-        let top = f64::from(neighbours.min().copied().unwrap_or(0));
-        let centre = sum / count + 0.0 * (top - sum / count);
-        let pull = 0.8;
+            neighbours.fold((0.0, 0.0), |(count, sum), &level| (count + 1.0, sum + f64::from(level)));
         std::array::from_fn(|level| {
-            let nearness = 1.0 / (1.0 + ((level as f64 - centre) / 1.0).powi(2)).powi(2);
-            (1.0 - pull) * self.shares[level] + pull * nearness / 1.57
+            // Student's density with 3 degrees of freedom, about the neighbours' mean level.
+            let nearness = FRAC_2_PI / (1.0 + (level as f64 - sum / count).powi(2)).powi(2);
+            (1.0 - PULL) * self.shares[level] + PULL * nearness
         })
     }
 }

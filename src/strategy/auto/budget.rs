@@ -68,7 +68,7 @@ pub fn probe_allowance(job: &Job, given: usize, is_exact: bool) -> usize {
         // Noise calls for the longest steps there are. On the cube scattered points are that long already,
         // while on a ball of many inputs they barely move the response.
         None if job.domain == Domain::Cube || runs >= 4 * dimension => 0,
-        None => affordable.min((job.budget as f64 * 0.8) as usize),
+        None => affordable.min((job.budget as f64 * 0.7) as usize),
     }
 }
 
@@ -79,7 +79,7 @@ pub fn full_round(job: &Job) -> usize {
 }
 
 pub fn probe_round(job: &Job, probes_made: usize) -> usize {
-    whole_waves(job, probes_made / 24)
+    whole_waves(job, probes_made / 14)
 }
 
 pub fn exploring_round(job: &Job, points_made: usize) -> usize {

@@ -21,6 +21,8 @@ const QUICK: Effort = Effort { evaluations: 20, tolerance: 0.5 };
 const STEERING_OUTPUTS: usize = 8;
 /// Past so many spread points, choosing them gains little over scattering them.
 const MOST_CHOSEN: usize = 400;
+/// The candidates come in so many equal shares, of which the first stands for the domain.
+const CANDIDATE_SHARES: usize = 5;
 /// The line is sampled until no gap is wider than this share of it.
 const WIDEST_GAP: f64 = 0.05;
 
@@ -63,11 +65,10 @@ pub fn next_round(situation: &Situation) -> Result<PlannedRound, Cancelled> {
     Ok(situation.round(phase, points, &memo))
 }
 
-/// Uniform points, which stand for the domain, and then as many again pushed towards its faces, where a
-/// smooth model is least sure.
+/// Two shares of uniform points. The rest are pushed towards the faces, where a smooth model is least sure.
 fn candidates(situation: &Situation) -> Array2<f64> {
     let count = (50_000 / situation.job.space.dimension()).clamp(16, 160);
-    let mut candidates = situation.scatter(5 * count, &mut situation.random(0));
+    let mut candidates = situation.scatter(CANDIDATE_SHARES * count, &mut situation.random(0));
     if situation.job.domain == Domain::Cube {
         for (index, mut point) in candidates.outer_iter_mut().enumerate().skip(2 * count) {
             let push = 1.0 + 0.3 * (index % 3) as f64;
@@ -104,13 +105,13 @@ fn draft(
     };
     let doubt = rivals.kriged.as_ref().filter(|_| !is_ridge && !candidates.is_empty()).map(
         |(kriging, correction)| {
-            let uniform = candidates.nrows() / 5;
+            let uniform = candidates.nrows() / CANDIDATE_SHARES;
             let slopes: Array1<f64> = candidates
                 .outer_iter()
                 .take(uniform)
                 .map(|point| correction.response(correction.latent(point)).1)
                 .collect();
-            let weights = (&slopes / slopes.fold(f64::MIN_POSITIVE, |a, &b| a.max(b))).powf(1.0);
+            let weights = &slopes / slopes.fold(f64::MIN_POSITIVE, |a, &b| a.max(b));
             kriging.doubt(&as_if_answered(runs, situation, output), candidates.view(), weights)
         },
     );
@@ -140,7 +141,8 @@ fn choose(
     let mut chosen: Vec<usize> = Vec::new();
     while !doubts.is_empty() && chosen.len() < count.min(candidates.nrows() / 4) {
         let gains = doubts.iter().fold(Array1::zeros(candidates.nrows()), |sum, doubt| sum + doubt.gains());
-        let open = (candidates.nrows() / 5..gains.len()).filter(|index| !chosen.contains(index));
+        let open =
+            (candidates.nrows() / CANDIDATE_SHARES..gains.len()).filter(|index| !chosen.contains(index));
         let best =
             open.max_by(|&a, &b| f64::total_cmp(&gains[a], &gains[b])).expect("most candidates are left");
         doubts.iter_mut().for_each(|doubt| doubt.take(best));

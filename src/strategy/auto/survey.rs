@@ -12,10 +12,12 @@ use crate::job::Job;
 use crate::numerics::design::{Random, in_ball, latin_hypercube, random};
 use crate::point::Point;
 use crate::sample::{History, Phase, PlannedRound, Role, Round, Sample};
-use crate::space::Domain;
+use crate::space::{Domain, Shape};
 
 /// An evaluator that allows steps below this is exact: its probes measure the gradient, free of curvature.
 const EXACT_STEP: f64 = 0.03;
+/// Smaller steps would gain little, and might vanish where a simulator rounds its inputs.
+const LEAST_STEP: f64 = 1e-3;
 /// A gradient whose relative error is below this needs no more probes.
 const SETTLED: f64 = 3e-3;
 
@@ -125,7 +127,13 @@ impl Survey {
 
     /// The size of a probe at which its curvature equals the noise, as a share of the gradient's length.
     pub fn step(&self, job: &Job) -> f64 {
-        job.step.unwrap_or_else(|| self.balanced_step().clamp(1e-3, 1.0))
+        // Curvature adds up over the inputs that a probe moves, and a radial function curves along all of them.
+        let crowd = match job.shape {
+            Shape::Radial if self.is_exact() => (self.runs.dimension() as f64).sqrt(),
+            _ => 1.0,
+        };
+        let least = LEAST_STEP * (30.0 / self.runs.dimension() as f64).sqrt().clamp(0.2, 1.0);
+        job.step.unwrap_or_else(|| self.balanced_step().clamp(least, 1.0) / crowd)
     }
 
     pub fn is_exact(&self) -> bool {
