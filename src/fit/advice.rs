@@ -39,7 +39,7 @@ pub fn advise(
         let cause =
             format!("the response bends, jumps or mixes its inputs more than {count} runs can follow");
         match with_half()? {
-            half if (half / validation.nrmse).log2() > LEAST_PACE => {
+            half if (half.min(1.0) / validation.nrmse).log2() > LEAST_PACE => {
                 format!("{cause}. More calls are likely to help, since half as many gave {half:.2}: {more}.")
             }
             half => format!(

@@ -94,7 +94,8 @@ impl Judge {
         let is_beyond_chance =
             gains.sum() > 2.0 * standard_deviation(gains.view()) * (gains.len() as f64).sqrt();
         let share_to_beat = match looks_like_a_ridge {
-            false => 1.0,
+            // Points were chosen where the kriging was weakest, which handicaps it alone.
+            false => aview1(&self.weights()).mean().map_or(1.0, |weight| (1.1 / weight).clamp(1.0, 1.4)),
             true if is_beyond_chance => 0.7,
             true => 0.3,
         };

@@ -7,6 +7,7 @@ mod assemble;
 pub mod contest;
 pub mod context;
 mod copies;
+mod exact;
 mod folds;
 pub mod gradient;
 pub mod kriging;

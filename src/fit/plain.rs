@@ -3,6 +3,7 @@
 use ndarray::{Array1, Array2, ArrayView1, aview1};
 
 use super::context::Context;
+use super::exact;
 use super::gradient::Gradient;
 use super::ridge::{Ridge, Zeros, positions, refit_axis};
 use super::runs::{Row, Runs, standard_deviation};
@@ -50,24 +51,30 @@ impl Plain {
         gradient: &Gradient,
         correction: Option<&Correction>,
     ) -> Result<Self, Cancelled> {
+        let mut directions = vec![without_dust(gradient)];
+        if context.is_measured() && context.knows_gradient && context.job.shape == Shape::Ridge {
+            // The second step has a better profile to go by.
+            directions = vec![exact::straighten(runs, &exact::straighten(runs, &directions[0]))];
+        }
         // Tiny probes would only crowd the profile at the base.
         let runs = runs.only(|row| !(context.is_exact && row == Row::Probe));
-        let mut directions = vec![without_dust(gradient)];
         // With fewer runs than that, a kriging's many small slopes fit the noise, and would win unfairly.
         let has_runs_to_spare = !context.is_measured() && runs.len() > runs.dimension() + 8;
         directions
             .extend(correction.filter(|_| has_runs_to_spare).map(|model| main_direction(model, runs.domain)));
         let axes = starting_axes(&runs, context.job.shape, directions);
-        let runs = with_agreeing_line(runs, &axes);
-        let few = runs.select(&runs.thinned(MOST_RUNS, MOST_RUNS));
+        let typical = runs.off_the_line();
+        let judges = if context.job.shape == Shape::Radial { &runs } else { &*typical };
+        let few = judges.select(&judges.thinned(MOST_RUNS, MOST_RUNS));
         let start = best_of(&few, &axes);
+        // A refit can bend the axis to suit the spline, so it must gain much to overrule exact probes.
+        let share_to_beat = if context.is_measured() { 0.5 } else { 1.0 };
         let best = refitted(&few, &start, gradient, context.cancel)?
-            .filter(|refit| refit.score() < start.score())
-            .unwrap_or(start);
-        let mut sizes: Vec<f64> = best.errors.iter().map(|error| error.abs()).collect();
+            .filter(|refit| refit.score() < share_to_beat * start.score());
+        let (ridge, errors) = with_profile(best.unwrap_or(start), &runs, &typical, context.is_exact);
+        let mut ridge = ridge.standardised(runs.domain);
+        let mut sizes: Vec<f64> = errors.iter().map(|error| error.abs()).collect();
         sizes.sort_by(f64::total_cmp);
-        let mut ridge =
-            Ridge::along(best.axis, runs.points.view(), &runs.responses.to_vec()).standardised(runs.domain);
         let typical_error = sizes.get(sizes.len() / 2).copied().unwrap_or(f64::INFINITY);
         if context.job.shape == Shape::Ridge && typical_error < SMOOTH * runs.deviation(runs.responses.view())
         {
@@ -117,13 +124,25 @@ impl Candidate {
     }
 }
 
-/// Off a true ridge the line is not typical of the domain, and its points would mislead the profile.
-fn with_agreeing_line(runs: Runs, axes: &[Axis]) -> Runs {
-    if !runs.rows.contains(&Row::Line) {
-        return runs;
+/// The best profile along a candidate's axis, with its errors. Off a true ridge the line is not typical of
+/// the domain and its points would mislead, so they are used only if the other points agree with them.
+fn with_profile(candidate: Candidate, runs: &Runs, typical: &Runs, is_exact: bool) -> (Ridge, Vec<f64>) {
+    let smoothed = |runs: &Runs, candidate: Candidate| {
+        (Ridge::along(candidate.axis, runs.points.view(), &runs.responses.to_vec()), candidate.errors)
+    };
+    if typical.len() == runs.len() {
+        return smoothed(runs, candidate);
     }
-    let without = runs.only(|row| row != Row::Line);
-    if best_of(&runs, axes).score() > 1.5 * best_of(&without, axes).score() { without } else { runs }
+    let with_line = Candidate::new(runs, candidate.axis.clone());
+    let tolerated = 1.5 * candidate.score() + 30.0 * SMOOTH * runs.deviation(runs.responses.view());
+    if is_exact {
+        let (profile, errors) = exact::interpolate(runs, &candidate.axis);
+        let interpolated = Candidate { axis: with_line.axis.clone(), errors };
+        if interpolated.score() <= tolerated.min(with_line.score()) {
+            return (Ridge { axis: interpolated.axis, profile }, interpolated.errors);
+        }
+    }
+    if with_line.score() <= tolerated { smoothed(runs, with_line) } else { smoothed(typical, candidate) }
 }
 
 fn best_of(runs: &Runs, axes: &[Axis]) -> Candidate {

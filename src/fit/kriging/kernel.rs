@@ -93,11 +93,12 @@ impl Prior {
             (-6.0, 3.0),
             (-2.0, 0.8),
             (-14.0, 5.0),
+            // What an exact evaluator showed as noise is mostly curvature, which the kernel can explain.
             if is_exact { (-3.0, 3.0) } else { (0.0, 1.0) },
             (link.bend, 1.0),
             (link.power, 0.7 / (link.bend.abs() / 4.0).max(1.0)),
         ];
-        let own = std::iter::repeat_n((0.0, 1.5), 3 * own_count(basis));
+        let own = std::iter::repeat_n((0.0, 1.7), 3 * own_count(basis));
         let (mean, deviation): (Vec<f64>, Vec<f64>) = shared.into_iter().chain(own).unzip();
         Self { mean: mean.into(), deviation: deviation.into(), range: link.range }
     }

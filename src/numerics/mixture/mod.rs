@@ -20,14 +20,17 @@ use crate::cancel::{Cancel, Cancelled};
 /// Each level's variance is this many times smaller than the one before.
 const LEVEL_RATIO: f64 = 5.0;
 const MOST_LEVELS: usize = 24;
+/// The prior standard deviations of the logs of the factors on `noise` and on `misfit`.
+const SCALE_DOUBT: [f64; 2] = [0.8, 2.5];
 
-/// The measurements. Their noise has the covariance diag(`noise` + κ·`misfit`) + `shift`·11ᵀ.
+/// The measurements. Their noise has the covariance diag(`noise` + `misfit`) + `shift`·11ᵀ,
+/// but for a factor on each of the first two, which is learned.
 pub struct Regression {
     /// Aᵀ: a row for each unknown.
     pub columns: Array2<f64>,
     pub observed: Array1<f64>,
     pub noise: Array1<f64>,
-    /// The variance of each measurement's departure from linearity, up to a factor κ that is learned.
+    /// The variance of each measurement's departure from linearity.
     pub misfit: Array1<f64>,
     /// The variance of an error that all measurements share.
     pub shift: f64,
@@ -42,8 +45,8 @@ pub struct Chain {
     top: f64,
     depth: usize,
     levels: Vec<u8>,
-    /// κ.
-    misfit_scale: f64,
+    /// The factors on `noise` and on `misfit`.
+    scales: [f64; 2],
 }
 
 pub struct Posterior {
@@ -54,13 +57,33 @@ pub struct Posterior {
     pub deviations: Array2<f64>,
 }
 
+impl Regression {
+    /// Σ variance·a·aᵀ over the unknowns that are `wanted`.
+    fn signal(&self, variances: &Array1<f64>, wanted: impl Fn(usize) -> bool) -> Array2<f64> {
+        let count = self.observed.len();
+        let unknowns: Vec<usize> = (0..variances.len()).filter(|&index| wanted(index)).collect();
+        let (mut signal, mut scaled) = (Array2::zeros((count, count)), Vec::new());
+        for part in unknowns.chunks(256) {
+            scaled.clear();
+            for &index in part {
+                let (column, deviation) = (self.columns.row(index), variances[index].sqrt());
+                scaled.extend(column.as_slice().expect("in row order").iter().map(|entry| entry * deviation));
+            }
+            let scaled =
+                ArrayView2::from_shape((part.len(), count), &scaled).expect("a row for each unknown");
+            add_product(&mut signal, 1.0, scaled.t(), scaled);
+        }
+        signal
+    }
+}
+
 impl Chain {
     /// `total` is a guess at ‖w‖², and `negligible` a ‖w‖² that the measurements could not see.
     pub fn new(unknowns: usize, total: f64, negligible: f64) -> Self {
         let steps_down = |ratio: f64| (ratio.max(1.0).ln() / LEVEL_RATIO.ln()).round() as usize;
         let depth = (2 + steps_down(unknowns as f64 * total / negligible)).clamp(4, MOST_LEVELS);
         let even = steps_down(unknowns as f64).min(depth - 1);
-        Self { top: total, depth, levels: vec![even as u8; unknowns], misfit_scale: 1.0 }
+        Self { top: total, depth, levels: vec![even as u8; unknowns], scales: [1.0; 2] }
     }
 
     /// The variance that each unknown has now.
@@ -109,26 +132,6 @@ impl Chain {
         (0..self.depth).map(|level| self.top * LEVEL_RATIO.powi(-(level as i32))).collect()
     }
 
-    /// Σ variance·a·aᵀ over the unknowns whose level is `wanted`.
-    fn signal(&self, regression: &Regression, wanted: impl Fn(u8) -> bool) -> Array2<f64> {
-        let (ladder, count) = (self.ladder(), regression.observed.len());
-        let unknowns: Vec<usize> =
-            (0..self.levels.len()).filter(|&index| wanted(self.levels[index])).collect();
-        let (mut signal, mut scaled) = (Array2::zeros((count, count)), Vec::new());
-        for part in unknowns.chunks(256) {
-            scaled.clear();
-            for &index in part {
-                let (column, deviation) =
-                    (regression.columns.row(index), ladder[usize::from(self.levels[index])].sqrt());
-                scaled.extend(column.as_slice().expect("in row order").iter().map(|entry| entry * deviation));
-            }
-            let scaled =
-                ArrayView2::from_shape((part.len(), count), &scaled).expect("a row for each unknown");
-            add_product(&mut signal, 1.0, scaled.t(), scaled);
-        }
-        signal
-    }
-
     /// The factor of K = A·V·Aᵀ + noise, and the log evidence.
     fn evidence(&self, regression: &Regression, signal: &Array2<f64>) -> (Cholesky, f64) {
         let mut covariance = signal + regression.shift;
@@ -140,10 +143,10 @@ impl Chain {
     }
 
     fn noise(&self, regression: &Regression) -> Array1<f64> {
-        &regression.noise + &(self.misfit_scale * &regression.misfit)
+        self.scales[0] * &regression.noise + self.scales[1] * &regression.misfit
     }
 
-    /// Metropolis steps for what one unknown at a time cannot move: κ, and the crowd on the commonest level.
+    /// Metropolis steps for what one unknown at a time cannot move: the noise, and the crowd on the commonest level.
     fn move_together(&mut self, regression: &Regression, random: &mut Random) -> Cholesky {
         let counts = count_levels(&self.levels, self.depth);
         let crowd = (0..self.depth).max_by_key(|&level| counts[level]).unwrap_or(0) as u8;
@@ -152,9 +155,10 @@ impl Chain {
         } else {
             crowd - 1
         };
+        let variances = self.variances();
         let [of_crowd, of_beside] =
-            [crowd, beside].map(|wanted| self.signal(regression, |level| level == wanted));
-        let of_rest = self.signal(regression, |level| level != crowd && level != beside);
+            [crowd, beside].map(|level| regression.signal(&variances, |index| self.levels[index] == level));
+        let of_rest = regression.signal(&variances, |index| ![crowd, beside].contains(&self.levels[index]));
         let mut signal = &of_rest + &of_crowd + &of_beside;
         let (mut factor, mut evidence) = self.evidence(regression, &signal);
 
@@ -168,9 +172,10 @@ impl Chain {
             (signal, factor, evidence) = (swapped, its_factor, its_evidence);
         }
 
-        let rescaled = Self { misfit_scale: self.misfit_scale * normal(random).exp(), ..self.clone() };
+        let (mut rescaled, which) = (self.clone(), usize::from(random.random::<bool>()));
+        rescaled.scales[which] *= (0.4 * SCALE_DOUBT[which] * normal(random)).exp();
         let (its_factor, its_evidence) = rescaled.evidence(regression, &signal);
-        let log_prior = |chain: &Self| -0.5 * (chain.misfit_scale.ln() / 2.5).powi(2);
+        let log_prior = |chain: &Self| -0.5 * (chain.scales[which].ln() / SCALE_DOUBT[which]).powi(2);
         if random.random::<f64>().ln() < its_evidence + log_prior(&rescaled) - evidence - log_prior(self) {
             (*self, factor) = (rescaled, its_factor);
         }

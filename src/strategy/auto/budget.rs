@@ -60,7 +60,7 @@ fn warnings(job: &Job) -> Vec<String> {
 /// The most probes that a job may make. `given` counts the runs that came from a table.
 pub fn probe_allowance(job: &Job, given: usize, is_exact: bool) -> usize {
     let (dimension, runs) = (job.space.dimension(), job.budget + given);
-    let for_exploring = ((runs as f64 * 0.2) as usize).max(10).min(runs / 2);
+    let for_exploring = ((runs as f64 * 0.15) as usize).max(10).min(runs / 2);
     let affordable = job.budget.saturating_sub(CALIBRATING_CALLS + for_exploring.saturating_sub(given));
     match job.measurements {
         Some(measurements) => measurements.min(affordable),

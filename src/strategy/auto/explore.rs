@@ -23,8 +23,8 @@ const STEERING_OUTPUTS: usize = 8;
 const MOST_CHOSEN: usize = 400;
 /// The candidates come in so many equal shares, of which the first stands for the domain.
 const CANDIDATE_SHARES: usize = 5;
-/// The line is sampled until no gap is wider than this share of it.
-const WIDEST_GAP: f64 = 0.05;
+/// The line is sampled until no gap is wider than this in its middle, or three times this at its ends.
+const WIDEST_GAP: f64 = 0.03;
 
 /// One output's models as they stand, with what they want next.
 struct Draft {
@@ -174,9 +174,9 @@ fn line_points(runs: &Runs, axis: &Axis, situation: &Situation, most: usize) -> 
     known.retain(|s| (-1.02..=last + 0.02).contains(s));
     while wanted.len() < most {
         known.sort_by(f64::total_cmp);
-        let widest = known.windows(2).max_by(|a, b| (a[1] - a[0]).total_cmp(&(b[1] - b[0])));
-        let Some(middle) =
-            widest.filter(|gap| gap[1] - gap[0] > 2.0 * WIDEST_GAP).map(|gap| gap[0].midpoint(gap[1]))
+        let width = |gap: &[f64]| (gap[1] - gap[0]) / (1.0 + 2.0 * gap[0].midpoint(gap[1]).abs());
+        let widest = known.windows(2).max_by(|a, b| width(a).total_cmp(&width(b)));
+        let Some(middle) = widest.filter(|gap| width(gap) > WIDEST_GAP).map(|gap| gap[0].midpoint(gap[1]))
         else {
             break;
         };

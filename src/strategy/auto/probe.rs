@@ -84,10 +84,11 @@ fn wish(situation: &Situation, output: usize, base: &Array1<f64>) -> Result<Resu
         situation.cancel,
     )?;
     let step = survey.step(job);
-    // Under noise one probe cannot settle an axis, so each is shared among all the inputs in doubt.
-    let mut axes =
-        if survey.is_exact() { principal_axes(sampled.deviations.view(), count) } else { Vec::new() };
-    let amplitudes = sampled.suspicion.powf(0.75);
+    // Once exact probes have found the large entries, the posterior's widest axes pin down the rest.
+    // Until then, and under noise, each probe is shared among all the inputs in doubt.
+    let is_refining = survey.is_exact() && survey.note.gradient_error.is_some_and(|error| error < 0.3);
+    let mut axes = if is_refining { principal_axes(sampled.deviations.view(), count) } else { Vec::new() };
+    let amplitudes = sampled.suspicion.powf(0.65);
     axes.resize_with(count, || signs(base.len(), random) * &amplitudes);
     let steps = axes.iter().map(|axis| stretch(job.domain, base, axis, &sampled, step)).collect();
     Ok(Ok(Wish {
@@ -101,20 +102,27 @@ fn wish(situation: &Situation, output: usize, base: &Array1<f64>) -> Result<Resu
 }
 
 fn probes_wanted(situation: &Situation, output: usize, survey: &Survey) -> usize {
-    if survey.is_flat || !survey.varies() || survey.is_settled() || can_wait(situation, output, survey) {
+    // With calls to spare, a probe for each input is a small price for a gradient that is beyond doubt.
+    let can_afford_all = survey.is_exact() && situation.job.budget >= 4 * survey.runs.dimension();
+    let has_enough = !can_afford_all && (survey.is_settled() || can_wait(situation, output, survey));
+    if survey.is_flat || !survey.varies() || has_enough {
         return 0;
     }
     let made = situation.count(Role::Probe);
     let allowed =
         probe_allowance(situation.job, situation.count(Role::Given), survey.is_exact()).saturating_sub(made);
-    let useful = if survey.is_exact() { survey.runs.dimension() - survey.probe_count() } else { usize::MAX };
+    let useful = if survey.is_exact() {
+        survey.runs.dimension().saturating_sub(survey.probe_count())
+    } else {
+        usize::MAX
+    };
     probe_round(situation.job, made).min(allowed).min(useful).min(situation.calls_left())
 }
 
 /// A better gradient is no use while curvature and interactions cause most of the error.
 fn can_wait(situation: &Situation, output: usize, survey: &Survey) -> bool {
     let model_error = progress(situation, output, survey).last().map_or(USUAL_ERROR, |latest| latest.nrmse);
-    let is_minor = |error: f64| error < MINOR * model_error.min(0.2);
+    let is_minor = |error: f64| error < MINOR * model_error.min(1.5 * USUAL_ERROR);
     survey.is_exact() && survey.note.gradient_error.is_some_and(is_minor)
 }
 

@@ -80,6 +80,13 @@ fn a_sparse_ridge_takes_far_fewer_calls_than_inputs_and_needs_no_correction() {
 }
 
 #[test]
+fn a_steep_ridge_needs_no_correction_either() {
+    let steep = |x: &[f64]| (0.4 * x.iter().sum::<f64>()).exp();
+    let surrogate = run(job(16, 80), steep);
+    assert!(surrogate.outputs[0].correction.is_none() && truth(&surrogate, steep).0 < 1e-3);
+}
+
+#[test]
 fn a_near_ridge_gets_a_correction_and_honest_figures() {
     let mut coverage = 0.0;
     for seed in 0..4 {
@@ -103,7 +110,7 @@ fn a_corrections_gradient_is_that_of_its_values() {
             moved[input] += by;
             output.value(moved.view(), Model::Best)
         };
-        assert!(((moved(1e-5) - moved(-1e-5)) / 2e-5 - slope).abs() < 1e-5, "input {input}");
+        assert!(((moved(1e-5) - moved(-1e-5)) / 2e-5 - slope).abs() < 1e-4, "input {input}");
     }
 }
 

@@ -1,0 +1,64 @@
+//! The last digits of â and ĝ, for a true ridge on an exact evaluator.
+
+use ndarray::{Array1, aview1};
+
+use super::ridge::{interpolated_profile, positions, smoothed_profile};
+use super::runs::{Row, Runs, extent};
+use crate::numerics::linalg::{Cholesky, product};
+use crate::surrogate::{Axis, Profile};
+
+/// Samples nearer than this share of their span would turn a small error of the axis into wiggles.
+const LEAST_GAP: f64 = 0.008;
+const FOLDS: usize = 4;
+
+/// The direction with the curvature taken out of its probes, by one Gauss-Newton step on them:
+/// δ = V·Aᵀ(A·V·Aᵀ)⁻¹·r, where V = diag(a²) keeps the zeros. A large step is not to be trusted, and is not taken.
+pub fn straighten(runs: &Runs, direction: &Array1<f64>) -> Array1<f64> {
+    let (base, probes) = (runs.base().unwrap_or(0), runs.probes());
+    // Only ĝ's shape at the base counts, so it is fitted to the runs that are nearest along the ridge.
+    let along = runs.points.dot(direction);
+    let mut near = runs.positions(|row| row != Row::Probe);
+    near.sort_by(|&a, &b| (along[a] - along[base]).abs().total_cmp(&(along[b] - along[base]).abs()));
+    near.truncate((near.len() / 2).max(16));
+    let of_near = |values: &Array1<f64>| near.iter().map(|&row| values[row]).collect::<Vec<f64>>();
+    let profile = smoothed_profile(&of_near(&along), &of_near(&runs.responses));
+    let at = |row: usize| profile.value_and_slope(along[row]);
+    let (at_base, slope) = at(base);
+    let miss =
+        |&probe: &usize| (runs.responses[probe] - runs.responses[base] - at(probe).0 + at_base) / slope;
+    let misses: Array1<f64> = probes.iter().map(miss).collect();
+    let steps = (runs.points.select(ndarray::Axis(0), &probes) - runs.points.row(base)) * direction.abs();
+    let mut normal = product(steps.view(), steps.t());
+    normal.diag_mut().mapv_inplace(|entry| entry * (1.0 + 1e-9));
+    let straightened =
+        direction + Cholesky::nearest(normal).solve(misses.view()).dot(&steps) * direction.abs();
+    let cosine =
+        straightened.dot(direction) / (straightened.dot(&straightened) * direction.dot(direction)).sqrt();
+    if cosine > 0.999 { straightened } else { direction.clone() }
+}
+
+/// The profile through the runs, and its cross-validated error at each spread point. A smoothing spline
+/// has too few knots where samples are sparse, which is at the ends, where ĝ is often steepest.
+pub fn interpolate(runs: &Runs, axis: &Axis) -> (Profile, Vec<f64>) {
+    let along = positions(axis, runs.points.view());
+    let mut order: Vec<usize> = (0..runs.len()).collect();
+    order.sort_by(|&a, &b| along[a].total_cmp(&along[b]));
+    let [least, greatest] = extent(aview1(&along));
+    let through = |left_out: &dyn Fn(Row) -> bool| {
+        let mut kept: Vec<usize> = order.iter().copied().filter(|&row| !left_out(runs.rows[row])).collect();
+        kept.dedup_by(|later, earlier| along[*later] - along[*earlier] < LEAST_GAP * (greatest - least));
+        let (positions, responses): (Vec<f64>, Vec<f64>) =
+            kept.iter().map(|&row| (along[row], runs.responses[row])).unzip();
+        interpolated_profile(&positions, &responses)
+    };
+    let mut errors = Vec::new();
+    for fold in 0..FOLDS {
+        let is_held =
+            |row: Row| matches!(row, Row::Spread(number) | Row::Copy(number) if number % FOLDS == fold);
+        let profile = through(&is_held);
+        errors.extend(
+            runs.positions(is_held).into_iter().map(|row| profile.value(along[row]) - runs.responses[row]),
+        );
+    }
+    (through(&|_| false), errors)
+}
