@@ -10,18 +10,15 @@ use crate::surrogate::{Axis, Profile};
 /// Samples nearer than this share of their span would turn a small error of the axis into wiggles.
 const LEAST_GAP: f64 = 0.008;
 const FOLDS: usize = 4;
+/// So many points of the line give a profile by themselves.
+const FULL_LINE: usize = 9;
 
 /// The direction with the curvature taken out of its probes, by one Gauss-Newton step on them:
 /// δ = V·Aᵀ(A·V·Aᵀ)⁻¹·r, where V = diag(a²) keeps the zeros. A large step is not to be trusted, and is not taken.
 pub fn straighten(runs: &Runs, direction: &Array1<f64>) -> Array1<f64> {
     let (base, probes) = (runs.base().unwrap_or(0), runs.probes());
-    // Only ĝ's shape at the base counts, so it is fitted to the runs that are nearest along the ridge.
     let along = runs.points.dot(direction);
-    let mut near = runs.positions(|row| row != Row::Probe);
-    near.sort_by(|&a, &b| (along[a] - along[base]).abs().total_cmp(&(along[b] - along[base]).abs()));
-    near.truncate((near.len() / 2).max(16));
-    let of_near = |values: &Array1<f64>| near.iter().map(|&row| values[row]).collect::<Vec<f64>>();
-    let profile = smoothed_profile(&of_near(&along), &of_near(&runs.responses));
+    let profile = near_base(runs, &along, along[base]);
     let at = |row: usize| profile.value_and_slope(along[row]);
     let (at_base, slope) = at(base);
     let miss =
@@ -35,6 +32,19 @@ pub fn straighten(runs: &Runs, direction: &Array1<f64>) -> Array1<f64> {
     let cosine =
         straightened.dot(direction) / (straightened.dot(&straightened) * direction.dot(direction)).sqrt();
     if cosine > 0.999 { straightened } else { direction.clone() }
+}
+
+/// ĝ about the base. A small error of the direction does not move the points of the line, so they are best.
+fn near_base(runs: &Runs, along: &Array1<f64>, at_base: f64) -> Profile {
+    let of = |rows: &[usize], values: &Array1<f64>| rows.iter().map(|&row| values[row]).collect::<Vec<f64>>();
+    let line = runs.positions(|row| row == Row::Line);
+    if line.len() >= FULL_LINE {
+        return interpolated_profile(&of(&line, along), &of(&line, &runs.responses));
+    }
+    let mut near = runs.positions(|row| row != Row::Probe);
+    near.sort_by(|&a, &b| (along[a] - at_base).abs().total_cmp(&(along[b] - at_base).abs()));
+    near.truncate((near.len() / 2).max(16));
+    smoothed_profile(&of(&near, along), &of(&near, &runs.responses))
 }
 
 /// The profile through the runs, and its cross-validated error at each spread point. A smoothing spline

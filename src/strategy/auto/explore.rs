@@ -8,7 +8,6 @@ use super::memo::{Memo, Note};
 use super::survey::Situation;
 use crate::cancel::Cancelled;
 use crate::fit::kriging::Doubt;
-use crate::fit::ridge::positions;
 use crate::fit::rivals::Rivals;
 use crate::fit::runs::{Row, Runs};
 use crate::numerics::minimize::Effort;
@@ -24,7 +23,7 @@ const MOST_CHOSEN: usize = 400;
 /// The candidates come in so many equal shares, of which the first stands for the domain.
 const CANDIDATE_SHARES: usize = 5;
 /// The line is sampled until no gap is wider than this in its middle, or three times this at its ends.
-const WIDEST_GAP: f64 = 0.03;
+const WIDEST_GAP: f64 = 0.04;
 
 /// One output's models as they stand, with what they want next.
 struct Draft {
@@ -165,8 +164,7 @@ fn line_points(runs: &Runs, axis: &Axis, situation: &Situation, most: usize) -> 
         .history
         .with_role(Role::Profile)
         .map(|sample| axis.position(sample.point.unit(&situation.job.space).view()));
-    let mut known: Vec<f64> =
-        positions(axis, runs.points.view()).into_iter().chain(asked).map(along_line).collect();
+    let mut known: Vec<f64> = asked.map(along_line).collect();
     let last = if matches!(axis, Axis::Center(_)) { (length - 0.05).min(1.0) } else { 1.0 };
     let mut wanted: Vec<f64> =
         [-1.0, last].into_iter().filter(|end| known.iter().all(|s| (s - end).abs() > 0.02)).collect();
