@@ -14,14 +14,14 @@ TIMED = "wing:50 robot:160 levitan20:100 plate1024:200"
 
 def speed(bench: Bench) -> None:
     """Seconds of a whole job, less the evaluator's, against those of SMT's fit alone"""
-    head("Model:calls", "`auto`, s", "Peer", "Peer, s", "Ratio", "Ratio of CPU time")
+    head("Model:calls", "`auto`, s", "CPU s", "Peer", "Peer, s", "CPU s", "Ratio", "Ratio of CPU")
     with started(bench.binary) as service:
         for case in bench.chosen or Case.parse_all(TIMED):
             problem = Problem(case, bench.saved)
             peer = "KRG" if "KRG" in entrants(problem) else "KPLS"
             times = [race(service, problem, peer, seed) for seed in SEEDS]
             ours, our_cpu, theirs, their_cpu = np.median(times, axis=0)
-            row(case, ours, peer, theirs, ours / theirs, our_cpu / their_cpu)
+            row(case, ours, our_cpu, peer, theirs, their_cpu, ours / theirs, our_cpu / their_cpu)
 
 
 def race(service: Service, problem: Problem, peer: str, seed: int) -> tuple[float, float, float, float]:

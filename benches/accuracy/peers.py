@@ -14,7 +14,7 @@ from sklearn.linear_model import LassoCV
 from smt.surrogate_models import KPLS, KRG
 
 Fit = Callable[[Array, Array], Function]
-NAMES = ["lasso", "GP", "KRG", "KPLS", "PCE", "lasso, GP", "lasso, GP, logs"]
+NAMES = ["lasso", "GP", "KRG", "KPLS", "PCE", "lasso + GP", "on logs"]
 
 
 def lasso(x: Array, y: Array) -> Function:
@@ -89,11 +89,11 @@ def entrants(problem: Problem) -> dict[str, Fit]:
         ("KRG", partial(kriging, KRG, eval_noise=noisy), 20),
         ("KPLS", partial(kriging, KPLS, eval_noise=noisy, n_comp=3), 1100),
         ("PCE", sparse_chaos, 100),
-        ("lasso, GP", screened_process, np.inf),
+        ("lasso + GP", screened_process, np.inf),
     ]
     chosen = {name: standardised(fit) for name, fit, most in fits if problem.model.dimension <= most}
     if problem.truth.min() * problem.truth.max() > 0:
-        chosen["lasso, GP, logs"] = on_logs(problem.model)
+        chosen["on logs"] = on_logs(problem.model)
     return chosen
 
 
