@@ -78,7 +78,7 @@ impl<'a> Readings<'a> {
         if spread.len() > 2 * self.runs.dimension() + 10 {
             return Ok(self.least_squares(&spread));
         }
-        let sweeps = if start.is_some() { 32.0 } else { 64.0 } as usize;
+        let sweeps = if start.is_some() { 32 } else { 64 };
         Ok(self.sample(start.cloned(), sweeps, 48, random, cancel)?.gradient)
     }
 

@@ -73,14 +73,10 @@ impl Plain {
             .filter(|refit| refit.score() < share_to_beat * start.score());
         let (ridge, errors) = with_profile(best.unwrap_or(start), &runs, &typical, context.is_exact);
         let mut ridge = ridge.standardised(runs.domain);
-        let mut sizes: Vec<f64> = errors.iter().map(|error| error.abs()).collect();
-        sizes.sort_by(f64::total_cmp);
-        let typical_error = sizes.get(sizes.len() / 2).copied().unwrap_or(f64::INFINITY);
+        let typical_error = median_size(errors);
         if context.job.shape == Shape::Ridge && typical_error < SMOOTH * runs.deviation(runs.responses.view())
         {
-            let [from, to] = ridge.profile.range;
-            ridge.profile.range =
-                [(from - 0.2 * (to - from)).max(from.min(-1.0)), (to + 0.2 * (to - from)).min(to.max(1.0))];
+            ridge.profile.range = widened(ridge.profile.range);
         }
         Ok(Self { ridge, typical_error })
     }
@@ -143,6 +139,16 @@ fn with_profile(candidate: Candidate, runs: &Runs, typical: &Runs, is_exact: boo
         }
     }
     if with_line.score() <= tolerated { smoothed(runs, with_line) } else { smoothed(typical, candidate) }
+}
+
+fn median_size(mut errors: Vec<f64>) -> f64 {
+    errors.sort_by(|a, b| a.abs().total_cmp(&b.abs()));
+    errors.get(errors.len() / 2).map_or(f64::INFINITY, |error| error.abs())
+}
+
+/// By a fifth at each end, as far as [-1, 1] allows.
+fn widened([from, to]: [f64; 2]) -> [f64; 2] {
+    [(from - 0.2 * (to - from)).max(from.min(-1.0)), (to + 0.2 * (to - from)).min(to.max(1.0))]
 }
 
 fn best_of(runs: &Runs, axes: &[Axis]) -> Candidate {

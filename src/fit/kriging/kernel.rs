@@ -12,6 +12,8 @@ use crate::numerics::simd::{exp_m1, vectorised};
 
 /// The leading inputs that have factors of their own.
 const MOST_OWN: usize = 24;
+/// The prior standard deviation of the log of such a factor.
+const OWN_DEVIATION: f64 = 1.7;
 
 /// The hyperparameters that all inputs share. All but the last two are logs.
 #[derive(Clone, Copy)]
@@ -81,24 +83,24 @@ impl Prior {
     /// curves and interactions, and any other to be nearly linear.
     pub fn new(basis: &Basis, link: Link, is_rough: bool, is_exact: bool) -> Self {
         let either = |smooth: f64, rough: f64| if is_rough { rough } else { smooth };
-        // The mean and standard deviation of each, in the order of `Shared`.
-        let shared = [
-            (either(0.0, -1.5), 2.0),
-            (either(-6.0, -2.5), 3.0),
-            (either(-2.0, -0.7), 1.0),
-            (either(-1.5, 1.0), 1.5),
-            (either(-2.0, -0.5), 3.0),
-            (0.0, 1.0),
-            (-5.0, 2.5),
-            (-6.0, 3.0),
-            (-2.0, 0.8),
-            (-14.0, 5.0),
-            // What an exact evaluator showed as noise is mostly curvature, which the kernel can explain.
-            if is_exact { (-3.0, 3.0) } else { (0.0, 1.0) },
-            (link.bend, 1.0),
-            (link.power, 0.7 / (link.bend.abs() / 4.0).max(1.0)),
-        ];
-        let own = std::iter::repeat_n((0.0, 1.7), 3 * own_count(basis));
+        let mut shared = [(0.0, 0.0); SHARED];
+        let mut set = |which: Shared, mean: f64, deviation: f64| shared[which as usize] = (mean, deviation);
+        set(Shared::Linear, either(0.0, -1.5), 2.0);
+        set(Shared::Curved, either(-6.0, -2.5), 3.0);
+        set(Shared::CurveDecay, either(-2.0, -0.7), 1.0);
+        set(Shared::Rate, either(-1.5, 1.0), 1.5);
+        set(Shared::Joint, either(-2.0, -0.5), 3.0);
+        set(Shared::Tail, 0.0, 1.0);
+        set(Shared::CommonCurve, -5.0, 2.5);
+        set(Shared::Waves, -6.0, 3.0);
+        set(Shared::WaveDecay, -2.0, 0.8);
+        set(Shared::Nugget, -14.0, 5.0);
+        // What an exact evaluator showed as noise is mostly curvature, which the kernel can explain.
+        let (noise, noise_doubt) = if is_exact { (-3.0, 3.0) } else { (0.0, 1.0) };
+        set(Shared::Noise, noise, noise_doubt);
+        set(Shared::Bend, link.bend, 1.0);
+        set(Shared::Power, link.power, 0.7 / (link.bend.abs() / 4.0).max(1.0));
+        let own = std::iter::repeat_n((0.0, OWN_DEVIATION), 3 * own_count(basis));
         let (mean, deviation): (Vec<f64>, Vec<f64>) = shared.into_iter().chain(own).unzip();
         Self { mean: mean.into(), deviation: deviation.into(), range: link.range }
     }

@@ -25,6 +25,8 @@ use crate::cancel::{Cancel, Cancelled};
 use crate::numerics::minimize::{Effort, Evaluated, minimize};
 use crate::space::{Scale, Space};
 
+/// Evaluations of the likelihood that each recipe gets before any is dropped.
+const GLANCE: usize = 25;
 /// Hyperparameters are learned from at most this many probes, and this many other runs.
 const TUNING_RUNS: (usize, usize) = (200, 300);
 
@@ -61,7 +63,7 @@ impl Kriging {
             || gradient_under(link(1.0), runs, context),
         );
         let (in_logs, as_given) = (in_logs?, as_given?);
-        let glance = Effort { evaluations: effort.evaluations.min(25), ..effort };
+        let glance = Effort { evaluations: effort.evaluations.min(GLANCE), ..effort };
         let try_recipe = |&recipe: &Recipe| {
             let gradient = if recipe.power == 0.0 { &in_logs } else { &as_given };
             Self::untuned(runs, context, recipe, gradient.clone(), link(recipe.power)).tuned(

@@ -18,6 +18,12 @@ use crate::space::Domain;
 const MINOR: f64 = 0.3;
 /// The model's error is taken to be this until it has been measured.
 const USUAL_ERROR: f64 = 0.1;
+/// A gradient whose relative error is below this has its large entries in the right places.
+const ROUGHLY_FOUND: f64 = 0.3;
+/// A shared probe moves each input by this power of its variance; ½ would be a draw from the posterior.
+const FOCUS: f64 = 0.65;
+/// No input moves by more than this many steps, since one with little slope may still be curved.
+const FURTHEST: f64 = 6.0;
 
 /// What one output wants of the next round.
 struct Wish {
@@ -31,13 +37,19 @@ struct Wish {
     note: Note,
 }
 
+/// An output either wants probes, or only has its note carried on.
+enum Demand {
+    Probes(Box<Wish>),
+    Nothing(Note),
+}
+
 /// `None` when no output needs more probes, or the budget allows none.
 pub fn next_round(situation: &Situation) -> Result<Option<PlannedRound>, Cancelled> {
     let Some(base) = situation.base() else { return Ok(None) };
     let outputs = (0..situation.history.output_count()).into_par_iter();
-    let wishes: Vec<Result<Wish, Note>> =
-        outputs.map(|output| wish(situation, output, &base)).collect::<Result<_, _>>()?;
-    let open: Vec<&Wish> = wishes.iter().flatten().collect();
+    let demands: Vec<Demand> =
+        outputs.map(|output| demand(situation, output, &base)).collect::<Result<_, _>>()?;
+    let open: Vec<&Wish> = demands.iter().filter_map(Demand::wish).collect();
     let Some(size) = open.iter().map(|wish| wish.steps.len()).max() else { return Ok(None) };
 
     // Outputs take turns, and a different one begins each round.
@@ -54,8 +66,7 @@ pub fn next_round(situation: &Situation) -> Result<Option<PlannedRound>, Cancell
             wish.step * signs(base.len(), &mut situation.random(0)),
         ));
     }
-    let notes = wishes.into_iter().map(|wish| wish.map_or_else(|note| note, |wish| wish.into_note(&steps)));
-    let memo = Memo(notes.collect());
+    let memo = Memo(demands.into_iter().map(|demand| demand.into_note(&steps)).collect());
     Ok(Some(situation.round(
         Phase::Probing,
         steps.iter().map(|step| (Role::Probe, &base + step)).collect(),
@@ -63,18 +74,17 @@ pub fn next_round(situation: &Situation) -> Result<Option<PlannedRound>, Cancell
     )))
 }
 
-/// An output that wants no probes gives the note to carry on.
-fn wish(situation: &Situation, output: usize, base: &Array1<f64>) -> Result<Result<Wish, Note>, Cancelled> {
+fn demand(situation: &Situation, output: usize, base: &Array1<f64>) -> Result<Demand, Cancelled> {
     let (job, survey) = (situation.job, situation.survey(output));
     let count = probes_wanted(situation, output, &survey);
     let Some(base_row) = survey.runs.base().filter(|_| count > 0) else {
-        return Ok(Err(Note {
+        return Ok(Demand::Nothing(Note {
             chain: survey.note.chain,
             gradient_error: survey.note.gradient_error,
             ..Note::default()
         }));
     };
-    let (sweeps, draws) = if survey.is_exact() { (20, (60).max(2 * count)) } else { (10, 16) };
+    let (sweeps, draws) = if survey.is_exact() { (20, (2 * count).max(60)) } else { (10, 16) };
     let random = &mut situation.random(output + 1);
     let sampled = survey.readings(&survey.runs).sample(
         survey.note.chain.clone(),
@@ -86,19 +96,20 @@ fn wish(situation: &Situation, output: usize, base: &Array1<f64>) -> Result<Resu
     let step = survey.step(job);
     // Once exact probes have found the large entries, the posterior's widest axes pin down the rest.
     // Until then, and under noise, each probe is shared among all the inputs in doubt.
-    let is_refining = survey.is_exact() && survey.note.gradient_error.is_some_and(|error| error < 0.3);
+    let is_refining =
+        survey.is_exact() && survey.note.gradient_error.is_some_and(|error| error < ROUGHLY_FOUND);
     let mut axes = if is_refining { principal_axes(sampled.deviations.view(), count) } else { Vec::new() };
-    let amplitudes = sampled.suspicion.powf(0.65);
+    let amplitudes = sampled.suspicion.powf(FOCUS);
     axes.resize_with(count, || signs(base.len(), random) * &amplitudes);
     let steps = axes.iter().map(|axis| stretch(job.domain, base, axis, &sampled, step)).collect();
-    Ok(Ok(Wish {
+    Ok(Demand::Probes(Box::new(Wish {
         steps,
         gradient: sampled.gradient.mean * survey.gradient_length(),
         at_base: survey.runs.responses[base_row],
         step,
         is_exact: survey.is_exact(),
         note: Note { chain: Some(sampled.chain), ..Note::default() },
-    }))
+    })))
 }
 
 fn probes_wanted(situation: &Situation, output: usize, survey: &Survey) -> usize {
@@ -126,6 +137,22 @@ fn can_wait(situation: &Situation, output: usize, survey: &Survey) -> bool {
     survey.is_exact() && survey.note.gradient_error.is_some_and(is_minor)
 }
 
+impl Demand {
+    fn wish(&self) -> Option<&Wish> {
+        match self {
+            Self::Probes(wish) => Some(wish),
+            Self::Nothing(_) => None,
+        }
+    }
+
+    fn into_note(self, steps: &[Array1<f64>]) -> Note {
+        match self {
+            Self::Probes(wish) => wish.into_note(steps),
+            Self::Nothing(note) => note,
+        }
+    }
+}
+
 impl Wish {
     fn into_note(self, steps: &[Array1<f64>]) -> Note {
         let length = self.gradient.fold(0.0, |length, slope| slope.hypot(length));
@@ -151,7 +178,7 @@ fn stretch(
     sampled: &Sampled,
     step: f64,
 ) -> Array1<f64> {
-    let (importance, furthest) = (sampled.gradient.importance(), 6.0 * step);
+    let (importance, furthest) = (sampled.gradient.importance(), FURTHEST * step);
     let excursion = |probe: &Array1<f64>| probe.pow2().dot(&importance).sqrt();
     let length = step / excursion(axis).max(f64::MIN_POSITIVE);
     let typical = (axis.dot(axis) / axis.len() as f64).sqrt();
