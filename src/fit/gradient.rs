@@ -27,6 +27,10 @@ pub struct Gradient {
     pub mean: Array1<f64>,
     /// The posterior variance of each entry, and its variance over the domain where that is seen.
     pub doubt: Array1<f64>,
+    /// Smooth shapes over the order of the inputs, as rows, each as large as it is expected to be in the gradient.
+    pub trends: Array2<f64>,
+    /// The expected square of what each entry has beyond the trends.
+    pub beyond_trends: Array1<f64>,
 }
 
 /// A gradient with what a strategy needs to aim the next probes.
@@ -48,6 +52,10 @@ pub struct Readings<'a> {
 }
 
 impl Gradient {
+    pub fn without_trends(mean: Array1<f64>, doubt: Array1<f64>) -> Self {
+        Self { trends: Array2::zeros((0, mean.len())), beyond_trends: mean.pow2() + &doubt, mean, doubt }
+    }
+
     /// E[gᵢ²] as a share of E[‖g‖²].
     pub fn importance(&self) -> Array1<f64> {
         let squares = self.mean.pow2() + &self.doubt;
@@ -110,12 +118,15 @@ impl<'a> Readings<'a> {
             product(rows.slice(s![.., waves.clone()]), cosines.view()) + rows.slice(s![.., slopes])
         };
         let curves = CURVE_SIZE * &posterior.mean.slice(s![waves.end..]);
+        let squares = posterior.mean.pow2() + mean_squares(&posterior.deviations);
+        let trends = &cosines * &squares.slice(s![waves.clone()]).sqrt().insert_axis(Axis(1));
         let mean = fold(&posterior.mean.insert_axis(Axis(0))).remove_axis(Axis(0));
         let deviations = fold(&posterior.deviations);
-        let mut doubt = deviations.pow2().mean_axis(Axis(0)).expect("there are draws");
+        let mut doubt = mean_squares(&deviations);
         doubt.iter_mut().zip(curves).for_each(|(doubt, curve)| *doubt += curve * curve);
         let suspicion = posterior.variances.slice(s![..dimension]).to_owned();
-        Ok(Sampled { gradient: Gradient { mean, doubt }, deviations, suspicion, chain })
+        let gradient = Gradient { mean, doubt, trends, beyond_trends: squares.slice_move(s![slopes]) };
+        Ok(Sampled { gradient, deviations, suspicion, chain })
     }
 
     /// Points all over the cube also show an input that has no slope but a curve, so x² joins the unknowns.
@@ -170,8 +181,12 @@ impl<'a> Readings<'a> {
         let mean = factor.solve(points.t().dot(&values).view());
         let freedom = rows.len() - self.runs.dimension() - 1;
         let misfit = (values - points.dot(&mean)).pow2().sum() / freedom as f64;
-        Gradient { doubt: Array1::from_elem(mean.len(), misfit / typical), mean }
+        Gradient::without_trends(mean, Array1::from_elem(self.runs.dimension(), misfit / typical))
     }
+}
+
+fn mean_squares(draws: &Array2<f64>) -> Array1<f64> {
+    draws.pow2().mean_axis(Axis(0)).expect("there are draws")
 }
 
 /// Orthonormal rows cos(πk(i + ½)/d). Few inputs have no order worth using.

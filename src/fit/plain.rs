@@ -18,6 +18,8 @@ use crate::surrogate::{Axis, Correction};
 const MOST_RUNS: usize = 1500;
 /// A profile this exact is trusted a little beyond its samples, which seldom reach the ends of [-1, 1].
 const SMOOTH: f64 = 1e-5;
+/// A measured gradient needs no refit if the doubt about it is less than this share of its square.
+const PINNED: f64 = 1e-4;
 /// Distances from the base at which a radial function's centre is first looked for, either way.
 const CENTRE_DISTANCES: [f64; 9] = [0.1, 0.25, 0.5, 0.75, 1.0, 1.3, 1.8, 2.5, 4.0];
 
@@ -69,8 +71,11 @@ impl Plain {
         let start = best_of(&few, &axes);
         // A refit can bend the axis to suit the spline, so it must gain much to overrule exact probes.
         let share_to_beat = if context.is_measured() { 0.5 } else { 1.0 };
-        let best = refitted(&few, &start, gradient, context.cancel)?
-            .filter(|refit| refit.score() < share_to_beat * start.score());
+        let is_pinned = context.is_measured()
+            && context.job.shape == Shape::Ridge
+            && gradient.doubt.sum() < PINNED * gradient.mean.pow2().sum();
+        let refit = if is_pinned { None } else { refitted(&few, &start, gradient, context.cancel)? };
+        let best = refit.filter(|refit| refit.score() < share_to_beat * start.score());
         let (ridge, errors) = with_profile(best.unwrap_or(start), &runs, &typical, context.is_exact);
         let mut ridge = ridge.standardised(runs.domain);
         let typical_error = median_size(errors);

@@ -118,8 +118,8 @@ impl Runs {
     pub fn deviation(&self, values: ArrayView1<f64>) -> f64 {
         let typical =
             values.select(Axis(0), &self.positions(|row| matches!(row, Row::Spread(_) | Row::Base)));
-        let candidates = [standard_deviation(typical.view()), standard_deviation(values)];
-        candidates.into_iter().find(|deviation| deviation.is_normal()).unwrap_or(1.0)
+        let mut deviations = [typical.view(), values.reborrow()].into_iter().map(standard_deviation);
+        deviations.find(|deviation| deviation.is_normal()).unwrap_or(1.0)
     }
 
     /// A guess at the length of the gradient of `values`, from their spread.
@@ -144,10 +144,11 @@ pub fn extent(values: ArrayView1<f64>) -> [f64; 2] {
 pub fn standard_deviation(values: ArrayView1<f64>) -> f64 {
     let [least, greatest] = extent(values);
     if least >= greatest {
-        0.0
-    } else {
-        ((&values - least) / (greatest - least)).std(1.0) * (greatest - least)
+        return 0.0;
     }
+    let shares = (&values - least) / (greatest - least);
+    let gaps = &shares - shares.sum() / shares.len() as f64;
+    (gaps.dot(&gaps) / (gaps.len() - 1) as f64).sqrt() * (greatest - least)
 }
 
 fn label(samples: &[&Sample], points: &Array2<f64>) -> Vec<Row> {

@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, aview1, s};
 
 use crate::fit::gradient::Gradient;
+use crate::numerics::linalg::product;
 use crate::numerics::polynomial;
 use crate::numerics::warp::warp;
 
@@ -17,12 +18,16 @@ const FEW_INPUTS: usize = 12;
 pub const WAVES: usize = 7;
 const LOWEST_FREQUENCY: f64 = 0.55;
 
-/// Terms are laid out as: each degree of each leading input; each degree along the gradient; the waves.
+/// Terms are laid out as: each degree of each leading input; each degree along the gradient; the waves; the trends.
 #[derive(Clone, Debug)]
 pub struct Basis {
     pub bends: Vec<f64>,
     /// The share of the squared gradient that each input is expected to hold.
     pub importance: Array1<f64>,
+    /// The part of `importance` that `trends` leave to each input's own slope.
+    pub own_importance: Array1<f64>,
+    /// The gradient's smooth shapes in u, as rows. Without them, a few runs could not pin down many like slopes.
+    pub trends: Array2<f64>,
     /// The most important inputs, in falling order.
     pub leading: Vec<usize>,
     /// Legendre's, from degree 1 up.
@@ -54,17 +59,23 @@ impl Basis {
     pub fn new(bends: &[f64], gradient: &Gradient, evenness: f64, base: ArrayView1<f64>) -> Self {
         // An input whose slope is surely 0 gets little of it.
         let shares = gradient.importance().powf(0.2);
-        let importance = gradient.importance() * (1.0 - evenness) + &shares * (evenness / shares.sum());
+        let even = &shares * (evenness / shares.sum());
+        let importance = gradient.importance() * (1.0 - evenness) + &even;
         let mut leading: Vec<usize> = (0..bends.len()).collect();
         leading.sort_by(|&a, &b| importance[b].total_cmp(&importance[a]));
         leading.truncate(MOST_LEADING);
         let (origin, warp_slopes): (Vec<f64>, Vec<f64>) =
             bends.iter().zip(base).map(|(&bend, &x)| warp(bend, x)).unzip();
-        let mut direction = &gradient.mean / Array1::from(warp_slopes);
+        let whole = gradient.beyond_trends.sum() + gradient.trends.pow2().sum();
+        let to_share = (1.0 - evenness) / whole.max(f64::MIN_POSITIVE);
+        let own_importance = &gradient.beyond_trends * to_share + even;
+        let trends = &gradient.trends / &aview1(&warp_slopes) * to_share.sqrt() * 3f64.sqrt();
+        let mut direction = &gradient.mean / &aview1(&warp_slopes);
         direction /= direction.dot(&direction).sqrt().max(f64::MIN_POSITIVE);
         let polynomials =
             polynomial::legendre(if leading.len() <= FEW_INPUTS { DEGREES.0 } else { DEGREES.1 });
-        Self { bends: bends.to_vec(), importance, leading, polynomials, direction, origin: origin.into() }
+        let (bends, origin) = (bends.to_vec(), origin.into());
+        Self { bends, importance, own_importance, trends, leading, polynomials, direction, origin }
     }
 
     /// Where the terms of one degree, counted from 0, stand.
@@ -83,9 +94,17 @@ impl Basis {
         self.shared().end..self.shared().end + 2 * WAVES
     }
 
-    /// √(3·importance) for the inputs that do not lead, and 0 for those that do.
+    pub fn of_trends(&self) -> Range<usize> {
+        self.waves().end..self.waves().end + self.trends.nrows()
+    }
+
+    pub fn term_count(&self) -> usize {
+        self.of_trends().end
+    }
+
+    /// √(3·own importance) for the inputs that do not lead, and 0 for those that do.
     pub fn tail_scales(&self) -> Array1<f64> {
-        let mut scales = (3.0 * &self.importance).sqrt();
+        let mut scales = (3.0 * &self.own_importance).sqrt();
         self.leading.iter().for_each(|&input| scales[input] = 0.0);
         scales
     }
@@ -100,7 +119,8 @@ impl Basis {
         let shape = (points.nrows(), self.leading.len());
         let leading =
             Array2::from_shape_fn(shape, |(point, position)| offsets[[point, self.leading[position]]]);
-        let mut terms = Array2::zeros((points.nrows(), self.waves().end));
+        let mut terms = Array2::zeros((points.nrows(), self.term_count()));
+        terms.slice_mut(s![.., self.of_trends()]).assign(&product(offsets.view(), self.trends.t()));
         for ((mut terms, leading), along) in
             terms.rows_mut().into_iter().zip(leading.rows()).zip(offsets.dot(&self.direction))
         {

@@ -33,7 +33,7 @@ impl Kriging {
         let of_terms = weights.dot(&mean.points.terms) * &self.kernel.variances;
         let shared = of_terms.slice(s![basis.shared()]);
 
-        let mut slopes = Array1::zeros(basis.bends.len());
+        let mut slopes = of_terms.slice(s![basis.of_trends()]).dot(&basis.trends);
         if !mean.points.tail.is_empty() {
             slopes += &(weights.dot(&mean.points.tail) * basis.tail_scales() * self.kernel.tail);
         }

@@ -111,12 +111,14 @@ impl Prior {
         let own = |which: Own, position: usize| {
             own_index(basis, which, position).map_or(0.0, |index| values[index])
         };
-        let mut variances = Array1::zeros(basis.waves().end);
+        let mut variances = Array1::zeros(basis.term_count());
+        variances.slice_mut(s![basis.of_trends()]).fill(shared(Shared::Linear).exp());
         let mut rates = Array1::zeros(basis.leading.len());
         for (position, &input) in basis.leading.iter().enumerate() {
+            let linear = shared(Shared::Linear) + own(Own::Linear, position);
+            variances[position] = basis.own_importance[input] * linear.exp();
             // A slope can vanish by chance at the base, so curvature follows importance less closely.
-            let (importance, flattened) = (basis.importance[input].ln(), 0.75 * basis.importance[input].ln());
-            variances[position] = (importance + shared(Shared::Linear) + own(Own::Linear, position)).exp();
+            let flattened = 0.75 * basis.importance[input].ln();
             let curved = flattened + shared(Shared::Curved) + own(Own::Curved, position);
             for degree in 1..basis.polynomials.len() {
                 let decay = (degree - 1) as f64 * shared(Shared::CurveDecay);
@@ -166,6 +168,7 @@ impl Prior {
             add(Shared::WaveDecay, None, (index / 2) as f64 * slope);
         }
         add(Shared::Linear, Some(Shared::Tail as usize), slopes.tail);
+        add(Shared::Linear, None, slopes.variances.slice(s![basis.of_trends()]).sum());
         add(Shared::Joint, None, slopes.joint);
         add(Shared::Nugget, None, slopes.nugget);
         add(Shared::Noise, None, slopes.noise);

@@ -54,9 +54,16 @@ impl Link {
         let (bend, [low, high]) = (self.nonzero_bend(), self.range);
         let beyond = (2.5 / (bend.abs() * self.power.abs().max(1.0))).min(4.0);
         let logs = Array1::linspace(-beyond * bend, (1.0 + beyond) * bend, 48 + 4 * bend.abs() as usize);
-        let latents: Vec<f64> = logs.iter().map(|&log| self.latent(log)).collect();
-        let responses: Vec<f64> =
-            logs.iter().map(|log| low + (high - low) * log.exp_m1() / bend.exp_m1()).collect();
+        let response = |log: f64| low + (high - low) * log.exp_m1() / bend.exp_m1();
+        let mut knots: Vec<(f64, f64)> = logs.iter().map(|&log| (self.latent(log), response(log))).collect();
+        if self.power > 0.0 {
+            // A positive power comes to s = 0 at a finite z. Responses may yet change sign, so the line goes on.
+            if bend < 0.0 {
+                knots.reverse();
+            }
+            knots.splice(..0, straight_on(knots[1], knots[0]));
+        }
+        let (latents, responses): (Vec<f64>, Vec<f64>) = knots.into_iter().unzip();
         interpolated_profile(&latents, &responses)
     }
 
@@ -69,6 +76,13 @@ impl Link {
     fn nonzero_bend(&self) -> f64 {
         if self.bend.abs() < 1e-9 { 1e-9 } else { self.bend }
     }
+}
+
+/// Points on the line from `inner` through `outer`, at widening gaps, until z is well beyond [0, 1].
+fn straight_on(inner: (f64, f64), outer: (f64, f64)) -> impl Iterator<Item = (f64, f64)> {
+    let at = move |gaps: f64| (outer.0 + gaps * (outer.0 - inner.0), outer.1 + gaps * (outer.1 - inner.1));
+    let points = (0..200).map(move |count| at(4.0 * (1.25f64.powi(count + 1) - 1.0)));
+    points.take_while(|&(latent, _)| (-2.0..3.0).contains(&latent))
 }
 
 /// (eˣ − 1)/x.
@@ -87,6 +101,15 @@ mod tests {
         let range = [-100.0, -1.0];
         let (latents, _) = Link::natural(range, 0.0).apply(array![-10.0].view());
         assert!((latents[0] - 0.5).abs() < 1e-12);
+    }
+
+    #[test]
+    fn a_positive_power_lets_the_response_change_sign() {
+        for range in [[0.5, 9.0], [-9.0, -0.5]] {
+            let (inverse, beyond) =
+                (Link::natural(range, 1.0).inverse(), if range[0] > 0.0 { -0.5 } else { 1.5 });
+            assert!((inverse.value(beyond) - (range[0] + 8.5 * beyond)).abs() < 1e-6, "{range:?}");
+        }
     }
 
     #[test]

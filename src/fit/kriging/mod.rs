@@ -3,6 +3,7 @@
 //! Start at [`Kriging::search`]. `basis` and `kernel` define the model, `training` its likelihood, and
 //! `export` writes its mean out as a [`Correction`](crate::surrogate::Correction).
 
+mod average;
 mod basis;
 mod design;
 mod export;
@@ -158,6 +159,9 @@ fn recipes(runs: &Runs, space: &Space) -> Vec<Recipe> {
     // Inputs that act only through curvature or interaction have no slope to be found by.
     if runs.spread().len() >= 8 {
         recipes.push(Recipe { is_rough: true, ..plain });
+        if natural_bend(runs.range()).abs() > 1.0 {
+            recipes.push(Recipe { is_rough: true, power: 0.0, ..plain });
+        }
     }
     recipes
 }
@@ -195,8 +199,10 @@ mod tests {
         };
         let responses = points.outer_iter().map(simulator).collect();
         let runs = Runs { domain: Domain::Cube, points, responses, rows: (0..count).map(row).collect() };
-        let gradient =
-            Gradient { mean: normals(dimension, &mut random(2, 0)), doubt: Array1::ones(dimension) };
+        let gradient = Gradient {
+            trends: latin_hypercube(2, dimension, &mut random(4, 0)),
+            ..Gradient::without_trends(normals(dimension, &mut random(2, 0)), Array1::ones(dimension))
+        };
         let (job, cancel) = (&Job::new(Space::unit(dimension), 1), &Cancel::default());
         let context = Context {
             job,

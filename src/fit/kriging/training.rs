@@ -13,6 +13,8 @@ use crate::numerics::linalg::{Cholesky, product, squared_norms};
 
 /// Keeps the covariance positive definite, as a share of its diagonal.
 const JITTER: f64 = 1e-11;
+/// For the slopes along a link's two numbers, which are taken by differences.
+const LINK_STEP: f64 = 1e-6;
 
 pub struct Training<'a> {
     runs: &'a Runs,
@@ -80,19 +82,13 @@ impl<'a> Training<'a> {
         let joint = constant + sum_of_products(&inner, &bumps);
         let pulls = (bumps + kernel.joint) * &inner;
         let spreads = pulls.sum_axis(Axis(1)).dot(&leading.pow2()) - quadratic_forms(&pulls, leading);
-        let along_link = |[bend, power]: [f64; 2]| {
-            let moved = |sign: f64| {
-                let link = kernel.link;
-                let targets = self.targets(Link {
-                    bend: link.bend + sign * bend,
-                    power: link.power + sign * power,
-                    ..link
-                });
-                weights.dot(&targets.values) + kernel.noise * inner.diag().dot(&targets.noise)
-                    - targets.log_jacobian
-            };
-            (moved(1.0) - moved(-1.0)) / (2.0 * (bend + power))
+        // To first order, the misfit changes with the link as this does.
+        let linearised = |targets: &Targets| {
+            weights.dot(&targets.values) + kernel.noise * inner.diag().dot(&targets.noise)
+                - targets.log_jacobian
         };
+        let along_link = |moved: Link| (linearised(&self.targets(moved)) - linearised(&targets)) / LINK_STEP;
+        let link = kernel.link;
         let slopes = KernelSlopes {
             variances: quadratic_forms(&inner, terms) * &kernel.variances,
             tail: kernel.tail * sum_of_products(&inner, &self.tail_products),
@@ -100,7 +96,11 @@ impl<'a> Training<'a> {
             rates: -spreads * &kernel.rates,
             nugget,
             noise: kernel.noise * inner.diag().dot(&targets.noise),
-            link: [along_link([1e-4, 0.0]), along_link([0.0, 1e-4])],
+            link: [
+                Link { bend: link.bend + LINK_STEP, ..link },
+                Link { power: link.power + LINK_STEP, ..link },
+            ]
+            .map(along_link),
         };
         value.is_finite().then_some((value, slopes))
     }

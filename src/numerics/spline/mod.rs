@@ -47,14 +47,20 @@ impl Spline {
 
     /// The value and the first derivative, by de Boor's algorithm. The end pieces go on past the knots.
     pub fn value_and_slope(&self, t: f64) -> (f64, f64) {
-        let degree = self.degree;
+        // With the usual degree as a constant the loops unroll, and their divisions overlap.
+        if self.degree == 5 { self.de_boor(5, t) } else { self.de_boor(self.degree, t) }
+    }
+
+    #[inline(always)]
+    fn de_boor(&self, degree: usize, t: f64) -> (f64, f64) {
         let first = self.knots[degree + 1..self.coefficients.len()].partition_point(|&knot| knot <= t);
         let mut blend = [0.0; MAX_DEGREE + 1];
         blend[..=degree].copy_from_slice(&self.coefficients[first..=first + degree]);
         let mut slope = 0.0;
-        for level in 1..=degree {
-            for j in (level..=degree).rev() {
-                let (left, right) = (self.knots[first + j], self.knots[first + j + 1 + degree - level]);
+        let knots = &self.knots[first..][..2 * degree + 1];
+        for level in 1..degree + 1 {
+            for j in (level..degree + 1).rev() {
+                let (left, right) = (knots[j], knots[j + 1 + degree - level]);
                 slope = (blend[j] - blend[j - 1]) / (right - left);
                 blend[j] = blend[j - 1] + (t - left) * slope;
             }

@@ -101,6 +101,15 @@ fn a_near_ridge_gets_a_correction_and_honest_figures() {
 }
 
 #[test]
+fn a_smooth_dense_gradient_takes_fewer_calls_than_inputs() {
+    // The tip of a cantilever, from the thickness of each of its slices.
+    let slice = |(index, x): (usize, &f64)| (1.0 - index as f64 / 80.0).powi(2) / (1.0 + 0.2 * x).powi(3);
+    let tip = |x: &[f64]| x.iter().enumerate().map(slice).sum::<f64>();
+    let error = truth(&run(job(80, 60), tip), tip).0;
+    assert!(error < 0.1, "{error}");
+}
+
+#[test]
 fn a_corrections_gradient_is_that_of_its_values() {
     let output = &run(beam_job(30, 1), beam).outputs[0];
     let point = Array1::from(vec![0.3, 0.0, -0.7, 0.9, 0.1]);

@@ -19,7 +19,7 @@ pub struct Correction {
     /// How each input is warped; 0 leaves it as it is.
     pub bends: Vec<f64>,
     pub constant: f64,
-    /// For each input that is not leading, the coefficient of u.
+    /// For each input, the coefficient of u. A leading input has another in its curve.
     pub slopes: Vec<f64>,
     /// The positions of the inputs that `curves`, `rates` and `centers` are about.
     pub leading: Vec<usize>,
