@@ -51,6 +51,8 @@ def latent(correction: Json, x: Array) -> Array:
     u = np.column_stack([warp(bend, column) for bend, column in zip(correction["bends"], x.T, strict=True)])
     v = u[:, correction["leading"]]
     z = correction["constant"] + u @ correction["slopes"]
+    if squares := correction.get("squares"):
+        z += u**2 @ squares
     z += spline(correction["ridge"], u @ correction["direction"])
     for curve, column in zip(correction["curves"], v.T, strict=True):
         z += np.polyval(curve[::-1], column)

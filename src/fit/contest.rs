@@ -41,7 +41,7 @@ pub fn best_model(runs: &Runs, context: &Context, confirmed_noise: f64) -> Resul
             return Ok(as_plain(rivals.plain, runs, validation));
         }
     }
-    let rivals = Rivals::fit_finally(runs, context, THOROUGH)?;
+    let rivals = Rivals::fit(runs, context, THOROUGH)?;
     let summarise =
         |(_, correction): &(Kriging, Correction)| Summary::of(correction, &rivals.plain.ridge, context);
     let summary = rivals.kriged.as_ref().map(summarise).transpose()?;

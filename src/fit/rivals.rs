@@ -25,11 +25,6 @@ impl Rivals {
         Self::with(runs, context, |runs| Kriging::search(runs, context, effort))
     }
 
-    /// As [`Self::fit`], with the care that only the last model is worth.
-    pub fn fit_finally(runs: &Runs, context: &Context, effort: Effort) -> Result<Self, Cancelled> {
-        Self::with(runs, context, |runs| Kriging::search(runs, context, effort)?.averaged(runs, context))
-    }
-
     /// The plain model alone, if exact probes gave its axis and it explains the runs.
     pub fn if_true_ridge(runs: &Runs, context: &Context) -> Result<Option<Self>, Cancelled> {
         let plain = context.is_measured().then(|| Self::plain_only(runs, context)).transpose()?;

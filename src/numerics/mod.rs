@@ -1,7 +1,6 @@
 //! Mathematics that knows nothing of jobs.
 
 pub mod design;
-pub mod hamiltonian;
 pub mod linalg;
 pub mod minimize;
 pub mod mixture;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, aview1, s};
 
 use crate::fit::gradient::Gradient;
-use crate::numerics::linalg::product;
+use crate::numerics::linalg::{product, stack_rows};
 use crate::numerics::polynomial;
 use crate::numerics::warp::warp;
 
@@ -17,8 +17,13 @@ const FEW_INPUTS: usize = 12;
 /// Waves along the ridge, each as a cosine and a sine.
 pub const WAVES: usize = 7;
 const LOWEST_FREQUENCY: f64 = 0.55;
+/// With fewer inputs, their own curves can be learned one by one.
+const FEWEST_FOR_BOWLS: usize = 24;
 
-/// Terms are laid out as: each degree of each leading input; each degree along the gradient; the waves; the trends.
+/// Terms are laid out as: each degree of each leading input; each degree along the gradient; waves; trends; bowls.
+///
+/// The runs gave `direction`, so a term that is built on it must have no slope that they can see. It would explain
+/// them for free, however wrong the direction, and bring its curvature along.
 #[derive(Clone, Debug)]
 pub struct Basis {
     pub bends: Vec<f64>,
@@ -28,6 +33,9 @@ pub struct Basis {
     pub own_importance: Array1<f64>,
     /// The gradient's smooth shapes in u, as rows. Without them, a few runs could not pin down many like slopes.
     pub trends: Array2<f64>,
+    /// Rows of coefficients of (u − origin)²: curves that all the inputs share. Small as each is, together they
+    /// set the base far apart from the rest of the domain.
+    pub bowls: Array2<f64>,
     /// The most important inputs, in falling order.
     pub leading: Vec<usize>,
     /// Legendre's, from degree 1 up.
@@ -36,6 +44,8 @@ pub struct Basis {
     pub direction: Array1<f64>,
     /// u at the base. Measuring from it keeps the digits of small probes.
     pub origin: Array1<f64>,
+    /// Whether `direction` is the gradient at the origin, rather than its mean over the domain.
+    is_local: bool,
 }
 
 /// Points as rows.
@@ -56,7 +66,13 @@ impl Embedded {
 
 impl Basis {
     /// `evenness` is the share of importance that is spread over the inputs almost whatever their slopes.
-    pub fn new(bends: &[f64], gradient: &Gradient, evenness: f64, base: ArrayView1<f64>) -> Self {
+    pub fn new(
+        bends: &[f64],
+        gradient: &Gradient,
+        evenness: f64,
+        base: ArrayView1<f64>,
+        is_local: bool,
+    ) -> Self {
         // An input whose slope is surely 0 gets little of it.
         let shares = gradient.importance().powf(0.2);
         let even = &shares * (evenness / shares.sum());
@@ -74,8 +90,19 @@ impl Basis {
         direction /= direction.dot(&direction).sqrt().max(f64::MIN_POSITIVE);
         let polynomials =
             polynomial::legendre(if leading.len() <= FEW_INPUTS { DEGREES.0 } else { DEGREES.1 });
-        let (bends, origin) = (bends.to_vec(), origin.into());
-        Self { bends, importance, own_importance, trends, leading, polynomials, direction, origin }
+        let (bends, origin, bowls) = (bends.to_vec(), origin.into(), bowls(&direction));
+        Self {
+            bends,
+            importance,
+            own_importance,
+            trends,
+            bowls,
+            leading,
+            polynomials,
+            direction,
+            origin,
+            is_local,
+        }
     }
 
     /// Where the terms of one degree, counted from 0, stand.
@@ -84,7 +111,7 @@ impl Basis {
     }
 
     /// Where Σᵢ directionᵢ·P(uᵢ) stands for each degree above 1: a curve that all inputs share, in step with their
-    /// slopes. Degree 1 would count the probes twice, since they gave the direction.
+    /// slopes.
     pub fn shared(&self) -> Range<usize> {
         let start = self.polynomials.len() * self.leading.len();
         start..start + self.polynomials.len() - 1
@@ -98,8 +125,21 @@ impl Basis {
         self.waves().end..self.waves().end + self.trends.nrows()
     }
 
+    pub fn of_bowls(&self) -> Range<usize> {
+        self.of_trends().end..self.of_trends().end + self.bowls.nrows()
+    }
+
     pub fn term_count(&self) -> usize {
-        self.of_trends().end
+        self.of_bowls().end
+    }
+
+    /// The slope that is taken out of a shared curve at one input. Over the domain, Legendre's have none.
+    pub fn seen_slope(&self, degree: usize, input: usize) -> f64 {
+        if self.is_local {
+            polynomial::value_and_slope(&self.polynomials[degree], self.origin[input]).1
+        } else {
+            0.0
+        }
     }
 
     /// √(3·own importance) for the inputs that do not lead, and 0 for those that do.
@@ -121,6 +161,7 @@ impl Basis {
             Array2::from_shape_fn(shape, |(point, position)| offsets[[point, self.leading[position]]]);
         let mut terms = Array2::zeros((points.nrows(), self.term_count()));
         terms.slice_mut(s![.., self.of_trends()]).assign(&product(offsets.view(), self.trends.t()));
+        terms.slice_mut(s![.., self.of_bowls()]).assign(&product(offsets.pow2().view(), self.bowls.t()));
         for ((mut terms, leading), along) in
             terms.rows_mut().into_iter().zip(leading.rows()).zip(offsets.dot(&self.direction))
         {
@@ -131,22 +172,36 @@ impl Basis {
                         - polynomial::value(coefficients, origin);
                     terms[self.of_degree(degree).start + position] = term;
                     if degree > 0 {
-                        terms[self.shared().start + degree - 1] += self.direction[input] * term;
+                        let curve = term - self.seen_slope(degree, input) * offset;
+                        terms[self.shared().start + degree - 1] += self.direction[input] * curve;
                     }
                 }
             }
-            terms.slice_mut(s![self.waves()]).assign(&waves(along));
+            terms.slice_mut(s![self.waves()]).assign(&self.waves_at(along));
         }
         let has_tail = self.leading.len() < self.bends.len();
         let tail = if has_tail { offsets * self.tail_scales() } else { Array2::zeros((points.nrows(), 0)) };
         Embedded { terms, leading, tail }
     }
+
+    /// Waves in t = ⟨direction, u − origin⟩, less their slopes, so that they only add curvature.
+    pub fn waves_at(&self, along: f64) -> Array1<f64> {
+        let pair = |wave: usize| {
+            let frequency = LOWEST_FREQUENCY * (wave + 1) as f64;
+            // Over the domain √3·t is about standard normal, and E cos(ω·√3·t) = exp(−ω²/2).
+            let slope = if self.is_local { 1.0 } else { (-0.5 * frequency * frequency).exp() };
+            let phase = frequency * 3f64.sqrt() * along;
+            [-2.0 * (phase / 2.0).sin().powi(2), phase.sin() - slope * phase]
+        };
+        (0..WAVES).flat_map(pair).collect()
+    }
 }
 
-/// Waves in t = ⟨direction, u − origin⟩, less their tangents at the origin, so that they only add curvature.
-pub fn waves(along: f64) -> Array1<f64> {
-    let phase = |wave: usize| LOWEST_FREQUENCY * (wave + 1) as f64 * 3f64.sqrt() * along;
-    (0..WAVES)
-        .flat_map(|wave| [-2.0 * (phase(wave) / 2.0).sin().powi(2), phase(wave).sin() - phase(wave)])
-        .collect()
+/// One that is alike for all inputs, and one in step with their slopes, each with a variance of 1.
+fn bowls(direction: &Array1<f64>) -> Array2<f64> {
+    let dimension = direction.len();
+    let rows = [Array1::from_elem(dimension, (dimension as f64).sqrt().recip()), direction.clone()];
+    let count = if dimension < FEWEST_FOR_BOWLS { 0 } else { rows.len() };
+    // The variance of u² is 4/45.
+    stack_rows(dimension, rows.into_iter().take(count)) * (45f64.sqrt() / 2.0)
 }

@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, Axis, s};
 
 use super::Kriging;
-use super::basis::{Embedded, waves};
+use super::basis::Embedded;
 use super::training::{Targets, Training};
 use crate::fit::ridge::interpolated_profile;
 use crate::fit::runs::Runs;
@@ -37,7 +37,10 @@ impl Kriging {
         if !mean.points.tail.is_empty() {
             slopes += &(weights.dot(&mean.points.tail) * basis.tail_scales() * self.kernel.tail);
         }
-        let constant = mean.targets.centre + scale * mean.constant - slopes.dot(&basis.origin);
+        let mut squares = of_terms.slice(s![basis.of_bowls()]).dot(&basis.bowls);
+        slopes -= &(2.0 * &squares * &basis.origin);
+        let at_origin = slopes.dot(&basis.origin) + squares.dot(&basis.origin.pow2());
+        let constant = mean.targets.centre + scale * mean.constant - at_origin;
         let mut curves = Vec::new();
         for (position, &input) in basis.leading.iter().enumerate() {
             let mut curve = vec![0.0; basis.polynomials.len() + 1];
@@ -45,8 +48,10 @@ impl Kriging {
                 let in_step = if degree == 0 { 0.0 } else { shared[degree - 1] * basis.direction[input] };
                 let height = of_terms[basis.of_degree(degree).start + position] + in_step;
                 curve.iter_mut().zip(legendre).for_each(|(sum, coefficient)| *sum += height * coefficient);
+                curve[1] -= in_step * basis.seen_slope(degree, input);
             }
             curve[0] -= polynomial::value(&curve, basis.origin[input]);
+            curve[2] += std::mem::take(&mut squares[input]);
             curves.push(curve);
         }
         let centers = &mean.points.leading + &basis.origin.select(Axis(0), &basis.leading);
@@ -54,6 +59,7 @@ impl Kriging {
             bends: basis.bends.clone(),
             constant,
             slopes: slopes.to_vec(),
+            squares: if squares.iter().any(|&square| square != 0.0) { squares.to_vec() } else { Vec::new() },
             leading: basis.leading.clone(),
             curves,
             direction: basis.direction.to_vec(),
@@ -72,7 +78,7 @@ impl Kriging {
         let origin = self.basis.direction.dot(&self.basis.origin);
         let positions = Array1::linspace(origin - REACH, origin + REACH, 81).to_vec();
         let values: Vec<f64> =
-            positions.iter().map(|position| waves(position - origin).dot(&heights)).collect();
+            positions.iter().map(|position| self.basis.waves_at(position - origin).dot(&heights)).collect();
         interpolated_profile(&positions, &values)
     }
 

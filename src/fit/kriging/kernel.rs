@@ -26,6 +26,7 @@ pub enum Shared {
     Joint,
     Tail,
     CommonCurve,
+    Bowls,
     Waves,
     WaveDecay,
     Nugget,
@@ -92,6 +93,7 @@ impl Prior {
         set(Shared::Joint, either(-2.0, -0.5), 3.0);
         set(Shared::Tail, 0.0, 1.0);
         set(Shared::CommonCurve, -5.0, 2.5);
+        set(Shared::Bowls, -10.0, 3.5);
         set(Shared::Waves, -6.0, 3.0);
         set(Shared::WaveDecay, -2.0, 0.8);
         set(Shared::Nugget, -14.0, 5.0);
@@ -113,6 +115,7 @@ impl Prior {
         };
         let mut variances = Array1::zeros(basis.term_count());
         variances.slice_mut(s![basis.of_trends()]).fill(shared(Shared::Linear).exp());
+        variances.slice_mut(s![basis.of_bowls()]).fill(shared(Shared::Bowls).exp());
         let mut rates = Array1::zeros(basis.leading.len());
         for (position, &input) in basis.leading.iter().enumerate() {
             let linear = shared(Shared::Linear) + own(Own::Linear, position);
@@ -169,6 +172,7 @@ impl Prior {
         }
         add(Shared::Linear, Some(Shared::Tail as usize), slopes.tail);
         add(Shared::Linear, None, slopes.variances.slice(s![basis.of_trends()]).sum());
+        add(Shared::Bowls, None, slopes.variances.slice(s![basis.of_bowls()]).sum());
         add(Shared::Joint, None, slopes.joint);
         add(Shared::Nugget, None, slopes.nugget);
         add(Shared::Noise, None, slopes.noise);

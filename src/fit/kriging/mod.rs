@@ -3,7 +3,6 @@
 //! Start at [`Kriging::search`]. `basis` and `kernel` define the model, `training` its likelihood, and
 //! `export` writes its mean out as a [`Correction`](crate::surrogate::Correction).
 
-mod average;
 mod basis;
 mod design;
 mod export;
@@ -109,7 +108,7 @@ impl Kriging {
         let base =
             runs.base().map_or_else(|| Array1::zeros(bends.len()), |base| runs.points.row(base).to_owned());
         let evenness = if recipe.is_rough { 0.7 } else { 1e-3 };
-        let basis = Basis::new(&bends, &gradient, evenness, base.view());
+        let basis = Basis::new(&bends, &gradient, evenness, base.view(), context.is_measured());
         let prior = Prior::new(&basis, link, recipe.is_rough, context.is_exact);
         let best =
             Evaluated { point: vec![0.0; prior.mean.len()], value: f64::INFINITY, gradient: Vec::new() };

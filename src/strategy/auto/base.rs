@@ -12,8 +12,6 @@ use crate::sample::{Phase, PlannedRound, Role};
 use crate::space::{Domain, Shape};
 
 const MOST_BASES: usize = 3;
-/// The base lies this far off centre, where symmetry hides no input's slope.
-const OFF_CENTRE: f64 = 0.1;
 /// A mirrored probe is clean when the pair's midpoint misses the base by less than this share of a probe's change.
 const CLEAN: f64 = 0.01;
 
@@ -59,8 +57,14 @@ fn near_centre(situation: &Situation) -> Array1<f64> {
     match job.shape {
         // A radial function's gradient at the centre of the ball is as sparse as its own centre.
         Shape::Radial => Array1::zeros(signs.len()),
-        Shape::Ridge => OFF_CENTRE / job.domain.norm(signs.view()) * signs,
+        Shape::Ridge => off_centre(signs.len()) / job.domain.norm(signs.view()) * signs,
     }
+}
+
+/// Off centre, symmetry hides no input's slope. But curvature then adds to every slope, and among many inputs
+/// that noise takes many probes to resolve.
+fn off_centre(dimension: usize) -> f64 {
+    (3.0 / dimension as f64).clamp(0.05, 0.3)
 }
 
 /// The base, and scattered points that show how much the response varies and how many digits it has.

@@ -64,17 +64,9 @@ pub fn next_round(situation: &Situation) -> Result<PlannedRound, Cancelled> {
     Ok(situation.round(phase, points, &memo))
 }
 
-/// Two shares of uniform points. The rest are pushed towards the faces, where a smooth model is least sure.
 fn candidates(situation: &Situation) -> Array2<f64> {
     let count = (50_000 / situation.job.space.dimension()).clamp(16, 160);
-    let mut candidates = situation.scatter(CANDIDATE_SHARES * count, &mut situation.random(0));
-    if situation.job.domain == Domain::Cube {
-        for (index, mut point) in candidates.outer_iter_mut().enumerate().skip(2 * count) {
-            let push = 1.0 + 0.3 * (index % 3) as f64;
-            point.mapv_inplace(|x| (push * (x * std::f64::consts::FRAC_PI_2).sin()).clamp(-1.0, 1.0));
-        }
-    }
-    candidates
+    situation.scatter(CANDIDATE_SHARES * count, &mut situation.random(0))
 }
 
 fn draft(

@@ -16,6 +16,8 @@ use crate::space::Domain;
 
 /// Probes wait while the gradient's error is less than this share of the whole model's.
 const MINOR: f64 = 0.3;
+/// Below this error they go on all the same. Few more are needed, and a faint slope may be all that shows of a curve.
+const NEARLY_SETTLED: f64 = 0.01;
 /// The model's error is taken to be this until it has been measured.
 const USUAL_ERROR: f64 = 0.1;
 /// A gradient whose relative error is below this has its large entries in the right places.
@@ -133,7 +135,7 @@ fn probes_wanted(situation: &Situation, output: usize, survey: &Survey) -> usize
 /// A better gradient is no use while curvature and interactions cause most of the error.
 fn can_wait(situation: &Situation, output: usize, survey: &Survey) -> bool {
     let model_error = progress(situation, output, survey).last().map_or(USUAL_ERROR, |latest| latest.nrmse);
-    let is_minor = |error: f64| error < MINOR * model_error.min(1.5 * USUAL_ERROR);
+    let is_minor = |error: f64| (NEARLY_SETTLED..MINOR * model_error.min(1.5 * USUAL_ERROR)).contains(&error);
     survey.is_exact() && survey.note.gradient_error.is_some_and(is_minor)
 }
 

@@ -19,7 +19,7 @@ const EXACT_STEP: f64 = 0.03;
 /// Smaller steps would gain little, and might vanish where a simulator rounds its inputs.
 const LEAST_STEP: f64 = 1e-3;
 /// A gradient whose relative error is below this needs no more probes.
-const SETTLED: f64 = 3e-3;
+const SETTLED: f64 = 1.5e-3;
 
 pub struct Situation<'a> {
     pub job: &'a Job,

@@ -1,7 +1,8 @@
 //! The model that predicts when a function is only roughly a ridge: a kriging mean, written out.
 //!
 //! With uᵢ = warp(bendᵢ, xᵢ), it is link(z), where
-//! z = constant + ⟨slopes, u⟩ + Σ curves + ridge(⟨direction, u⟩) + Σⱼ weightⱼ·(exp(−½ Σ rate·(u − centerⱼ)²) − 1).
+//! z = constant + ⟨slopes, u⟩ + ⟨squares, u²⟩ + Σ curves + ridge(⟨direction, u⟩)
+//!   + Σⱼ weightⱼ·(exp(−½ Σ rate·(u − centerⱼ)²) − 1).
 
 mod sensitivity;
 
@@ -21,6 +22,9 @@ pub struct Correction {
     pub constant: f64,
     /// For each input, the coefficient of u. A leading input has another in its curve.
     pub slopes: Vec<f64>,
+    /// For each input, the coefficient of u². It is 0 at a leading input, and the list may be empty if it is 0 at all.
+    #[serde(default)]
+    pub squares: Vec<f64>,
     /// The positions of the inputs that `curves`, `rates` and `centers` are about.
     pub leading: Vec<usize>,
     /// For each leading input, a polynomial in u, by its coefficients from the constant up.
@@ -57,6 +61,9 @@ impl Correction {
         for (&input, curve) in self.leading.iter().zip(&self.curves) {
             gradient[input] += polynomial::value_and_slope(curve, warped[input]).1;
         }
+        for ((slope, square), u) in gradient.iter_mut().zip(&self.squares).zip(&warped) {
+            *slope += 2.0 * square * u;
+        }
         let exponents = self.exponents(&at_leading);
         for ((center, weight), exponent) in self.centers.iter().zip(&self.weights).zip(&exponents) {
             let height = weight * exponent.exp();
@@ -85,7 +92,7 @@ impl Correction {
     /// Roughly the multiplications in one [`Self::value`], for callers that bound their work.
     pub fn cost(&self) -> usize {
         let warped = self.bends.iter().filter(|&&bend| bend != 0.0).count();
-        200 + 3 * self.bends.len() + 40 * warped + self.weights.len() * (2 * self.leading.len() + 20)
+        200 + 5 * self.bends.len() + 40 * warped + self.weights.len() * (2 * self.leading.len() + 20)
     }
 
     /// From a model of the free inputs to the same model of all inputs.
@@ -93,6 +100,7 @@ impl Correction {
         Self {
             bends: space.pad(&self.bends),
             slopes: space.pad(&self.slopes),
+            squares: if self.squares.is_empty() { Vec::new() } else { space.pad(&self.squares) },
             direction: space.pad(&self.direction),
             leading: self.leading.iter().map(|&free| space.free()[free]).collect(),
             ..self
@@ -103,6 +111,7 @@ impl Correction {
     pub fn is_well_formed(&self, inputs: usize) -> bool {
         let leading = self.leading.len();
         [&self.bends, &self.slopes, &self.direction].iter().all(|list| list.len() == inputs)
+            && [0, inputs].contains(&self.squares.len())
             && self.leading.iter().all(|&input| input < inputs)
             && (self.curves.len(), self.rates.len(), self.centers.len())
                 == (leading, leading, self.weights.len())
@@ -127,10 +136,11 @@ impl Correction {
             .zip(&self.curves)
             .map(|(&input, curve)| polynomial::value(curve, warped[input]));
         let along_ridge = self.ridge.value(aview1(&self.direction).dot(warped));
-        self.constant + aview1(&self.slopes).dot(warped) + curves.sum::<f64>() + along_ridge
+        let squares: f64 = self.squares.iter().zip(warped).map(|(square, u)| square * u * u).sum();
+        self.constant + aview1(&self.slopes).dot(warped) + squares + curves.sum::<f64>() + along_ridge
     }
 
-    /// ∂z/∂u of the terms that every input has.
+    /// ∂z/∂u of the slopes and the ridge.
     fn flat_gradient(&self, warped: &Array1<f64>) -> Array1<f64> {
         let direction = aview1(&self.direction);
         &direction * self.ridge.value_and_slope(direction.dot(warped)).1 + aview1(&self.slopes)

@@ -50,22 +50,27 @@ impl Correction {
     }
 
     /// For each input, the sum over the points of the response's variance as that input alone moves;
-    /// and the responses. An input that is not leading moves z so little that its slope will do.
+    /// and the responses. An input that is not leading moves z so little that its slope and square will do.
     fn conditional_variances(&self, units: Vec<Array1<f64>>) -> (Array1<f64>, Vec<f64>) {
         let warped: Vec<Array1<f64>> = units.iter().map(|unit| self.warped(unit.view())).collect();
-        let (mut latents, mut responses) = (Vec::new(), Vec::new());
+        let (mut latents, mut responses, mut squared_link_slopes) = (Vec::new(), Vec::new(), 0.0);
         let mut exponents = Array2::zeros((warped.len(), self.weights.len()));
         let mut sums = Array1::zeros(self.bends.len());
         for (point, mut row) in warped.iter().zip(exponents.rows_mut()) {
             let own = self.exponents(&self.at_leading(point));
             let latent = self.trend(point) + self.bumps(&own);
             let (response, slope) = self.response(latent);
-            sums += &(self.flat_gradient(point) * (slope / self.response_scale())).pow2();
+            let link_slope = slope / self.response_scale();
+            sums += &(self.flat_gradient(point) * link_slope).pow2();
+            squared_link_slopes += link_slope * link_slope;
             row.assign(&aview1(&own));
             latents.push(latent);
             responses.push(response / self.response_scale());
         }
         sums.zip_mut_with(&aview1(&self.bends), |sum, &bend| *sum *= variance(nodes(bend)));
+        for ((sum, square), &bend) in sums.iter_mut().zip(&self.squares).zip(&self.bends) {
+            *sum += squared_link_slopes * variance(nodes(bend).map(|u| square * u * u));
+        }
         for (position, &input) in self.leading.iter().enumerate() {
             sums[input] = self.sweep(position, &warped, &latents, &exponents);
         }

@@ -65,6 +65,7 @@ async fn python_reads_a_correction() {
     let correction = &mut surrogate["outputs"][1]["correction"];
     correction["bends"] = json!([0.0, 0.5, -0.7, 0.0]);
     correction["slopes"] = json!([0.0, 0.1, -0.2, 0.3]);
+    correction["squares"] = json!([0.0, -0.2, 0.1, 0.15]);
     correction["direction"] = json!([0.0, 0.5, 0.3, -0.2]);
     correction["ridge"] = json!({
         "degree": 2, "knots": [-1, -1, -1, 1, 1, 1], "coefficients": [0.1, -0.1, 0.2], "range": [-0.5, 0.5],
