@@ -1,18 +1,17 @@
 //! The response's slope along every input, from far fewer runs than there are inputs.
 
-use std::f64::consts::PI;
-
 use ndarray::{Array1, Array2, ArrayView1, Axis, s};
 
 use super::runs::{Row, Runs};
+use super::trends;
 use crate::cancel::{Cancel, Cancelled};
 use crate::numerics::design::Random;
-use crate::numerics::linalg::{Cholesky, product};
+use crate::numerics::linalg::{Cholesky, product, stack_rows};
 use crate::numerics::mixture::{Chain, Regression};
 use crate::space::Domain;
 
-/// Smooth trends over the order of the inputs. They recover the dense gradient of a discretised shape.
-const COSINES: usize = 16;
+/// The shapes that are kept as a gradient's `trends`.
+const MOST_TRENDS: usize = 48;
 /// A step that should change the response by e misses the straight line by about CURVATURE·e²/‖g‖.
 pub const CURVATURE: f64 = 0.2;
 /// Multiplications that one estimate may take. Past it, the sampler makes fewer sweeps.
@@ -99,33 +98,33 @@ impl<'a> Readings<'a> {
         cancel: &Cancel,
     ) -> Result<Sampled, Cancelled> {
         let dimension = self.runs.dimension();
-        let cosines = cosines(dimension);
+        let shapes = trends::shapes(dimension);
         let negligible = if self.runs.probes().is_empty() || self.sees_curves() {
             1e-4
         } else {
             (0.3 * self.noise).clamp(1e-7, 1e-3)
         };
-        let (slopes, waves) = (..dimension, dimension..dimension + cosines.nrows());
-        let unknowns = waves.end + if self.sees_curves() { dimension } else { 0 };
+        let (slopes, smooth) = (..dimension, dimension..dimension + shapes.nrows());
+        let unknowns = smooth.end + if self.sees_curves() { dimension } else { 0 };
         let resumed = start.filter(|chain| chain.variances().len() == unknowns);
         let mut chain = resumed.unwrap_or_else(|| Chain::new(unknowns, 2.0, negligible));
-        let regression = self.regression(&cosines, &chain.variances());
+        let regression = self.regression(&shapes, &chain.variances());
         let work = regression.columns.len() * regression.observed.len() * 4;
         let sweeps = sweeps.min(WORK / work.max(1)).max(4);
         let posterior = chain.sample(&regression, sweeps, draws, random, cancel)?;
 
         let fold = |rows: &Array2<f64>| {
-            product(rows.slice(s![.., waves.clone()]), cosines.view()) + rows.slice(s![.., slopes])
+            product(rows.slice(s![.., smooth.clone()]), shapes.view()) + rows.slice(s![.., slopes])
         };
-        let curves = CURVE_SIZE * &posterior.mean.slice(s![waves.end..]);
+        let curves = CURVE_SIZE * &posterior.mean.slice(s![smooth.end..]);
         let squares = posterior.mean.pow2() + mean_squares(&posterior.deviations);
-        let trends = &cosines * &squares.slice(s![waves.clone()]).sqrt().insert_axis(Axis(1));
+        let (trends, of_lesser) = largest_shapes(&shapes, squares.slice(s![smooth.clone()]));
         let mean = fold(&posterior.mean.insert_axis(Axis(0))).remove_axis(Axis(0));
         let deviations = fold(&posterior.deviations);
         let mut doubt = mean_squares(&deviations);
         doubt.iter_mut().zip(curves).for_each(|(doubt, curve)| *doubt += curve * curve);
         let suspicion = posterior.variances.slice(s![..dimension]).to_owned();
-        let gradient = Gradient { mean, doubt, trends, beyond_trends: squares.slice_move(s![slopes]) };
+        let gradient = Gradient { mean, doubt, trends, beyond_trends: of_lesser + squares.slice(s![slopes]) };
         Ok(Sampled { gradient, deviations, suspicion, chain })
     }
 
@@ -135,7 +134,7 @@ impl<'a> Readings<'a> {
     }
 
     /// Every run as a step from the base, or from the centre where there is no base.
-    fn regression(&self, cosines: &Array2<f64>, variances: &Array1<f64>) -> Regression {
+    fn regression(&self, shapes: &Array2<f64>, variances: &Array1<f64>) -> Regression {
         let (runs, dimension) = (self.runs, self.runs.dimension());
         let mut rows = runs.thinned(MOST_ROWS, MOST_ROWS);
         rows.retain(|&row| {
@@ -143,18 +142,17 @@ impl<'a> Readings<'a> {
         });
         let origin =
             runs.base().map_or_else(|| Array1::zeros(dimension), |base| runs.points.row(base).to_owned());
-        let waves = dimension..dimension + cosines.nrows();
-        let from_cosines = variances.slice(s![waves.clone()]).sum() / dimension as f64;
-        let weights = &variances.slice(s![..dimension]) + from_cosines;
+        let smooth = dimension..dimension + shapes.nrows();
+        let from_shapes = variances.slice(s![smooth.clone()]).sum() / dimension as f64;
+        let weights = &variances.slice(s![..dimension]) + from_shapes;
         let mut columns = Array2::zeros((variances.len(), rows.len()));
         let mut misfit = Array1::zeros(rows.len());
         for (position, &row) in rows.iter().enumerate() {
             let step = &runs.points.row(row) - &origin;
             columns.slice_mut(s![..dimension, position]).assign(&step);
-            columns.slice_mut(s![waves.clone(), position]).assign(&cosines.dot(&step));
             if self.sees_curves() {
                 let curves = runs.points.row(row).mapv(|x| CURVE_SIZE * 2.0 * (x * x - 1.0 / 3.0));
-                columns.slice_mut(s![waves.end.., position]).assign(&curves);
+                columns.slice_mut(s![smooth.end.., position]).assign(&curves);
             }
             let excursion = match runs.rows[row] {
                 Row::Probe => step.pow2().dot(&weights) / weights.sum(),
@@ -162,6 +160,8 @@ impl<'a> Readings<'a> {
             };
             misfit[position] = (CURVATURE * excursion).powi(2);
         }
+        let along_shapes = product(shapes.view(), columns.slice(s![..dimension, ..]));
+        columns.slice_mut(s![smooth, ..]).assign(&along_shapes);
         let noise = self.noise.powi(2).max(1e-20);
         let shift = if runs.probes().is_empty() || self.sees_curves() { 10.0 } else { noise };
         let (observed, noise) = (self.values.select(Axis(0), &rows), Array1::from_elem(rows.len(), noise));
@@ -185,15 +185,18 @@ impl<'a> Readings<'a> {
     }
 }
 
-fn mean_squares(draws: &Array2<f64>) -> Array1<f64> {
-    draws.pow2().mean_axis(Axis(0)).expect("there are draws")
+/// The shapes with the largest expected `squares`, at those sizes; and what the others add to each entry's square.
+fn largest_shapes(shapes: &Array2<f64>, squares: ArrayView1<f64>) -> (Array2<f64>, Array1<f64>) {
+    let mut order: Vec<usize> = (0..squares.len()).collect();
+    order.sort_by(|&a, &b| squares[b].total_cmp(&squares[a]));
+    let mut of_lesser = Array1::zeros(shapes.ncols());
+    for lesser in order.split_off(order.len().min(MOST_TRENDS)) {
+        of_lesser.zip_mut_with(&shapes.row(lesser), |sum, height| *sum += squares[lesser] * height * height);
+    }
+    let sized = order.iter().map(|&shape| squares[shape].sqrt() * &shapes.row(shape));
+    (stack_rows(shapes.ncols(), sized), of_lesser)
 }
 
-/// Orthonormal rows cos(πk(i + ½)/d). Few inputs have no order worth using.
-fn cosines(dimension: usize) -> Array2<f64> {
-    let count = COSINES.min(dimension / 4) * usize::from(dimension > COSINES);
-    Array2::from_shape_fn((count, dimension), |(wave, input)| {
-        let height = (if wave == 0 { 1.0 } else { 2.0 } / dimension as f64).sqrt();
-        height * (PI * wave as f64 * (input as f64 + 0.5) / dimension as f64).cos()
-    })
+fn mean_squares(draws: &Array2<f64>) -> Array1<f64> {
+    draws.pow2().mean_axis(Axis(0)).expect("there are draws")
 }

@@ -16,6 +16,7 @@ mod plain;
 pub mod ridge;
 pub mod rivals;
 pub mod runs;
+mod trends;
 pub mod validate;
 
 pub use self::assemble::{Fitted, assemble};

@@ -110,8 +110,33 @@ fn a_smooth_dense_gradient_takes_fewer_calls_than_inputs() {
 }
 
 #[test]
+fn a_field_on_a_grid_takes_far_fewer_calls_than_cells() {
+    for columns in [20, 25] {
+        let weight = |cell: usize| {
+            let (row, column) = ((cell / columns) as f64, (cell % columns) as f64);
+            1.0 / (30.0 + (row - 6.0).powi(2) + (column - 13.0).powi(2))
+        };
+        let resistance =
+            |x: &[f64]| x.iter().enumerate().map(|(cell, x)| weight(cell) / (1.0 + 0.3 * x)).sum();
+        let error = truth(&run(job(400, 90), resistance), resistance).0;
+        assert!(error < 0.2, "{columns} columns: {error}");
+    }
+}
+
+#[test]
+fn many_slight_curves_that_lift_the_domain_above_the_base_are_modelled() {
+    let bowl = |x: &[f64]| x.iter().map(|x| x + 0.5 * x * x).sum::<f64>();
+    let surrogate = run(job(150, 50), bowl);
+    let error = truth(&surrogate, bowl).0;
+    assert!(error < 0.1, "{error}");
+    let shares: f64 = surrogate.outputs[0].sensitivity.iter().sum();
+    assert!((shares - 1.0).abs() < 0.15, "{shares}");
+}
+
+#[test]
 fn a_corrections_gradient_is_that_of_its_values() {
-    let output = &run(beam_job(30, 1), beam).outputs[0];
+    let mut output = run(beam_job(30, 1), beam).outputs.remove(0);
+    output.correction.as_mut().unwrap().squares = vec![0.02, 0.0, -0.03, 0.01, 0.04];
     let point = Array1::from(vec![0.3, 0.0, -0.7, 0.9, 0.1]);
     for (input, slope) in output.gradient(point.view(), Model::Best).into_iter().enumerate() {
         let moved = |by: f64| {

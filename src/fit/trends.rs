@@ -1,0 +1,112 @@
+//! Smooth shapes over the order of the inputs. The gradient of a discretised field or outline is dense, but
+//! it is a sum of a few of these.
+//!
+//! Nothing tells how the inputs are laid out, so each likely grid lends some shapes, and the runs choose.
+
+use std::f64::consts::PI;
+
+use ndarray::{Array1, Array2};
+
+use crate::numerics::linalg::stack_rows;
+
+/// Fewer inputs have no order worth using.
+const FEWEST_INPUTS: usize = 17;
+const SHORTEST_SIDE: usize = 6;
+/// A grid's longer side is at most this many times its shorter.
+const MOST_ASPECT: usize = 4;
+const LINE_COSINES: usize = 16;
+const GRID_COSINES: usize = 24;
+const MOST_IN_A_LAYER: usize = 256;
+/// The standard deviation of a bump, as a share of the distance between bumps.
+const BUMP_WIDTH: f64 = 0.6;
+
+/// Rows of length 1.
+pub fn shapes(dimension: usize) -> Array2<f64> {
+    let mut rows = Vec::new();
+    for sides in grids(dimension) {
+        rows.extend(cosines(&sides));
+        if sides.len() > 1 && sides.iter().all(|&side| side == sides[0]) {
+            rows.extend(bumps(&sides));
+        }
+    }
+    stack_rows(dimension, rows.into_iter().map(|row| &row / row.dot(&row).sqrt()))
+}
+
+/// The sides of a line, of rectangles and of a cube with so many cells.
+fn grids(cells: usize) -> Vec<Vec<usize>> {
+    let line = (cells >= FEWEST_INPUTS).then(|| vec![cells]);
+    let sides = || SHORTEST_SIDE..=cells / SHORTEST_SIDE;
+    let rectangles = sides().map(|side| [side, cells / side]).filter(|&[rows, columns]| {
+        rows * columns == cells && rows.max(columns) <= MOST_ASPECT * rows.min(columns)
+    });
+    let cube = sides().find(|&side| side.checked_pow(3) == Some(cells)).map(|side| vec![side; 3]);
+    line.into_iter().chain(rectangles.map(Vec::from)).chain(cube).collect()
+}
+
+/// The slowest waves. On a grid, one that varies only from row to row is a wave of the line already.
+fn cosines(sides: &[usize]) -> Vec<Array1<f64>> {
+    let cells: usize = sides.iter().product();
+    let count = if sides.len() == 1 { LINE_COSINES.min(cells / 4) } else { GRID_COSINES.min(cells / 8) };
+    let mut modes = cells_of(sides.len(), LINE_COSINES);
+    modes.retain(|mode| sides.len() == 1 || mode[1..].iter().any(|&waves| waves > 0));
+    modes.sort_by_key(|mode| mode.iter().map(|waves| waves * waves).sum::<usize>());
+    let shape = |mode: &Vec<usize>| separable(sides, |axis, place| (PI * mode[axis] as f64 * place).cos());
+    modes.iter().take(count).map(shape).collect()
+}
+
+/// Bumps that tile a square or a cube, in layers that are each half as fine as the last.
+fn bumps(sides: &[usize]) -> Vec<Array1<f64>> {
+    let finest = (0..=sides[0] / 2)
+        .take_while(|across| across.pow(sides.len() as u32) <= MOST_IN_A_LAYER)
+        .last()
+        .unwrap_or(0);
+    let layers =
+        std::iter::successors(Some(finest), |across| Some(across / 2)).take_while(|&across| across > 1);
+    let layer = |across: usize| {
+        cells_of(sides.len(), across).into_iter().map(move |bump| {
+            separable(sides, |axis, place| {
+                let distance = (place * across as f64 - bump[axis] as f64 - 0.5) / BUMP_WIDTH;
+                if distance.abs() < 5.0 { (-0.5 * distance * distance).exp() } else { 0.0 }
+            })
+        })
+    };
+    layers.flat_map(layer).collect()
+}
+
+/// Every list of `axes` numbers below `across`.
+fn cells_of(axes: usize, across: usize) -> Vec<Vec<usize>> {
+    let digits = |cell: usize| (0..axes as u32).map(|axis| cell / across.pow(axis) % across).collect();
+    (0..across.pow(axes as u32)).map(digits).collect()
+}
+
+/// Π factor(axis, place) at each cell, where places run from 0 to 1 and the last axis runs fastest.
+fn separable(sides: &[usize], factor: impl Fn(usize, f64) -> f64) -> Array1<f64> {
+    let extend = |outer: Vec<f64>, (axis, &side): (usize, &usize)| {
+        let inner: Vec<f64> = (0..side).map(|cell| factor(axis, (cell as f64 + 0.5) / side as f64)).collect();
+        let mut products = Vec::with_capacity(outer.len() * side);
+        outer.iter().for_each(|outer| products.extend(inner.iter().map(|inner| outer * inner)));
+        products
+    };
+    sides.iter().enumerate().fold(vec![1.0], extend).into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_likely_grid_is_tried() {
+        assert!(grids(16).is_empty());
+        assert_eq!(grids(101), [[101]]);
+        assert_eq!(grids(512), [vec![512], vec![16, 32], vec![32, 16], vec![8, 8, 8]]);
+    }
+
+    #[test]
+    fn shapes_have_length_one_and_stay_few() {
+        for dimension in (1..260).chain([1000, 5040, 10_000]) {
+            let shapes = shapes(dimension);
+            assert!(shapes.nrows() <= dimension.min(600), "{dimension}: {}", shapes.nrows());
+            assert!(shapes.outer_iter().all(|shape| (shape.dot(&shape) - 1.0).abs() < 1e-9), "{dimension}");
+        }
+    }
+}
