@@ -3,6 +3,8 @@
 //! It minimises Σ(yᵢ − g(tᵢ))² + n·ℓ²ᵏ·∫(g⁽ᵏ⁾)² over quintic splines, on a span scaled to 1. The length ℓ is
 //! about the distance over which samples are averaged. On exact samples it shrinks until g interpolates.
 
+use std::array::from_fn;
+
 use super::Spline;
 use super::banded::{Row, Triangle};
 use super::basis::Basis;
@@ -16,6 +18,11 @@ const LEAST_LENGTH: f64 = 0.005;
 /// Cross-validation alone now and then picks a wiggly fit by chance, so a fit with a parameter for each site
 /// must do better by e to this power.
 const PARSIMONY: f64 = 3.0;
+/// Leaving out sites cannot see a swing in a wide gap between them. One that goes beyond the samples by their
+/// whole range multiplies a fit's score by this.
+const SWING_COST: f64 = 100.0;
+/// Swings are looked for at so many places.
+const LOOKOUTS: usize = 16;
 /// Below this, 1 − leverage is mostly rounding error.
 const LEAST_SLACK: f64 = 1e-9;
 
@@ -40,7 +47,10 @@ pub fn smooth(positions: &[f64], values: &[f64]) -> Smoothing {
     let means = sites.means(&values.iter().map(|value| (value - level) / size).collect::<Vec<_>>());
     let basis = Basis::for_smoothing(&sites);
     let rows: Vec<Row> = sites.positions.iter().map(|&position| basis.row(position)).collect();
-    let best = Problem { counts: &sites.counts, rows: &rows, means: &means }.best_fit(&basis);
+    let [from, to] = sites.span();
+    let lookout = |index: usize| basis.row(from + (to - from) * (index as f64 + 0.5) / LOOKOUTS as f64);
+    let problem = Problem { counts: &sites.counts, rows: &rows, means: &means, lookouts: from_fn(lookout) };
+    let best = problem.best_fit(&basis);
 
     let restore = |value: f64| level + size * value;
     let coefficients: Vec<f64> = best.system.solve().into_iter().map(restore).collect();
@@ -79,6 +89,7 @@ struct Problem<'a> {
     counts: &'a [f64],
     rows: &'a [Row],
     means: &'a [f64],
+    lookouts: [Row; LOOKOUTS],
 }
 
 struct Fit {
@@ -132,6 +143,16 @@ impl Problem<'_> {
             fit.saturated |= 1.0 - leverage < LEAST_SLACK;
         }
         fit.score *= (PARSIMONY * fit.freedom / self.rows.len() as f64).exp();
+        fit.score *= 1.0 + SWING_COST * self.swing(&coefficients).powi(2);
         fit
+    }
+
+    /// How far the spline goes beyond the samples, as a share of their range.
+    fn swing(&self, coefficients: &[f64]) -> f64 {
+        let widen = |[low, high]: [f64; 2], &mean: &f64| [mean.min(low), mean.max(high)];
+        let [low, high] = self.means.iter().fold([f64::MAX, f64::MIN], widen);
+        let values = self.lookouts.iter().map(|row| row.dot(coefficients));
+        let beyond = values.fold(0.0, |beyond: f64, value| beyond.max(low - value).max(value - high));
+        if high > low { beyond / (high - low) } else { 0.0 }
     }
 }

@@ -55,6 +55,17 @@ fn smoothing_averages_noise_away_whatever_the_offset() {
 }
 
 #[test]
+fn smoothing_does_not_swing_in_a_wide_gap() {
+    let positions = [
+        -0.7809, -0.7766, -0.6459, -0.5822, -0.5097, -0.4784, -0.4662, -0.2252, 0.0379, 0.6881, 0.7236,
+        0.7471,
+    ];
+    let values = [3.046, 3.398, 2.006, 1.853, 1.819, 1.368, 1.144, 0.271, -0.01, 1.828, 1.832, 2.756];
+    let in_gap = smooth(&positions, &values).spline.value(0.4);
+    assert!((0.0..1.5).contains(&in_gap), "{in_gap}");
+}
+
+#[test]
 fn held_out_predictions_do_not_lean_on_copies() {
     let positions = scattered(100, 4).repeat(2);
     let values = sampled(&positions[..100], bend, 0.1).repeat(2);

@@ -20,10 +20,12 @@ pub fn next_round(situation: &Situation) -> Option<PlannedRound> {
     let Some(base) = situation.base() else {
         return is_worth_having(situation).then(|| open(situation, near_centre(situation)));
     };
+    // A move wastes the probes, so a base that is merely poor is left only once, and at once.
+    let can_be_choosy = situation.job.shape == Shape::Ridge && situation.history.rounds.len() == 2;
     let (mut is_bad, mut is_probed, mut is_rough, mut step) = (None, false, false, 0.0f64);
     for output in 0..situation.history.output_count().max(1) {
         let survey = situation.survey(output);
-        if survey.runs.base().is_none() || survey.is_flat {
+        if survey.runs.base().is_none() || survey.is_flat || can_be_choosy && survey.is_nearly_flat() {
             is_bad = is_bad.or_else(|| better_base(situation, &survey));
         } else if survey.varies() {
             is_probed = true;

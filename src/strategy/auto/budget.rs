@@ -68,7 +68,7 @@ pub fn probe_allowance(job: &Job, given: usize, is_exact: bool) -> usize {
         // Noise calls for the longest steps there are. On the cube scattered points are that long already,
         // while on a ball of many inputs they barely move the response.
         None if job.domain == Domain::Cube || runs >= 4 * dimension => 0,
-        None => affordable.min((job.budget as f64 * 0.7) as usize),
+        None => affordable,
     }
 }
 

@@ -16,6 +16,8 @@ pub struct Note {
     pub chain: Option<Chain>,
     /// The gradient's relative error when this output last had probes, if it has none in this round.
     pub gradient_error: Option<f64>,
+    /// The same after each round of probes before that, the latest last.
+    pub earlier_errors: Vec<f64>,
     /// The response that was expected at each point of the round, before it was asked for.
     pub expected: Vec<Option<f64>>,
     /// For each probe, the miss that would mean a gradient as wrong as it is long.

@@ -18,6 +18,8 @@ use crate::space::Domain;
 const MINOR: f64 = 0.3;
 /// Below this error they go on all the same. Few more are needed, and a faint slope may be all that shows of a curve.
 const NEARLY_SETTLED: f64 = 0.01;
+/// After so many rounds near that error, it is put down to the probes' own curvature.
+const PATIENCE: usize = 3;
 /// The model's error is taken to be this until it has been measured.
 const USUAL_ERROR: f64 = 0.1;
 /// A gradient whose relative error is below this has its large entries in the right places.
@@ -83,6 +85,7 @@ fn demand(situation: &Situation, output: usize, base: &Array1<f64>) -> Result<De
         return Ok(Demand::Nothing(Note {
             chain: survey.note.chain,
             gradient_error: survey.note.gradient_error,
+            earlier_errors: survey.note.earlier_errors,
             ..Note::default()
         }));
     };
@@ -104,13 +107,15 @@ fn demand(situation: &Situation, output: usize, base: &Array1<f64>) -> Result<De
     let amplitudes = sampled.suspicion.powf(FOCUS);
     axes.resize_with(count, || signs(base.len(), random) * &amplitudes);
     let steps = axes.iter().map(|axis| stretch(job.domain, base, axis, &sampled, step)).collect();
+    let earlier_errors =
+        survey.note.earlier_errors.iter().copied().chain(survey.note.gradient_error).collect();
     Ok(Demand::Probes(Box::new(Wish {
         steps,
         gradient: sampled.gradient.mean * survey.gradient_length(),
         at_base: survey.runs.responses[base_row],
         step,
         is_exact: survey.is_exact(),
-        note: Note { chain: Some(sampled.chain), ..Note::default() },
+        note: Note { chain: Some(sampled.chain), earlier_errors, ..Note::default() },
     })))
 }
 
@@ -134,9 +139,13 @@ fn probes_wanted(situation: &Situation, output: usize, survey: &Survey) -> usize
 
 /// A better gradient is no use while curvature and interactions cause most of the error.
 fn can_wait(situation: &Situation, output: usize, survey: &Survey) -> bool {
+    let Some(latest) = survey.note.gradient_error.filter(|_| survey.is_exact()) else { return false };
+    let earlier = || survey.note.earlier_errors.iter().rev();
+    // One round can be predicted by luck.
+    let error = latest.max(0.5 * earlier().next().unwrap_or(&0.0));
+    let has_stalled = earlier().take_while(|&&error| error < 2.0 * NEARLY_SETTLED).count() >= PATIENCE;
     let model_error = progress(situation, output, survey).last().map_or(USUAL_ERROR, |latest| latest.nrmse);
-    let is_minor = |error: f64| (NEARLY_SETTLED..MINOR * model_error.min(1.5 * USUAL_ERROR)).contains(&error);
-    survey.is_exact() && survey.note.gradient_error.is_some_and(is_minor)
+    error < MINOR * model_error.min(1.5 * USUAL_ERROR) && (latest > NEARLY_SETTLED || has_stalled)
 }
 
 impl Demand {

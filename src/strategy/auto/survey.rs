@@ -20,6 +20,8 @@ const EXACT_STEP: f64 = 0.03;
 const LEAST_STEP: f64 = 1e-3;
 /// A gradient whose relative error is below this needs no more probes.
 const SETTLED: f64 = 1.5e-3;
+/// As a share of the slope that is usual over the domain.
+const NEARLY_FLAT: f64 = 0.2;
 
 pub struct Situation<'a> {
     pub job: &'a Job,
@@ -138,6 +140,11 @@ impl Survey {
 
     pub fn is_exact(&self) -> bool {
         self.balanced_step() < EXACT_STEP
+    }
+
+    /// Whether the base has so little slope that curvature would blur what probes show.
+    pub fn is_nearly_flat(&self) -> bool {
+        self.is_exact() && self.gradient_length() < NEARLY_FLAT * self.steepness
     }
 
     /// Probes in distinct directions.

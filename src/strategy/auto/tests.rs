@@ -181,6 +181,15 @@ fn the_base_moves_off_a_flat_spot_and_out_of_a_failing_region() {
 }
 
 #[test]
+fn the_base_leaves_a_spot_that_is_only_nearly_flat() {
+    let cubic = |x: &[f64]| (0.4 * x[7] - 0.3 * x[20] + 0.2 * x[33] + 0.3 * x[61] - 0.2 * x[90]).powi(3);
+    for seed in 0..3 {
+        let error = truth(&run(Job { seed, ..job(200, 70) }, cubic), cubic).0;
+        assert!(error < 1e-3, "seed {seed}: {error}");
+    }
+}
+
+#[test]
 fn a_simulator_that_nearly_always_fails_is_an_error() {
     let mut answers = [1.0, 2.0].into_iter();
     let outcome = OfflineJob::new(job(3, 20)).unwrap().finish(|_| vec![answers.next().unwrap_or(f64::NAN)]);
