@@ -5,6 +5,7 @@ use std::ops::Range;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, aview1, s};
 
 use crate::fit::gradient::Gradient;
+use crate::fit::trends::with_neighbours;
 use crate::numerics::linalg::{product, stack_rows};
 use crate::numerics::polynomial;
 use crate::numerics::warp::warp;
@@ -29,7 +30,7 @@ pub struct Basis {
     pub bends: Vec<f64>,
     /// The share of the squared gradient that each input is expected to hold.
     pub importance: Array1<f64>,
-    /// The part of `importance` that `trends` leave to each input's own slope.
+    /// The share that `trends` leave to each input's own slope.
     pub own_importance: Array1<f64>,
     /// The gradient's smooth shapes in u, as rows. Without them, a few runs could not pin down many like slopes.
     pub trends: Array2<f64>,
@@ -76,7 +77,7 @@ impl Basis {
         // An input whose slope is surely 0 gets little of it.
         let shares = gradient.importance().powf(0.2);
         let even = &shares * (evenness / shares.sum());
-        let importance = gradient.importance() * (1.0 - evenness) + &even;
+        let importance = with_neighbours(&gradient.importance()) * (1.0 - evenness) + &even;
         let mut leading: Vec<usize> = (0..bends.len()).collect();
         leading.sort_by(|&a, &b| importance[b].total_cmp(&importance[a]));
         leading.truncate(MOST_LEADING);

@@ -83,21 +83,24 @@ fn bases_tried(situation: &Situation) -> usize {
     rounds.filter(|round| round.samples.first().is_some_and(|sample| sample.role == Role::Base)).count()
 }
 
-/// Near a scattered point that worked, and whose response is in the middle of those off the flat spot.
+/// Near a scattered point that worked, and is likely to have a slope.
 fn better_base(situation: &Situation, survey: &Survey) -> Option<Array1<f64>> {
     let runs = &survey.runs;
     if situation.history.output_count() == 0 {
         return Some(0.5 * &situation.scatter(1, &mut situation.random(1)).row(0));
     }
-    let flat_value = runs.base().map(|base| runs.responses[base]);
     let mut candidates = runs.spread();
-    candidates.retain(|&row| {
-        flat_value
-            .is_none_or(|flat| (runs.responses[row] - flat).abs() > 0.05 * survey.steepness * runs.reach())
-    });
-    candidates.sort_by(|&a, &b| runs.responses[a].total_cmp(&runs.responses[b]));
-    let inwards = if bases_tried(situation) == 1 && flat_value.is_none() { 0.6 } else { 0.9 };
-    candidates.get(candidates.len() / 2).map(|&row| inwards * &runs.points.row(row))
+    let Some(flat) = runs.base().map(|base| runs.responses[base]) else {
+        candidates.sort_by(|&a, &b| runs.responses[a].total_cmp(&runs.responses[b]));
+        let inwards = if bases_tried(situation) == 1 { 0.6 } else { 0.9 };
+        return candidates.get(candidates.len() / 2).map(|&row| inwards * &runs.points.row(row));
+    };
+    // Halfway up is best, since the top may be another plateau.
+    let rise = |row: usize| (runs.responses[row] - flat).abs();
+    let halfway = 0.5 * candidates.iter().map(|&row| rise(row)).fold(0.0, f64::max);
+    let remoteness = |row: usize| (rise(row) / halfway).ln().abs();
+    let risen = candidates.into_iter().filter(|&row| rise(row) > 0.05 * survey.steepness * runs.reach());
+    risen.min_by(|&a, &b| remoteness(a).total_cmp(&remoteness(b))).map(|row| 0.9 * &runs.points.row(row))
 }
 
 /// Random probes, and the mirror of the first, which shows noise of any kind at the scale of the step.

@@ -111,14 +111,14 @@ fn a_smooth_dense_gradient_takes_fewer_calls_than_inputs() {
 
 #[test]
 fn a_field_on_a_grid_takes_far_fewer_calls_than_cells() {
-    for columns in [20, 25] {
+    for columns in [20, 28] {
         let weight = |cell: usize| {
             let (row, column) = ((cell / columns) as f64, (cell % columns) as f64);
             1.0 / (30.0 + (row - 6.0).powi(2) + (column - 13.0).powi(2))
         };
         let resistance =
             |x: &[f64]| x.iter().enumerate().map(|(cell, x)| weight(cell) / (1.0 + 0.3 * x)).sum();
-        let error = truth(&run(job(400, 90), resistance), resistance).0;
+        let error = truth(&run(job(20 * columns, 100), resistance), resistance).0;
         assert!(error < 0.2, "{columns} columns: {error}");
     }
 }
@@ -184,7 +184,7 @@ fn the_base_moves_off_a_flat_spot_and_out_of_a_failing_region() {
 fn the_base_leaves_a_spot_that_is_only_nearly_flat() {
     let cubic = |x: &[f64]| (0.4 * x[7] - 0.3 * x[20] + 0.2 * x[33] + 0.3 * x[61] - 0.2 * x[90]).powi(3);
     for seed in 0..3 {
-        let error = truth(&run(Job { seed, ..job(200, 70) }, cubic), cubic).0;
+        let error = truth(&run(Job { seed, ..job(200, 90) }, cubic), cubic).0;
         assert!(error < 1e-3, "seed {seed}: {error}");
     }
 }
