@@ -18,6 +18,8 @@ pub struct Context<'a> {
     pub knows_gradient: bool,
     /// σ of one response.
     pub noise: f64,
+    /// Of the sampler, for each estimate of the gradient.
+    pub sweeps: usize,
     pub cancel: &'a Cancel,
 }
 
@@ -41,6 +43,7 @@ impl Context<'_> {
             Guide::Measured(gradient) => Ok(gradient.clone()),
             Guide::Estimated(chain) => Readings::new(runs, values, noise, runs.steepness(values)).estimate(
                 chain.as_ref(),
+                self.sweeps,
                 &mut random(self.job.seed, runs.len() as u64),
                 self.cancel,
             ),

@@ -74,10 +74,11 @@ impl<'a> Readings<'a> {
         Self { runs, values: (&values - origin) / scale, noise: noise / scale }
     }
 
-    /// By least squares where runs abound, and otherwise by sampling.
+    /// By least squares where runs abound, and otherwise by sampling. A new chain makes twice the `sweeps`.
     pub fn estimate(
         &self,
         start: Option<&Chain>,
+        sweeps: usize,
         random: &mut Random,
         cancel: &Cancel,
     ) -> Result<Gradient, Cancelled> {
@@ -85,7 +86,7 @@ impl<'a> Readings<'a> {
         if spread.len() > 2 * self.runs.dimension() + 10 {
             return Ok(self.least_squares(&spread));
         }
-        let sweeps = if start.is_some() { 32 } else { 64 };
+        let sweeps = if start.is_some() { sweeps } else { 2 * sweeps };
         Ok(self.sample(start.cloned(), sweeps, 48, random, cancel)?.gradient)
     }
 

@@ -18,8 +18,10 @@ use crate::surrogate::{Axis, Correction};
 const MOST_RUNS: usize = 1500;
 /// A profile this exact is trusted a little beyond its samples, which seldom reach the ends of [-1, 1].
 const SMOOTH: f64 = 1e-5;
-/// A measured gradient needs no refit if the doubt about it is less than this share of its square.
+/// A gradient is pinned down when the doubt about it is less than this share of its square.
 const PINNED: f64 = 1e-4;
+/// Along such a gradient, a median error above this share of the standard deviation is no fault of the axis.
+const NO_RIDGE: f64 = 0.03;
 /// Distances from the base at which a radial function's centre is first looked for, either way.
 const CENTRE_DISTANCES: [f64; 9] = [0.1, 0.25, 0.5, 0.75, 1.0, 1.3, 1.8, 2.5, 4.0];
 
@@ -71,10 +73,11 @@ impl Plain {
         let start = best_of(&few, &axes);
         // A refit can bend the axis to suit the spline, so it must gain much to overrule exact probes.
         let share_to_beat = if context.is_measured() { 0.5 } else { 1.0 };
-        let is_pinned = context.is_measured()
-            && context.job.shape == Shape::Ridge
-            && gradient.doubt.sum() < PINNED * gradient.mean.pow2().sum();
-        let refit = if is_pinned { None } else { refitted(&few, &start, gradient, context.cancel)? };
+        let is_pinned = context.is_measured() && gradient.doubt.sum() < PINNED * gradient.mean.pow2().sum();
+        let is_no_ridge =
+            median_size(start.errors.clone()) > NO_RIDGE * runs.deviation(runs.responses.view());
+        let is_hopeless = context.job.shape == Shape::Ridge && is_pinned && is_no_ridge;
+        let refit = if is_hopeless { None } else { refitted(&few, &start, gradient, context.cancel)? };
         let best = refit.filter(|refit| refit.score() < share_to_beat * start.score());
         let (ridge, errors) = with_profile(best.unwrap_or(start), &runs, &typical, context.is_exact);
         let mut ridge = ridge.standardised(runs.domain);

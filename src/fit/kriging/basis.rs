@@ -163,26 +163,31 @@ impl Basis {
         let mut terms = Array2::zeros((points.nrows(), self.term_count()));
         terms.slice_mut(s![.., self.of_trends()]).assign(&product(offsets.view(), self.trends.t()));
         terms.slice_mut(s![.., self.of_bowls()]).assign(&product(offsets.pow2().view(), self.bowls.t()));
-        for ((mut terms, leading), along) in
-            terms.rows_mut().into_iter().zip(leading.rows()).zip(offsets.dot(&self.direction))
-        {
-            for (position, (&input, offset)) in self.leading.iter().zip(leading).enumerate() {
-                let origin = self.origin[input];
-                for (degree, coefficients) in self.polynomials.iter().enumerate() {
-                    let term = polynomial::value(coefficients, origin + offset)
-                        - polynomial::value(coefficients, origin);
-                    terms[self.of_degree(degree).start + position] = term;
-                    if degree > 0 {
-                        let curve = term - self.seen_slope(degree, input) * offset;
-                        terms[self.shared().start + degree - 1] += self.direction[input] * curve;
-                    }
-                }
-            }
+        for (position, offsets) in leading.columns().into_iter().enumerate() {
+            self.add_curves(&mut terms, position, offsets);
+        }
+        for (mut terms, along) in terms.rows_mut().into_iter().zip(offsets.dot(&self.direction)) {
             terms.slice_mut(s![self.waves()]).assign(&self.waves_at(along));
         }
         let has_tail = self.leading.len() < self.bends.len();
         let tail = if has_tail { offsets * self.tail_scales() } else { Array2::zeros((points.nrows(), 0)) };
         Embedded { terms, leading, tail }
+    }
+
+    /// One leading input's own terms, and its part of the shared curves.
+    fn add_curves(&self, terms: &mut Array2<f64>, position: usize, offsets: ArrayView1<f64>) {
+        let input = self.leading[position];
+        let origin = self.origin[input];
+        for (degree, coefficients) in self.polynomials.iter().enumerate() {
+            let at_origin = polynomial::value(coefficients, origin);
+            let curve = offsets.mapv(|offset| polynomial::value(coefficients, origin + offset) - at_origin);
+            terms.column_mut(self.of_degree(degree).start + position).assign(&curve);
+            if degree > 0 {
+                let mut shared = terms.column_mut(self.shared().start + degree - 1);
+                shared
+                    .scaled_add(self.direction[input], &(curve - self.seen_slope(degree, input) * &offsets));
+            }
+        }
     }
 
     /// Waves in t = ⟨direction, u − origin⟩, less their slopes, so that they only add curvature.

@@ -209,6 +209,7 @@ mod tests {
             is_exact: false,
             knows_gradient: false,
             noise: 1e-3,
+            sweeps: 32,
             cancel,
         };
         let recipe = Recipe { log_inputs: false, power: 0.5, is_rough: false };

@@ -16,6 +16,7 @@ use crate::space::Domain;
 use crate::surrogate::Axis;
 
 const QUICK: Effort = Effort { evaluations: 20, tolerance: 0.5 };
+const FEW_SWEEPS: usize = 12;
 /// The first outputs steer the design. Later ones share its points.
 const STEERING_OUTPUTS: usize = 8;
 /// Past so many spread points, choosing them gains little over scattering them.
@@ -79,7 +80,7 @@ fn draft(
     if !survey.varies() {
         return Ok(None);
     }
-    let (runs, context) = (&survey.runs, survey.context(situation)?);
+    let (runs, context) = (&survey.runs, survey.context(situation, FEW_SWEEPS)?);
     let rivals =
         Rivals::if_true_ridge(runs, &context)?.map_or_else(|| Rivals::fit(runs, &context, QUICK), Ok)?;
     let is_ridge = rivals.looks_like_a_ridge(runs, survey.noise.total);

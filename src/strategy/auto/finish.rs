@@ -11,6 +11,8 @@ use crate::strategy::StrategyError;
 use crate::surrogate::Surrogate;
 
 const FEWEST_ANSWERS: usize = 3;
+/// Of the sampler that finds the gradient.
+const SWEEPS: usize = 32;
 /// A job with neither a budget nor a target stops at this NRMSE, since more would be a waste.
 const GOOD_ENOUGH: f64 = 1e-3;
 /// Squares of responses must not overflow.
@@ -56,7 +58,7 @@ fn fit_output(situation: &Situation, output: usize, count: usize) -> Result<Fitt
     if !survey.varies() {
         return Ok(Fitted::constant(job, runs.responses[0], runs.spread().len()));
     }
-    let mut fitted = best_model(runs, &survey.context(situation)?, survey.noise.confirmed)?;
+    let mut fitted = best_model(runs, &survey.context(situation, SWEEPS)?, survey.noise.confirmed)?;
     fitted.validation.progress = progress(situation, output, &survey);
     if let Some(target) = job.target_error.filter(|&target| fitted.validation.nrmse >= target) {
         let error = fitted.validation.nrmse;

@@ -172,14 +172,19 @@ impl Survey {
         if self.is_exact() && length.is_normal() { length } else { self.steepness }
     }
 
-    pub fn context<'a>(&self, situation: &Situation<'a>) -> Result<Context<'a>, Cancelled> {
+    pub fn context<'a>(&self, situation: &Situation<'a>, sweeps: usize) -> Result<Context<'a>, Cancelled> {
         let &Situation { job, cancel, .. } = situation;
         let (chain, probes) = (self.note.chain.as_ref(), self.probe_count());
         let guide =
             if self.is_exact() && probes > 0 && (self.is_settled() || 2 * probes >= self.runs.spread().len())
             {
                 let local = self.runs.only(|row| matches!(row, Row::Base | Row::Probe));
-                Guide::Measured(self.readings(&local).estimate(chain, &mut random(job.seed, 0), cancel)?)
+                Guide::Measured(self.readings(&local).estimate(
+                    chain,
+                    sweeps,
+                    &mut random(job.seed, 0),
+                    cancel,
+                )?)
             } else {
                 Guide::Estimated(chain.filter(|_| !self.is_exact()).cloned())
             };
@@ -189,6 +194,7 @@ impl Survey {
             is_exact: self.is_exact(),
             knows_gradient: self.note.gradient_error.is_some_and(|error| error < 0.1) || self.is_settled(),
             noise: self.noise.total,
+            sweeps,
             cancel,
         })
     }
