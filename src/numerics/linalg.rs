@@ -137,6 +137,26 @@ pub fn stack_rows(width: usize, rows: impl ExactSizeIterator<Item = Array1<f64>>
     matrix
 }
 
+/// The span of some vectors, as an orthonormal basis.
+#[derive(Default)]
+pub struct Span(Vec<Array1<f64>>);
+
+impl Span {
+    /// Adds a vector, and gives the part of it that lay outside the span, unless that is next to nothing.
+    pub fn extend(&mut self, mut vector: Array1<f64>) -> Option<Array1<f64>> {
+        let whole = vector.dot(&vector);
+        for known in &self.0 {
+            let along = vector.dot(known);
+            vector.scaled_add(-along, known);
+        }
+        let left = vector.dot(&vector);
+        (left > 1e-12 * whole).then(|| {
+            self.0.push(&vector / left.sqrt());
+            vector
+        })
+    }
+}
+
 fn contiguous(matrix: ArrayView2<'_, f64>) -> CowArray<'_, f64, Ix2> {
     let is_contiguous = matrix.is_standard_layout() || matrix.t().is_standard_layout();
     if is_contiguous { matrix.into() } else { matrix.as_standard_layout().into_owned().into() }

@@ -10,7 +10,7 @@ use super::survey::{Situation, Survey};
 use crate::cancel::Cancelled;
 use crate::fit::gradient::Sampled;
 use crate::numerics::design::signs;
-use crate::numerics::linalg::principal_axes;
+use crate::numerics::linalg::{Span, principal_axes};
 use crate::sample::{Phase, PlannedRound, Role};
 use crate::space::Domain;
 
@@ -70,12 +70,38 @@ pub fn next_round(situation: &Situation) -> Result<Option<PlannedRound>, Cancell
             wish.step * signs(base.len(), &mut situation.random(0)),
         ));
     }
+    if let Some(wish) = open.iter().find(|wish| wish.is_exact) {
+        avoid_repeats(situation, &base, &mut steps, wish.step);
+    }
     let memo = Memo(demands.into_iter().map(|demand| demand.into_note(&steps)).collect());
     Ok(Some(situation.round(
         Phase::Probing,
         steps.iter().map(|step| (Role::Probe, &base + step)).collect(),
         &memo,
     )))
+}
+
+/// As probes near the number of inputs, a new one mostly repeats the others, and what it adds drowns in their
+/// curvature and rounding. Such a probe is replaced by its part that is new.
+fn avoid_repeats(situation: &Situation, base: &Array1<f64>, steps: &mut [Array1<f64>], step: f64) {
+    let samples = situation.since_base.iter().flat_map(|round| &round.samples);
+    let made = samples.filter(|sample| sample.role == Role::Probe && !sample.answer.is_failure());
+    if 3 * (made.clone().count() + steps.len()) < base.len() {
+        return;
+    }
+    let mut span = Span::default();
+    for sample in made {
+        span.extend(sample.point.unit(&situation.job.space) - base);
+    }
+    for probe in steps {
+        let Some(new) = span.extend(probe.clone()) else { continue };
+        let square = new.dot(&new);
+        if square < 0.5 * probe.dot(probe) {
+            // It is made at least as long as a random probe.
+            let stretch = (step * (base.len() as f64 / square).sqrt()).max(1.0);
+            *probe = fit_in_domain(situation.job.domain, base, stretch * new);
+        }
+    }
 }
 
 fn demand(situation: &Situation, output: usize, base: &Array1<f64>) -> Result<Demand, Cancelled> {

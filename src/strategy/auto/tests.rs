@@ -87,6 +87,17 @@ fn a_steep_ridge_needs_no_correction_either() {
 }
 
 #[test]
+fn a_probe_for_each_input_pins_down_a_dense_direction() {
+    let direction = latin_hypercube(1, 24, &mut random(5, 0)).row(0).to_owned();
+    for seed in 0..4 {
+        let surrogate = run(Job { seed, ..job(24, 60) }, |x| direction.dot(&aview1(x)).sin());
+        let found = aview1(surrogate.outputs[0].axis.entries());
+        let cosine = found.dot(&direction) / (found.dot(&found) * direction.dot(&direction)).sqrt();
+        assert!(cosine.abs() > 0.9999, "seed {seed}: {cosine}");
+    }
+}
+
+#[test]
 fn a_near_ridge_gets_a_correction_and_honest_figures() {
     let mut coverage = 0.0;
     for seed in 0..4 {
