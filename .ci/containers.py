@@ -1,6 +1,5 @@
 """Runs a job through each compose stack, breaks a container midway, and sees the job finish."""
 
-import argparse
 import json
 import os
 import socket
@@ -130,12 +129,10 @@ def check_image(container: Any) -> None:
     assert image["Config"]["User"] == "10001:10001"
 
 
-def one_service(binary: str | None) -> None:
+def one_service() -> None:
     with started("docker-compose.yml") as stack:
         (container,) = stack.containers("ridgefit")
         check_image(container)
-        if binary:
-            output("docker", "cp", f"{container['Id']}:/ridgefit", binary)
         path = start_job(stack.first)
         output("docker", "restart", "--time", "40", container["Id"])
         check_job(stack, stack.first, path, most_repeats=0)
@@ -153,7 +150,5 @@ def replicas() -> None:
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--copy-binary-to", metavar="FILE", help="keep the image's release binary")
-    one_service(parser.parse_args().copy_binary_to)
+    one_service()
     replicas()

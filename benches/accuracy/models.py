@@ -118,6 +118,17 @@ def plate() -> Model:
     return Model(np.full(1024, 0.5), np.full(1024, 1.5), diffusion(32, conductivity, spot, spot))
 
 
+def sheet() -> Model:
+    """Temperature at a sensor on an evenly heated sheet of 24 x 24 tiles. Every tile has some effect."""
+
+    def conductivity(x: Array, y: Array) -> Function:
+        tile = (x * 24).astype(int) * 24 + (y * 24).astype(int)
+        return lambda point: point[tile]
+
+    solve = diffusion(24, conductivity, lambda x, y: np.ones_like(x), bump(0.3, 0.6, 0.04))
+    return Model(np.full(576, 0.7), np.full(576, 1.3), solve)
+
+
 BUILDERS: dict[str, Callable[[], Model]] = {
     "otl": lambda: published("OTLCircuit"),
     "borehole": lambda: published("Borehole", box={"rw": (0.05, 0.15), "r": (100, 50000)}),
@@ -126,6 +137,7 @@ BUILDERS: dict[str, Callable[[], Model]] = {
     "levitan20": lambda: published("SobolLevitan", 20),
     "darcy100": darcy,
     "wing500": lambda: among_inert(published("WingWeight"), 500),
+    "sheet576": sheet,
     "plate1024": plate,
 }
 
