@@ -16,7 +16,7 @@ const SHORTEST_SIDE: usize = 6;
 const MOST_ASPECT: usize = 4;
 const LINE_COSINES: usize = 16;
 const GRID_COSINES: usize = 24;
-const MOST_IN_A_LAYER: usize = 256;
+const MOST_IN_A_LAYER: usize = 128;
 /// The standard deviation of a bump, as a share of the distance between bumps.
 const BUMP_WIDTH: f64 = 0.6;
 

@@ -13,7 +13,7 @@ use crate::numerics::simd::{exp_m1, vectorised};
 /// The leading inputs that have factors of their own.
 const MOST_OWN: usize = 24;
 /// The prior standard deviation of the log of such a factor.
-const OWN_DEVIATION: f64 = 1.7;
+const OWN_DEVIATION: f64 = 2.5;
 
 /// The hyperparameters that all inputs share. All but the last two are logs.
 #[derive(Clone, Copy)]

@@ -25,8 +25,8 @@ use crate::cancel::{Cancel, Cancelled};
 use crate::numerics::minimize::{Effort, Evaluated, minimize};
 use crate::space::{Scale, Space};
 
-/// Evaluations of the likelihood that each recipe gets before any is dropped.
-const GLANCE: usize = 25;
+/// A search whose effort is at least this many evaluations of the likelihood tunes a runner-up too.
+const ENOUGH_FOR_TWO: usize = 40;
 /// Hyperparameters are learned from at most this many probes, and this many other runs.
 const TUNING_RUNS: (usize, usize) = (200, 300);
 
@@ -54,7 +54,7 @@ pub struct Kriging {
 }
 
 impl Kriging {
-    /// Tunes every recipe a little, and the two likeliest with `effort`. The responses must not all be equal.
+    /// Tunes every recipe a little, and the likeliest with `effort`. The responses must not all be equal.
     pub fn search(runs: &Runs, context: &Context, effort: Effort) -> Result<Self, Cancelled> {
         let recipes = recipes(runs, &context.job.space);
         let link = |power: f64| Link::natural(runs.range(), power);
@@ -63,7 +63,7 @@ impl Kriging {
             || gradient_under(link(1.0), runs, context),
         );
         let (in_logs, as_given) = (in_logs?, as_given?);
-        let glance = Effort { evaluations: effort.evaluations.min(GLANCE), ..effort };
+        let glance = Effort { evaluations: effort.evaluations / 3, ..effort };
         let try_recipe = |&recipe: &Recipe| {
             let gradient = if recipe.power == 0.0 { &in_logs } else { &as_given };
             Self::untuned(runs, context, recipe, gradient.clone(), link(recipe.power)).tuned(
@@ -75,14 +75,10 @@ impl Kriging {
         let mut tried: Vec<Self> = recipes.par_iter().map(try_recipe).collect::<Result<_, _>>()?;
         let by_misfit = |a: &Self, b: &Self| a.best.value.total_cmp(&b.best.value);
         tried.sort_by(by_misfit);
-        if effort.evaluations > glance.evaluations {
-            // A recipe that starts slowly can still win.
-            tried = tried
-                .into_par_iter()
-                .take(2)
-                .map(|kriging| kriging.tuned(runs, effort, context.cancel))
-                .collect::<Result<_, _>>()?;
-        }
+        // A recipe that starts slowly can still win.
+        tried.truncate(if effort.evaluations < ENOUGH_FOR_TWO { 1 } else { 2 });
+        let tuned = tried.into_par_iter().map(|kriging| kriging.tuned(runs, effort, context.cancel));
+        let tried: Vec<Self> = tuned.collect::<Result<_, _>>()?;
         Ok(tried.into_iter().min_by(by_misfit).expect("there are recipes"))
     }
 

@@ -15,7 +15,7 @@ use crate::sample::{Phase, PlannedRound, Role};
 use crate::space::Domain;
 use crate::surrogate::Axis;
 
-const QUICK: Effort = Effort { evaluations: 20, tolerance: 0.5 };
+const QUICK: Effort = Effort { evaluations: 18, tolerance: 0.5 };
 const FEW_SWEEPS: usize = 12;
 /// The first outputs steer the design. Later ones share its points.
 const STEERING_OUTPUTS: usize = 8;

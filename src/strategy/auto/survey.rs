@@ -174,25 +174,28 @@ impl Survey {
 
     pub fn context<'a>(&self, situation: &Situation<'a>, sweeps: usize) -> Result<Context<'a>, Cancelled> {
         let &Situation { job, cancel, .. } = situation;
-        let (chain, probes) = (self.note.chain.as_ref(), self.probe_count());
-        let guide =
-            if self.is_exact() && probes > 0 && (self.is_settled() || 2 * probes >= self.runs.spread().len())
-            {
-                let local = self.runs.only(|row| matches!(row, Row::Base | Row::Probe));
-                Guide::Measured(self.readings(&local).estimate(
-                    chain,
-                    sweeps,
-                    &mut random(job.seed, 0),
-                    cancel,
-                )?)
-            } else {
-                Guide::Estimated(chain.filter(|_| !self.is_exact()).cloned())
-            };
+        let (chain, spread) = (self.note.chain.as_ref(), self.runs.spread().len());
+        let knows_gradient = self.note.gradient_error.is_some_and(|error| error < 0.1) || self.is_settled();
+        // Scattered points tell more than probes only when they are far more, or when the probes told little.
+        let probes_tell_more = self.is_settled()
+            || 2 * self.runs.probes().len() >= spread
+            || knows_gradient && spread < self.runs.dimension();
+        let guide = if self.is_exact() && self.probe_count() > 0 && probes_tell_more {
+            let local = self.runs.only(|row| matches!(row, Row::Base | Row::Probe));
+            Guide::Measured(self.readings(&local).estimate(
+                chain,
+                sweeps,
+                &mut random(job.seed, 0),
+                cancel,
+            )?)
+        } else {
+            Guide::Estimated(chain.filter(|_| !self.is_exact()).cloned())
+        };
         Ok(Context {
             job,
             guide,
             is_exact: self.is_exact(),
-            knows_gradient: self.note.gradient_error.is_some_and(|error| error < 0.1) || self.is_settled(),
+            knows_gradient,
             noise: self.noise.total,
             sweeps,
             cancel,
