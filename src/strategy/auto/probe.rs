@@ -9,6 +9,7 @@ use super::progress::progress;
 use super::survey::{Situation, Survey};
 use crate::cancel::Cancelled;
 use crate::fit::gradient::Sampled;
+use crate::job::Job;
 use crate::numerics::design::signs;
 use crate::numerics::linalg::{Span, principal_axes};
 use crate::sample::{Phase, PlannedRound, Role};
@@ -17,9 +18,8 @@ use crate::space::Domain;
 /// Probes wait while the gradient's error is less than this share of the whole model's.
 const MINOR: f64 = 0.3;
 /// Below this error they go on all the same. Few more are needed, and a faint slope may be all that shows of a curve.
-const NEARLY_SETTLED: f64 = 0.01;
-/// After so many rounds near that error, it is put down to the probes' own curvature.
-const PATIENCE: usize = 3;
+/// The second figure holds when so few probes came so close that the gradient must be sparse.
+const NEARLY_SETTLED: (f64, f64) = (0.01, 0.03);
 /// The model's error is taken to be this until it has been measured.
 const USUAL_ERROR: f64 = 0.1;
 /// A gradient whose relative error is below this has its large entries in the right places.
@@ -169,9 +169,19 @@ fn can_wait(situation: &Situation, output: usize, survey: &Survey) -> bool {
     let earlier = || survey.note.earlier_errors.iter().rev();
     // One round can be predicted by luck.
     let error = latest.max(0.5 * earlier().next().unwrap_or(&0.0));
-    let has_stalled = earlier().take_while(|&&error| error < 2.0 * NEARLY_SETTLED).count() >= PATIENCE;
+    let (probes, dimension) = (survey.probe_count(), survey.runs.dimension());
+    let near = if 10 * probes < dimension { NEARLY_SETTLED.1 } else { NEARLY_SETTLED.0 };
+    let has_stalled = earlier().take_while(|&&error| error < 2.0 * near).count() >= patience(situation.job);
     let model_error = progress(situation, output, survey).last().map_or(USUAL_ERROR, |latest| latest.nrmse);
-    error < MINOR * model_error.min(1.5 * USUAL_ERROR) && (latest > NEARLY_SETTLED || has_stalled)
+    let is_minor = error < MINOR * model_error.min(1.5 * USUAL_ERROR);
+    let has_waited_long = survey.runs.spread().len() > 3 * probes;
+    is_minor && (latest > near || has_stalled) && !has_waited_long
+}
+
+/// The rounds near a settled gradient after which its error is put down to the probes' own curvature.
+/// One more faint slope takes about log₂ d probes to find, and a large budget can spare more.
+fn patience(job: &Job) -> usize {
+    (2 * job.space.dimension().ilog2() as usize + job.budget / 20).div_ceil(probe_round(job, 0)).max(3)
 }
 
 impl Demand {

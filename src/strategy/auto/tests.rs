@@ -98,6 +98,14 @@ fn a_probe_for_each_input_pins_down_a_dense_direction() {
 }
 
 #[test]
+fn an_input_that_only_curves_is_found_among_thousands() {
+    let simulator =
+        |x: &[f64]| x[5] + 0.6 * x[900] + 0.3 * x[5] * x[900] - 0.4 * x[1500] + 0.15 * x[77] * x[77];
+    let error = truth(&run(job(2001, 90), simulator), simulator).0;
+    assert!(error < 0.02, "{error}");
+}
+
+#[test]
 fn a_near_ridge_gets_a_correction_and_honest_figures() {
     let mut coverage = 0.0;
     for seed in 0..4 {
