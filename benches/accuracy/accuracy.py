@@ -9,7 +9,9 @@ from peers import NAMES, errors
 from report import Bench, head, row
 from service import Service, started
 
-CLEAN = "otl:30 borehole:40 wing:50 robot:160 levitan20:100 darcy100:80 wing500:100 sheet576:150 plate1024:200"
+CLEAN = (
+    "otl:30 borehole:40 wing:50 robot:160 levitan20:100 darcy100:80 wing500:100 sheet576:150 plate1024:200"
+)
 ROUGH = "wing:50 darcy100:80 wing500:100"
 
 
