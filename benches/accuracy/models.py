@@ -107,25 +107,25 @@ def darcy() -> Model:
     return Model(-np.ones(100), np.ones(100), solve)
 
 
-def plate() -> Model:
-    """Temperature of a hot spot on a plate of 32 x 32 tiles, each with its own conductivity."""
+def tiled(side: int, source: Field, reading: Field) -> Function:
+    """Diffusion on side x side tiles, with an input for the conductivity of each."""
 
     def conductivity(x: Array, y: Array) -> Function:
-        tile = (x * 32).astype(int) * 32 + (y * 32).astype(int)
+        tile = (x * side).astype(int) * side + (y * side).astype(int)
         return lambda point: point[tile]
 
+    return diffusion(side, conductivity, source, reading)
+
+
+def plate() -> Model:
+    """Temperature of a hot spot on a plate of 32 x 32 tiles, each with its own conductivity."""
     spot = bump(0.40, 0.12, 0.015)
-    return Model(np.full(1024, 0.5), np.full(1024, 1.5), diffusion(32, conductivity, spot, spot))
+    return Model(np.full(1024, 0.5), np.full(1024, 1.5), tiled(32, spot, spot))
 
 
 def sheet() -> Model:
     """Temperature at a sensor on an evenly heated sheet of 24 x 24 tiles. Every tile has some effect."""
-
-    def conductivity(x: Array, y: Array) -> Function:
-        tile = (x * 24).astype(int) * 24 + (y * 24).astype(int)
-        return lambda point: point[tile]
-
-    solve = diffusion(24, conductivity, lambda x, y: np.ones_like(x), bump(0.3, 0.6, 0.04))
+    solve = tiled(24, lambda x, y: np.ones_like(x), bump(0.3, 0.6, 0.04))
     return Model(np.full(576, 0.7), np.full(576, 1.3), solve)
 
 

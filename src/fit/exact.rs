@@ -3,8 +3,8 @@
 use ndarray::{Array1, aview1};
 
 use super::ridge::{interpolated_profile, positions, smoothed_profile};
-use super::runs::{Row, Runs, extent};
-use crate::numerics::linalg::{Cholesky, product};
+use super::runs::{Row, Runs};
+use crate::numerics::linalg::{Cholesky, extent, product};
 use crate::surrogate::{Axis, Profile};
 
 /// Samples nearer than this share of their span would turn a small error of the axis into wiggles.

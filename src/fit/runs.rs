@@ -6,7 +6,7 @@ use ndarray::{Array1, Array2, ArrayView1, Axis};
 
 use super::copies::group_copies;
 use crate::job::Job;
-use crate::numerics::linalg::stack_rows;
+use crate::numerics::linalg::{extent, stack_rows};
 use crate::sample::{History, Role, Sample};
 use crate::space::Domain;
 
@@ -134,10 +134,6 @@ impl Runs {
             Domain::Ball => (self.dimension() as f64 + 2.0).sqrt().recip(),
         }
     }
-}
-
-pub fn extent(values: ArrayView1<f64>) -> [f64; 2] {
-    values.fold([f64::MAX, f64::MIN], |[least, greatest], &value| [least.min(value), greatest.max(value)])
 }
 
 /// Scaled first, so that squares neither overflow nor vanish.

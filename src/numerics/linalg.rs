@@ -137,6 +137,10 @@ pub fn stack_rows(width: usize, rows: impl ExactSizeIterator<Item = Array1<f64>>
     matrix
 }
 
+pub fn extent(values: ArrayView1<f64>) -> [f64; 2] {
+    values.fold([f64::MAX, f64::MIN], |[least, greatest], &value| [least.min(value), greatest.max(value)])
+}
+
 /// The span of some vectors, as an orthonormal basis.
 #[derive(Default)]
 pub struct Span(Vec<Array1<f64>>);

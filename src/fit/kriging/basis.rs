@@ -74,10 +74,11 @@ impl Basis {
         base: ArrayView1<f64>,
         is_local: bool,
     ) -> Self {
+        let by_slopes = gradient.importance();
         // An input whose slope is surely 0 gets little of it.
-        let shares = gradient.importance().powf(0.2);
+        let shares = by_slopes.powf(0.2);
         let even = &shares * (evenness / shares.sum());
-        let importance = with_neighbours(&gradient.importance()) * (1.0 - evenness) + &even;
+        let importance = with_neighbours(&by_slopes) * (1.0 - evenness) + &even;
         let mut leading: Vec<usize> = (0..bends.len()).collect();
         leading.sort_by(|&a, &b| importance[b].total_cmp(&importance[a]));
         leading.truncate(MOST_LEADING);

@@ -5,10 +5,13 @@
 
 use std::array::from_fn;
 
+use ndarray::aview1;
+
 use super::Spline;
 use super::banded::{Row, Triangle};
 use super::basis::Basis;
 use super::sites::Sites;
+use crate::numerics::linalg::extent;
 
 /// k: heavy smoothing leaves a straight line, or a parabola.
 const PENALTY_ORDERS: [usize; 2] = [2, 3];
@@ -149,8 +152,7 @@ impl Problem<'_> {
 
     /// How far the spline goes beyond the samples, as a share of their range.
     fn swing(&self, coefficients: &[f64]) -> f64 {
-        let widen = |[low, high]: [f64; 2], &mean: &f64| [mean.min(low), mean.max(high)];
-        let [low, high] = self.means.iter().fold([f64::MAX, f64::MIN], widen);
+        let [low, high] = extent(aview1(self.means));
         let values = self.lookouts.iter().map(|row| row.dot(coefficients));
         let beyond = values.fold(0.0, |beyond: f64, value| beyond.max(low - value).max(value - high));
         if high > low { beyond / (high - low) } else { 0.0 }

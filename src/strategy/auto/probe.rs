@@ -61,16 +61,13 @@ pub fn next_round(situation: &Situation) -> Result<Option<PlannedRound>, Cancell
         open[(index + situation.history.rounds.len()) % open.len()].steps.get(index / open.len())
     };
     let mut steps: Vec<Array1<f64>> = (0..size).filter_map(turn).cloned().collect();
-    if let Some(wish) = open.iter().find(|wish| wish.is_exact).filter(|_| size > 1) {
-        // A random probe sees what the posterior overlooks.
-        steps.truncate(size - 1);
-        steps.push(fit_in_domain(
-            situation.job.domain,
-            &base,
-            wish.step * signs(base.len(), &mut situation.random(0)),
-        ));
-    }
     if let Some(wish) = open.iter().find(|wish| wish.is_exact) {
+        if size > 1 {
+            // A random probe sees what the posterior overlooks.
+            let random = wish.step * signs(base.len(), &mut situation.random(0));
+            steps.truncate(size - 1);
+            steps.push(fit_in_domain(situation.job.domain, &base, random));
+        }
         avoid_repeats(situation, &base, &mut steps, wish.step);
     }
     let memo = Memo(demands.into_iter().map(|demand| demand.into_note(&steps)).collect());
