@@ -5,15 +5,16 @@ ARG BUILDER=rust:1.95-bookworm
 
 FROM ${BUILDER} AS dependencies
 WORKDIR /src
-# An empty crate builds the dependencies in a layer of their own, which outlives changes to the source.
+# Empty crates build the dependencies in a layer of their own, which outlives changes to the source.
 COPY Cargo.toml Cargo.lock ./
-RUN sed -i '/^\[\[bench\]\]/,/^$/d' Cargo.toml \
-    && mkdir -p src && echo 'fn main() {}' > src/main.rs \
+COPY core/Cargo.toml core/
+RUN sed -i '/^\[\[bench\]\]/,/^$/d' core/Cargo.toml \
+    && mkdir -p src core/src && touch core/src/lib.rs && echo 'fn main() {}' > src/main.rs \
     && cargo build --release --locked
 
 FROM dependencies AS build
 COPY . .
-RUN touch src/main.rs \
+RUN touch src/main.rs core/src/lib.rs \
     && cargo rustc --release --locked --bin ridgefit -- -C target-feature=+crt-static -C strip=symbols \
     && mkdir -p /image/data && mkdir -m 1777 /image/tmp && cp target/release/ridgefit /image/
 

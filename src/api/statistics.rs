@@ -2,13 +2,13 @@
 
 use axum::extract::{FromRequest, Request, State};
 use axum::http::StatusCode;
+use ridgefit_core::surrogate::statistics::{Statistics, StatisticsRequest};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::jobs::Jobs;
 use crate::protocol::extract::{Json, JsonOrDefault, Path, read_body};
 use crate::protocol::{Problem, SurrogateId};
-use crate::surrogate::statistics::{Statistics, StatisticsRequest};
 
 /// Room for a distribution for each of 10⁵ inputs. A parsed body can take sixteen times its size.
 const BODY_BYTES: usize = 12 << 20;

@@ -3,13 +3,13 @@
 use axum::extract::State;
 use axum::http::header;
 use axum::response::IntoResponse;
+use ridgefit_core::surrogate::Surrogate;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::jobs::Jobs;
 use crate::protocol::extract::{Json, Path};
 use crate::protocol::{Prediction, PredictionRequest, Problem, SurrogateId};
-use crate::surrogate::Surrogate;
 
 pub fn routes() -> OpenApiRouter<Jobs> {
     OpenApiRouter::new().routes(routes!(get_surrogate)).routes(routes!(evaluate_surrogate))

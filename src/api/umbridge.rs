@@ -7,6 +7,7 @@ use axum::extract::{FromRequest, Request, State};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use ndarray::Array1;
+use ridgefit_core::surrogate::{Model, Output, Surrogate};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
@@ -15,7 +16,6 @@ use crate::protocol::extract::read_body;
 use crate::protocol::umbridge::{
     Evaluation, Failure, Info, InputSizes, ModelInfo, OutputSizes, Product, Query, Support, VERSION,
 };
-use crate::surrogate::{Model, Output, Surrogate};
 use crate::table::excerpt;
 
 pub fn routes() -> OpenApiRouter<Jobs> {

@@ -2,13 +2,13 @@
 
 use anyhow::Context;
 use reqwest::{Method, StatusCode};
+use ridgefit_core::surrogate::Surrogate;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use url::Url;
 
 use crate::access::{Outbound, OutboundArgs, Secret, SecretUrl};
 use crate::protocol::{JobId, JobView, Problem};
-use crate::surrogate::Surrogate;
 use crate::table::excerpt;
 
 #[derive(Debug, thiserror::Error)]

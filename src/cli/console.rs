@@ -6,8 +6,8 @@ use std::io::{self, Read, Write};
 use std::path::Path;
 
 use anyhow::Context;
+use ridgefit_core::surrogate::Surrogate;
 
-use crate::surrogate::Surrogate;
 use crate::table::read_text;
 
 /// A mistake in the command line that clap cannot see. It ends the process with status 2.

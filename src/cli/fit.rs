@@ -3,12 +3,12 @@
 use std::path::PathBuf;
 
 use anyhow::Context;
+use ridgefit_core::cancel::Cancel;
+use ridgefit_core::data::{History, Phase, Round};
+use ridgefit_core::plan::{self, Step};
 
 use super::console;
 use super::results::Results;
-use crate::cancel::Cancel;
-use crate::sample::{History, Phase, Round};
-use crate::strategy::{self, Step};
 use crate::table::{Runs, Selection, read_runs};
 
 const EXAMPLES: &str = "\
@@ -41,7 +41,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     notes.iter().for_each(console::warn);
 
     let rounds = vec![Round { phase: Phase::Loading, samples, memo: String::new() }];
-    let Step::Finish(surrogate) = strategy::next(&job, &History { rounds, retried: 0 }, &Cancel::default())?
+    let Step::Finish(surrogate) = plan::next(&job, &History { rounds, retried: 0 }, &Cancel::default())?
     else {
         unreachable!("a job with a budget of 0 asks for no points");
     };

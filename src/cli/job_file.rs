@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
+use ridgefit_core::problem::Job;
+
 use super::document::Document;
-use crate::job::Job;
 use crate::protocol::{FieldError, JobRequest, Problem};
 
 pub struct JobFile {

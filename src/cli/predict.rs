@@ -6,9 +6,9 @@ use std::path::PathBuf;
 use anyhow::Context;
 use ndarray::Array1;
 use rayon::prelude::*;
+use ridgefit_core::surrogate::{Model, Surrogate, Verdict};
 
 use super::console;
-use crate::surrogate::{Model, Surrogate, Verdict};
 use crate::table::{Dialect, LineSet, Points, TableError, Writer, excerpt};
 
 /// Rows are predicted in parallel, in batches of about this many numbers.

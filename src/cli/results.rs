@@ -5,11 +5,11 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
+use ridgefit_core::surrogate::Surrogate;
 use tempfile::NamedTempFile;
 
 use super::console::{self, Usage};
 use super::summary::summary;
-use crate::surrogate::Surrogate;
 use crate::web;
 
 #[derive(clap::Args)]

@@ -3,14 +3,15 @@
 use std::fmt::{self, Write};
 use std::path::{Path, PathBuf};
 
+use ridgefit_core::cancel::Cancel;
+use ridgefit_core::surrogate::statistics::words::{counted, percent, resolved, significant};
+use ridgefit_core::surrogate::statistics::{Histogram, OutputStatistics, StatisticsRequest, Thresholds};
+use ridgefit_core::surrogate::{Output, Surrogate};
+
 use super::console;
 use super::document::Document;
-use crate::cancel::Cancel;
 use crate::plot::leading_inputs;
 use crate::protocol::from_value;
-use crate::surrogate::statistics::words::{counted, percent, resolved, significant};
-use crate::surrogate::statistics::{Histogram, OutputStatistics, StatisticsRequest, Thresholds};
-use crate::surrogate::{Output, Surrogate};
 use crate::table::excerpt;
 
 const EXAMPLES: &str = r#"Examples:

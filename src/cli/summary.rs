@@ -1,8 +1,9 @@
 //! A surrogate in a few lines: verdict, error, leading inputs and calls.
 
+use ridgefit_core::surrogate::statistics::words::counted;
+use ridgefit_core::surrogate::{Axis, Output, Surrogate};
+
 use crate::plot::notable_inputs;
-use crate::surrogate::statistics::words::counted;
-use crate::surrogate::{Axis, Output, Surrogate};
 use crate::table::excerpt;
 
 const LEADING_INPUTS: usize = 8;

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Context;
+use ridgefit_core::problem::Job;
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
@@ -14,7 +15,6 @@ use super::console::{self, Usage};
 use super::job_file::JobFile;
 use super::serve::{address, stop_signal};
 use crate::access::{Gate, GateArgs};
-use crate::job::Job;
 use crate::wrap::{Options, SetupError, Wrap};
 
 /// After a signal, the time in which a second one ends the runs.

@@ -7,11 +7,11 @@ use std::sync::LazyLock;
 
 use regex::bytes::Regex;
 use reqwest::StatusCode;
+use ridgefit_core::problem::limits;
 use serde::de::DeserializeOwned;
 use serde_json::json;
 
 use super::{Call, CallError, Link, Reply};
-use crate::job::limits;
 use crate::protocol::umbridge::{Evaluation, Failure, Info, InputSizes};
 use crate::protocol::{EvaluatorSpec, Value, Values, non_finite_as_null};
 use crate::table::list;

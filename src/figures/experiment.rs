@@ -3,12 +3,10 @@
 use ndarray::{Array1, aview1};
 use rand::seq::index::sample;
 use rayon::prelude::*;
-
-use crate::job::{Job, Method};
-use crate::numerics::design::{Random, normal, random};
-use crate::space::{Domain, Shape, Space};
-use crate::strategy::offline::OfflineJob;
-use crate::surrogate::Axis;
+use ridgefit_core::numerics::design::{Random, normal, random};
+use ridgefit_core::plan::offline::OfflineJob;
+use ridgefit_core::problem::{Domain, Job, Method, Shape, Space};
+use ridgefit_core::surrogate::Axis;
 
 /// s, the entries of a sparse a that are not 0.
 const ACTIVE: usize = 5;

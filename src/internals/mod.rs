@@ -1,4 +1,3 @@
-//! Private parts that the benchmarks and fuzz targets drive. Not a stable interface.
+//! Private parts that the fuzz targets drive. Not a stable interface.
 
 pub mod parsers;
-pub mod solvers;

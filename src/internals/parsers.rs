@@ -2,9 +2,10 @@
 
 use std::hint::black_box;
 
+use ridgefit_core::problem::Space;
+use ridgefit_core::surrogate::{Model, Surrogate};
+
 use crate::protocol::Values;
-use crate::space::Space;
-use crate::surrogate::{Model, Surrogate};
 use crate::table::{self, Dialect, Points, Selection};
 use crate::wrap;
 

@@ -1,13 +1,13 @@
 //! Why something could not be done with a job, and the status that says so.
 
 use axum::http::StatusCode;
+use ridgefit_core::plan::StrategyError;
 
 use crate::access::VaultError;
 use crate::protocol::{FieldError, JobId, Problem, SurrogateId};
 use crate::runner::Panicked;
 use crate::runner::credentials::CredentialsError;
 use crate::store::StoreError;
-use crate::strategy::StrategyError;
 
 #[derive(Debug, thiserror::Error)]
 pub enum JobsError {

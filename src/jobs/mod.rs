@@ -10,13 +10,13 @@ mod webhook;
 
 use std::sync::Arc;
 
+use ridgefit_core::cancel::Cancel;
+use ridgefit_core::problem::Job;
 use tokio_util::sync::CancellationToken;
 
 pub use self::error::JobsError;
 use self::surrogates::Cache;
 use crate::access::{Outbound, Vault};
-use crate::cancel::Cancel;
-use crate::job::Job;
 use crate::protocol::{JobFilter, JobId, JobList, JobRequest, JobState, JobView};
 use crate::runner::{Capacity, Runner, credentials};
 use crate::store::{Definition, JobRecord, Location, SharedQueue, Standing, Store};

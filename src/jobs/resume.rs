@@ -2,13 +2,14 @@
 
 use std::collections::BTreeMap;
 
+use ridgefit_core::plan;
+use ridgefit_core::problem::{Job, limits};
+
 use super::{Jobs, JobsError, Result, blocking};
 use crate::access::VaultError;
-use crate::job::{Job, limits};
 use crate::protocol::{Calls, EvaluatorSpec, FieldError, JobId, JobPhase, JobView, ResumeRequest, Settings};
 use crate::runner::credentials::{self, CredentialsError};
 use crate::store::{Definition, Progress, Reopening, StoredEvaluator};
-use crate::strategy;
 
 impl Jobs {
     pub async fn resume(&self, id: JobId, request: ResumeRequest) -> Result<JobView> {
@@ -87,7 +88,7 @@ fn with_new_budget(job: Job, request: &ResumeRequest, calls: Calls) -> Result<Jo
     let is_fit = job.budget == 0;
     let job = match request.budget {
         Some(budget) => job.with_budget(budget),
-        None if is_fit => strategy::settle(Job { budget_is_ours: true, ..job })?.job,
+        None if is_fit => plan::settle(Job { budget_is_ours: true, ..job })?.job,
         None if job.budget_is_ours => Job { budget: (job.budget + retries).min(limits::BUDGET), ..job },
         None => job,
     };

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use futures_util::{Stream, StreamExt, stream};
+use ridgefit_core::problem::Space;
 
 use super::{Jobs, Result, blocking};
 use crate::protocol::{JobId, SamplePage, SampleRange, SampleView, Value};
-use crate::space::Space;
 use crate::store::StoredSample;
 use crate::table::Writer;
 

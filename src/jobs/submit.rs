@@ -2,16 +2,16 @@
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
+use ridgefit_core::data::Sample;
+use ridgefit_core::plan::{self, Plan};
+use ridgefit_core::problem::Job;
 use ring::digest::{SHA256, digest};
 
 use super::{Jobs, JobsError, Result, blocking};
 use crate::access::SecretUrl;
-use crate::job::Job;
 use crate::protocol::{EvaluatorSpec, FieldError, JobId, JobRequest, JobView, PlanView, Settings, parse_url};
 use crate::runner::credentials;
-use crate::sample::Sample;
 use crate::store::{Definition, Idempotency, NewJob, StoreError};
-use crate::strategy::{self, Plan};
 
 const KEY_BYTES: usize = 255;
 
@@ -75,7 +75,7 @@ impl Jobs {
         if let Some(webhook) = &request.webhook {
             self.vet("webhook", &parse_url("webhook", webhook)?).await?;
         }
-        blocking(move || Ok(strategy::settle(request.to_job()?)?)).await
+        blocking(move || Ok(plan::settle(request.to_job()?)?)).await
     }
 
     pub(super) async fn vet(&self, field: &str, url: &SecretUrl) -> Result<()> {

@@ -4,10 +4,11 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
+use ridgefit_core::surrogate::Surrogate;
+
 use super::{Jobs, JobsError, Result, blocking};
 use crate::protocol::{JobId, Prediction, PredictionRequest, SurrogateId};
 use crate::store::StoreError;
-use crate::surrogate::Surrogate;
 
 /// The length of all cached documents. Parsed, they take about as much.
 const CACHE_BYTES: usize = 128 << 20;

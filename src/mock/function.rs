@@ -1,11 +1,11 @@
 //! The functions that the mock simulates.
 
 use rand::RngExt;
+use ridgefit_core::numerics::design::random;
 use serde::Deserialize;
 use serde_json::json;
 
 use super::diffusion;
-use crate::numerics::design::random;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "snake_case")]

@@ -12,14 +12,14 @@ use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::routing::{get, post};
 use rand::RngExt;
+use ridgefit_core::numerics::design::{normal, random};
+use ridgefit_core::problem::limits;
 use serde::Deserialize;
 use serde_json::json;
 
 use self::calls::{CallLog, Counts, fingerprint};
 pub use self::function::Function;
 use self::function::Model;
-use crate::job::limits;
-use crate::numerics::design::{normal, random};
 use crate::protocol::extract::{Json, Query};
 use crate::protocol::{Points, Problem, Value, Values};
 

@@ -1,18 +1,18 @@
 //! The plots of one output of a surrogate.
 
 use ndarray::Array1;
+use ridgefit_core::data::Role;
+use ridgefit_core::problem::Shape;
+use ridgefit_core::surrogate::statistics::Histogram;
+use ridgefit_core::surrogate::statistics::words::{counted, percent};
+use ridgefit_core::surrogate::validation::Checkpoint;
+use ridgefit_core::surrogate::{Output, Surrogate, Verdict};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::axis::extent;
 use super::bars::{Bar, bars};
 use super::{Axis, Chart, Drawing, Mark, Series};
-use crate::sample::Role;
-use crate::space::Shape;
-use crate::surrogate::statistics::Histogram;
-use crate::surrogate::statistics::words::{counted, percent};
-use crate::surrogate::validation::Checkpoint;
-use crate::surrogate::{Output, Surrogate, Verdict};
 
 const BLUE: usize = 0;
 const ORANGE: usize = 1;

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use axum::http::{HeaderMap, HeaderName, HeaderValue};
+use ridgefit_core::problem::limits;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use serde_json::value::RawValue;
 use serde_json::{Map, Value};
@@ -12,7 +13,6 @@ use utoipa::ToSchema;
 
 use super::field::{FieldError, check_range, shorten, whole};
 use crate::access::{Secret, SecretUrl};
-use crate::job::limits;
 
 /// Headers that describe the request itself, so a job cannot set them.
 const OUR_HEADERS: [&str; 5] =

@@ -6,12 +6,12 @@ use axum::http::request::Parts;
 use axum::http::{HeaderMap, StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use futures_util::StreamExt;
+use ridgefit_core::problem::limits;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use super::Problem;
 use super::field::{self, shorten};
-use crate::job::limits;
 
 /// A longer body is parsed on a blocking thread, so that other requests go on meanwhile.
 const INLINE_BYTES: usize = 256 << 10;

@@ -1,12 +1,12 @@
 //! The evaluator's protocol as a surrogate speaks it, with gradients and intervals.
 
+use ridgefit_core::problem::limits;
+use ridgefit_core::surrogate::{Model, Surrogate};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::values::bounded_points;
 use super::{FieldError, Value};
-use crate::job::limits;
-use crate::surrogate::{Model, Surrogate};
 
 #[derive(Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields, expecting = "an object with `points`")]

@@ -2,14 +2,13 @@
 
 use std::collections::HashMap;
 
+use ridgefit_core::problem::{Domain, Input, Job, Method, Scale, Shape, Space, limits};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::EvaluatorSpec;
 use super::field::{self, FieldError, check_range, optional_list, shorten, whole};
 use crate::access::Secret;
-use crate::job::{Job, Method, limits};
-use crate::space::{Domain, Input, Scale, Shape, Space};
 
 /// A job. Only `evaluator` and one of `inputs` and `dimension` are needed.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]

@@ -1,10 +1,10 @@
 //! A job's points and responses, a page at a time.
 
+use ridgefit_core::data::Role;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::Value;
-use crate::sample::Role;
 
 #[derive(Clone, Copy, Debug, Default, Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]

@@ -1,10 +1,10 @@
 //! The messages of UM-Bridge 1.0, which we both send and answer.
 
+use ridgefit_core::problem::limits;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::field::{self, Bounded, FieldError};
-use crate::job::limits;
 
 /// A number, although the specification says text: the official client refuses `"1.0"`.
 pub const VERSION: f64 = 1.0;

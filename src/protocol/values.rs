@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::fmt;
 
+use ridgefit_core::problem::limits;
 use serde::de::{self, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use utoipa::openapi::schema::{AnyOfBuilder, ArrayBuilder, ObjectBuilder, SchemaType, Type};
@@ -10,7 +11,6 @@ use utoipa::openapi::{RefOr, Schema};
 use utoipa::{PartialSchema, ToSchema};
 
 use super::field::{self, Bounded, FieldError};
-use crate::job::limits;
 
 /// Points in physical units, each with a number for every input.
 #[derive(Clone, Debug, Serialize, Deserialize)]

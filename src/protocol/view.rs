@@ -1,15 +1,14 @@
 //! What the service says about a job. No view grows with the number of inputs.
 
 use jiff::Timestamp;
+use ridgefit_core::data::Phase;
+use ridgefit_core::plan::Stage;
+use ridgefit_core::problem::{Domain, Job, Method, Shape};
+use ridgefit_core::surrogate::Verdict;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::{EvaluatorView, JobId, SurrogateId};
-use crate::job::{Job, Method};
-use crate::sample::Phase;
-use crate::space::{Domain, Shape};
-use crate::strategy::Stage;
-use crate::surrogate::Verdict;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]

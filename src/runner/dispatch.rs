@@ -4,15 +4,15 @@ use std::sync::Mutex;
 
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
+use ridgefit_core::data::Answer;
+use ridgefit_core::problem::Job;
 
 use super::Runner;
 use super::call::{Caller, Outcome};
 use super::control::Control;
 use super::run::Halt;
 use crate::evaluator::Evaluator;
-use crate::job::Job;
 use crate::protocol::Values;
-use crate::sample::Answer;
 use crate::store::{Answered, JobRecord, Request};
 
 /// When this many points have failed and none has succeeded, the evaluator is taken to be broken.

@@ -4,9 +4,8 @@ use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
+use ridgefit_core::cancel::Cancel;
 use tokio::sync::{Semaphore, oneshot};
-
-use crate::cancel::Cancel;
 
 #[derive(Debug, thiserror::Error)]
 #[error("ridgefit met a fault of its own: {0}. No answer is lost. Please report this.")]

@@ -6,19 +6,19 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::FutureExt;
+use ridgefit_core::cancel::Cancel;
+use ridgefit_core::data::{History, PlannedRound, Role};
+use ridgefit_core::plan::{self, Step};
+use ridgefit_core::problem::Job;
 use tokio::time::Instant;
 
 use super::control::Control;
 use super::credentials::{self, CredentialsError};
 use super::dispatch::Dispatcher;
 use super::{Panicked, Runner, TICK};
-use crate::cancel::Cancel;
 use crate::evaluator::Evaluator;
-use crate::job::Job;
 use crate::protocol::{FieldError, JobPhase, JobState};
-use crate::sample::{History, PlannedRound, Role};
 use crate::store::{Definition, Ending, JobRecord, Progress, Store, StoreError};
-use crate::strategy::{self, Step};
 
 /// A job that has lost this many owners in a row, and stored nothing meanwhile, may be what kills them.
 const MOST_TAKEOVERS: usize = 10;
@@ -42,7 +42,7 @@ macro_rules! fails_the_job {
     )*};
 }
 
-fails_the_job!(StoreError, CredentialsError, FieldError, Panicked, strategy::StrategyError);
+fails_the_job!(StoreError, CredentialsError, FieldError, Panicked, plan::StrategyError);
 
 /// Gives the state in which this owner left the job, or `None` if the job was taken from it.
 pub async fn run(runner: &Runner, control: &Control) -> Result<Option<JobState>, StoreError> {
@@ -120,7 +120,7 @@ async fn plan(
     control.edit().phase = JobPhase::Fitting;
     let computing = runner.pool.compute(move |cancel: &Cancel| {
         let started = Instant::now();
-        let next = match strategy::next(&job, &history, cancel)? {
+        let next = match plan::next(&job, &history, cancel)? {
             Step::Ask(round) => Next::Ask(round),
             Step::Finish(surrogate) => Next::End(Ending::succeeded(&surrogate)?),
         };

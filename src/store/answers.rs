@@ -3,13 +3,13 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Mutex;
 
+use ridgefit_core::data::Answer;
 use sqlx::any::AnyRow;
 use sqlx::{AnyConnection, AssertSqlSafe};
 use tokio::sync::oneshot;
 
 use super::{Lease, Result, Standing, Store, StoreError, blob, lease};
 use crate::protocol::JobId;
-use crate::sample::Answer;
 
 /// One statement writes this many answers, since a round trip costs more than a row.
 const UPDATE_ROWS: usize = 32;

@@ -2,9 +2,9 @@
 //!
 //! A layout never changes. A new one gets a new first byte.
 
+use ridgefit_core::data::{Answer, Point};
+
 use super::{Result, StoreError};
-use crate::point::Point;
-use crate::sample::Answer;
 
 /// Pairs of a `u32` index and an `f64`.
 const SPARSE: u8 = 1;

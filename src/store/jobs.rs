@@ -1,12 +1,12 @@
 //! What users do to jobs: create, read, cancel, reopen and delete them.
 
+use ridgefit_core::data::Sample;
 use serde_json::to_string as json;
 use sqlx::Row;
 
 use super::record::{count, from_word};
 use super::{Definition, JobRecord, Progress, Result, Store, StoredEvaluator, now, off_thread, samples};
 use crate::protocol::{JobId, JobState, Settings};
-use crate::sample::Sample;
 
 /// The client's key for a submission, and a digest of what it submitted.
 #[derive(Clone, Debug)]

@@ -1,5 +1,6 @@
 //! Ownership. A job has one owner, and each of the owner's writes checks that the epoch is still its own.
 
+use ridgefit_core::surrogate::Surrogate;
 use serde::{Deserialize, Serialize};
 use serde_json::to_string as json;
 use sqlx::any::AnyRow;
@@ -8,7 +9,6 @@ use sqlx::{AnyConnection, Row};
 use super::record::{Outcome, count, from_json, from_word};
 use super::{Progress, Result, Store, now};
 use crate::protocol::{JobId, JobState, SurrogateId};
-use crate::surrogate::Surrogate;
 
 /// A job at one epoch. It is void once the job has changed hands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

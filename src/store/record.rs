@@ -3,6 +3,8 @@
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
+use ridgefit_core::problem::Job;
+use ridgefit_core::surrogate::Verdict;
 use serde::Deserialize;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -10,9 +12,7 @@ use sqlx::Row;
 use sqlx::any::AnyRow;
 
 use super::{Result, StoreError};
-use crate::job::Job;
 use crate::protocol::{Calls, JobId, JobPhase, JobState, Settings, SurrogateId};
-use crate::surrogate::Verdict;
 
 #[derive(Clone, Debug)]
 pub struct Definition {

@@ -1,15 +1,14 @@
 //! Rounds and their points. A round is committed, with its request keys, before any of it is sent.
 
 use futures_util::TryStreamExt;
+use ridgefit_core::data::{Answer, History, Phase, PlannedRound, Point, Role, Round, Sample};
 use sqlx::any::AnyRow;
 use sqlx::{AnyConnection, AssertSqlSafe, Row};
 use uuid::Uuid;
 
 use super::record::{count, from_word, to_word};
 use super::{Lease, Progress, Result, Store, StoreError, blob, lease};
-use crate::point::Point;
 use crate::protocol::JobId;
-use crate::sample::{Answer, History, Phase, PlannedRound, Role, Round, Sample};
 
 /// One statement inserts this many rows, or fewer once they pass `INSERT_BYTES`.
 const INSERT_ROWS: usize = 100;

@@ -2,16 +2,14 @@
 
 use std::time::Duration;
 
+use ridgefit_core::data::{Answer, History, Phase, PlannedRound, Point, Role, Sample};
+use ridgefit_core::problem::{Job, Space};
 use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection};
 use tempfile::TempDir;
 
 use super::record::Outcome;
 use super::*;
-use crate::job::Job;
-use crate::point::Point;
 use crate::protocol::{Calls, JobId, JobState, Settings, SurrogateId};
-use crate::sample::{Answer, History, Phase, PlannedRound, Role, Sample};
-use crate::space::Space;
 
 macro_rules! on_both_databases {
     ($($test:ident),* $(,)?) => {

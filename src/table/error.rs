@@ -1,9 +1,10 @@
 //! Why a table cannot be read.
 
+use ridgefit_core::problem::limits;
+
 use super::runs::MAX_CELLS;
 use super::split::MAX_COLUMNS;
 use super::text::MAX_LINE_BYTES;
-use crate::job::limits;
 
 /// An option is named without dashes, since it is a flag of a command and a parameter of the route alike.
 #[derive(Debug, thiserror::Error)]
@@ -52,7 +53,7 @@ pub enum TableError {
     #[error("line {line}, {column} has no finite value. Fill it in, or remove the row.")]
     NoValue { line: usize, column: String },
     #[error("line {line} {cause}")]
-    Point { line: usize, cause: crate::surrogate::PointError },
+    Point { line: usize, cause: ridgefit_core::surrogate::PointError },
     #[error("`response`: name the column to fit.")]
     NoResponse,
     #[error(

@@ -2,11 +2,12 @@
 
 use std::io::Read;
 
+use ridgefit_core::problem::Input;
+
 use super::TableError;
 use super::options::Dialect;
 use super::reader::Reader;
 use super::report::list;
-use crate::space::Input;
 
 pub struct Points<'a, R> {
     reader: Reader<R>,

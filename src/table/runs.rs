@@ -3,6 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::io::Read;
 
+use ridgefit_core::data::{Answer, Point, Role, Sample};
+use ridgefit_core::problem::{Input, Job, Scale, limits};
+
 use super::TableError;
 use super::columns::{Columns, Tally};
 use super::names::Header;
@@ -10,10 +13,6 @@ use super::names::Header;
 use super::options::Selection;
 use super::reader::Reader;
 use super::report::{LineSet, list};
-use crate::job::{Job, limits};
-use crate::point::Point;
-use crate::sample::{Answer, Role, Sample};
-use crate::space::{Input, Scale};
 
 /// 400 MB of numbers.
 pub const MAX_CELLS: usize = 50_000_000;

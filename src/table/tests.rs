@@ -1,8 +1,8 @@
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
+use ridgefit_core::problem::{Input, Scale};
 
 use super::*;
-use crate::space::{Input, Scale};
 
 const CLEAN: &str = "span,load,y\n7.5,120.25,0.031\n8,-1500,0.5\n6.125,99,2\n";
 const VALUES: [[f64; 3]; 3] = [[7.5, 120.25, 0.031], [8.0, -1500.0, 0.5], [6.125, 99.0, 2.0]];

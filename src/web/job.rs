@@ -1,12 +1,12 @@
 //! The page of one job.
 
 use maud::{Markup, html};
+use ridgefit_core::surrogate::statistics::words::{counted, grouped};
 
 use super::form::Field;
 use super::page::Page;
 use super::text::{ago, badge, duration, error, fact, method, prose, short, warnings};
 use crate::protocol::{JobPhase, JobState, JobView};
-use crate::surrogate::statistics::words::{counted, grouped};
 
 pub fn page(job: &JobView) -> Page {
     let title = format!("Job {}", short(job.id));

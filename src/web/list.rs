@@ -1,12 +1,12 @@
 //! The list of jobs.
 
 use maud::{Markup, html};
+use ridgefit_core::surrogate::statistics::words::counted;
 
 use super::job::{cancel_button, progress, source, state};
 use super::page::Page;
 use super::text::{ago, badge, error, method, short};
 use crate::protocol::{JobList, JobState, JobView};
-use crate::surrogate::statistics::words::counted;
 
 /// `is_older` says that newer jobs come before these.
 pub fn page(list: &JobList, is_older: bool) -> Page {

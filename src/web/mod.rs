@@ -18,6 +18,7 @@ use axum::http::StatusCode;
 use axum::response::Html;
 use axum::routing::get;
 use maud::Markup;
+use ridgefit_core::surrogate::{Output, Surrogate};
 use serde::Deserialize;
 use utoipa_axum::router::OpenApiRouter;
 
@@ -26,7 +27,6 @@ pub use self::report::report;
 use crate::jobs::Jobs;
 use crate::protocol::extract::{Path, Query};
 use crate::protocol::{JobFilter, JobId, Problem, SurrogateId};
-use crate::surrogate::{Output, Surrogate};
 
 const JOBS_PER_PAGE: usize = 50;
 

@@ -1,12 +1,12 @@
 //! Sliders, and the prediction at the point that they set.
 
 use maud::{Markup, html};
+use ridgefit_core::problem::{Input, Scale};
+use ridgefit_core::surrogate::statistics::words::{counted, resolved, setting};
+use ridgefit_core::surrogate::{Model, Output, PointError, Surrogate};
 
 use super::form::Field;
 use crate::plot::leading_inputs;
-use crate::space::{Input, Scale};
-use crate::surrogate::statistics::words::{counted, resolved, setting};
-use crate::surrogate::{Model, Output, PointError, Surrogate};
 
 /// The inputs that get a slider unasked. However many there are, the page stays small.
 const SLIDERS: usize = 8;

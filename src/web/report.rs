@@ -3,15 +3,15 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 use maud::{Markup, html};
+use ridgefit_core::cancel::Cancel;
+use ridgefit_core::problem::Scale;
+use ridgefit_core::surrogate::statistics::words::{counted, setting};
+use ridgefit_core::surrogate::{Output, Surrogate};
 
 use super::surrogate::{outputs, plots, provenance, verdict};
 use super::text::{badge, error, prose};
 use super::{page, spread};
-use crate::cancel::Cancel;
 use crate::plot::leading_inputs;
-use crate::space::Scale;
-use crate::surrogate::statistics::words::{counted, setting};
-use crate::surrogate::{Output, Surrogate};
 
 // These keep the file small enough to mail.
 const OUTPUTS_IN_FULL: usize = 12;

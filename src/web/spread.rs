@@ -1,14 +1,16 @@
 //! How one output is spread over the domain, and how likely it is to exceed a limit.
 
 use maud::{Markup, html};
+use ridgefit_core::cancel::Cancel;
+use ridgefit_core::problem::Domain;
+use ridgefit_core::surrogate::statistics::words::{counted, resolved};
+use ridgefit_core::surrogate::statistics::{
+    Exceedance, Extreme, StatisticsError, StatisticsRequest, Thresholds,
+};
+use ridgefit_core::surrogate::{Output, Surrogate};
 
 use super::text::{fact, warnings};
-use crate::cancel::Cancel;
 use crate::plot::{histogram, leading_inputs};
-use crate::space::Domain;
-use crate::surrogate::statistics::words::{counted, resolved};
-use crate::surrogate::statistics::{Exceedance, Extreme, StatisticsError, StatisticsRequest, Thresholds};
-use crate::surrogate::{Output, Surrogate};
 
 pub fn heading(surrogate: &Surrogate, output: &Output) -> Markup {
     html! {

@@ -1,6 +1,9 @@
 //! The page of a surrogate: the verdict first, then the evidence. The report shows the same sections.
 
 use maud::{Markup, html};
+use ridgefit_core::problem::{Domain, Shape};
+use ridgefit_core::surrogate::statistics::words::{counted, grouped, percent, significant};
+use ridgefit_core::surrogate::{Output, Surrogate, Verdict};
 use url::form_urlencoded::byte_serialize;
 
 use super::form::Field;
@@ -10,9 +13,6 @@ use super::prediction;
 use super::text::{badge, error, fact, method, prose, short, warnings};
 use crate::plot::{Drawing, Plot};
 use crate::protocol::{JobId, SurrogateId};
-use crate::space::{Domain, Shape};
-use crate::surrogate::statistics::words::{counted, grouped, percent, significant};
-use crate::surrogate::{Output, Surrogate, Verdict};
 
 pub fn page(id: SurrogateId, job: JobId, surrogate: &Surrogate, output: &Output) -> Page {
     let choosing =

@@ -20,6 +20,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use nix::unistd::Pid;
+use ridgefit_core::problem::{Job, limits};
 use ring::digest::{SHA256, digest};
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
@@ -33,7 +34,6 @@ pub use self::options::{Options, SetupError};
 use self::program::Program;
 use self::record::Record;
 pub use self::supervisor::{SupervisorArgs, supervise};
-use crate::job::{Job, limits};
 
 pub const DEFAULT_DIRECTORY: &str = "ridgefit-runs";
 

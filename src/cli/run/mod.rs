@@ -8,6 +8,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use anyhow::{Context, anyhow};
+use ridgefit_core::surrogate::Surrogate;
 use serde_json::json;
 
 use self::earlier::Rerun;
@@ -19,7 +20,6 @@ use super::serve::{Options, stop_signal};
 use super::{local, progress};
 use crate::access::{OutboundArgs, Secret};
 use crate::protocol::{FieldError, JobFilter, JobId, JobView, Protocol, parse_url};
-use crate::surrogate::Surrogate;
 use crate::wrap::{self, Wrap};
 
 const EXAMPLES: &str = r#"Examples:

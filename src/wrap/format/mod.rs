@@ -11,6 +11,8 @@ mod tests;
 use std::path::{Component, Path, PathBuf};
 
 use regex::Regex;
+use ridgefit_core::plan;
+use ridgefit_core::problem::{Input, Job, limits};
 
 pub use self::results::dakota_results;
 use self::results::{ResultsError, picked_results, plain_results};
@@ -19,9 +21,6 @@ use self::spec::Spec;
 use self::template::{Placeholder, Template};
 use super::directory::{Furniture, STDIN, STDOUT};
 use super::options::{FormatName, Options, SetupError};
-use crate::job::{Job, limits};
-use crate::space::Input;
-use crate::strategy;
 use crate::table::list;
 
 /// The step that formats are checked against when the job leaves it to the method, in unit coordinates.
@@ -100,7 +99,7 @@ impl Format {
             let names = list(unused.map(|(input, _)| &input.name));
             return Err(SetupError::UnusedInputs { names, unknown: unknown.unwrap_or_default() });
         }
-        let step = job.step.or_else(|| strategy::settle(job.clone()).ok()?.job.step).unwrap_or(USUAL_STEP);
+        let step = job.step.or_else(|| plan::settle(job.clone()).ok()?.job.step).unwrap_or(USUAL_STEP);
         let blurred = self
             .placeholders()
             .into_iter()

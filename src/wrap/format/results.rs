@@ -17,7 +17,7 @@ pub enum ResultsError {
     Chatter(String),
     #[error("holds {found} values for {expected} outputs. Name each output in the job's `outputs`")]
     Count { found: usize, expected: usize },
-    #[error("holds {0} numbers, and the limit is {most} outputs. Pick some with `--pattern`", most = crate::job::limits::OUTPUTS)]
+    #[error("holds {0} numbers, and the limit is {most} outputs. Pick some with `--pattern`", most = ridgefit_core::problem::limits::OUTPUTS)]
     TooMany(usize),
     #[error("has no match for the pattern `{0}`")]
     NoMatch(String),

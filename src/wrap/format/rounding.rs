@@ -3,8 +3,9 @@
 use std::collections::VecDeque;
 use std::sync::Mutex;
 
+use ridgefit_core::problem::Input;
+
 use super::template::Placeholder;
-use crate::space::Input;
 use crate::table::parse_printed;
 
 /// The share of a step that rounding may change it by.

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 
 use regex::bytes::Regex;
+use ridgefit_core::problem::Input;
 
 use super::spec::Spec;
-use crate::space::Input;
 use crate::wrap::SetupError;
 
 static BRACES: LazyLock<Regex> =

@@ -1,5 +1,6 @@
+use ridgefit_core::problem::Scale;
+
 use super::*;
-use crate::space::Scale;
 
 fn inputs() -> Vec<Input> {
     let input = |name: &str, low, high| Input { name: name.into(), low, high, scale: Scale::Linear };

@@ -1,0 +1,95 @@
+//! How many calls a job gets, and how they are shared between probing and exploring.
+
+use super::AutoError;
+use crate::data::Phase;
+use crate::plan::{Plan, Stage, StrategyError};
+use crate::problem::{Domain, Job};
+
+const LEAST_BUDGET: usize = 6;
+const LARGEST_STEP: f64 = 0.9;
+/// The base, and the mirror of one probe.
+const CALIBRATING_CALLS: usize = 2;
+
+pub fn settle(mut job: Job) -> Result<Plan, StrategyError> {
+    let dimension = job.space.dimension();
+    if job.budget_is_ours {
+        job.budget =
+            usual_budget(dimension) + job.measurements.unwrap_or(0) + job.origin_repeats.unwrap_or(0);
+    }
+    check(&job)?;
+    let probing = probe_allowance(&job, 0, true).min(dimension);
+    let calibrating = CALIBRATING_CALLS + job.origin_repeats.unwrap_or(1).saturating_sub(1);
+    let exploring = job.budget.saturating_sub(probing + calibrating);
+    let stages =
+        [(Phase::Calibrating, calibrating), (Phase::Probing, probing), (Phase::Exploring, exploring)];
+    let stages =
+        stages.into_iter().filter(|&(_, calls)| calls > 0).map(|(phase, calls)| Stage { phase, calls });
+    let rounds = 2
+        + rounds_to_reach(probing, |made| probe_round(&job, made))
+        + rounds_to_reach(exploring, |made| exploring_round(&job, made));
+    Ok(Plan { stages: stages.collect(), rounds, warnings: warnings(&job), job })
+}
+
+/// Ten calls for each input while they are few. Beyond that the probes needed grow as log d.
+fn usual_budget(dimension: usize) -> usize {
+    let by_log = 30.0 + 70.0 * (dimension as f64).log10();
+    (10 * dimension).min(10 * (by_log / 10.0).round() as usize).max(30)
+}
+
+fn check(job: &Job) -> Result<(), AutoError> {
+    let budget = job.budget;
+    match (job.step, job.origin_repeats) {
+        _ if budget < LEAST_BUDGET => Err(AutoError::BudgetTooSmall { budget, least: LEAST_BUDGET }),
+        (Some(step), _) if step > LARGEST_STEP => Err(AutoError::StepTooLarge { step, limit: LARGEST_STEP }),
+        (_, Some(repeats)) if repeats > budget / 2 => {
+            Err(AutoError::TooManyRepeats { repeats, budget, limit: budget / 2 })
+        }
+        _ => Ok(()),
+    }
+}
+
+fn warnings(job: &Job) -> Vec<String> {
+    let unused = [("tolerance", job.tolerance != 0.0), ("refine", !job.refine)];
+    let unused = unused.into_iter().filter(|&(_, is_set)| is_set);
+    unused
+        .map(|(field, _)| format!("`{field}` has no effect on `auto`. Name another `method` to use it."))
+        .collect()
+}
+
+/// The most probes that a job may make. `given` counts the runs that came from a table.
+pub fn probe_allowance(job: &Job, given: usize, is_exact: bool) -> usize {
+    let (dimension, runs) = (job.space.dimension(), job.budget + given);
+    let for_exploring = ((runs as f64 * 0.15) as usize).max(10).min(runs / 2);
+    let affordable = job.budget.saturating_sub(CALIBRATING_CALLS + for_exploring.saturating_sub(given));
+    match job.measurements {
+        Some(measurements) => measurements.min(affordable),
+        None if is_exact => affordable,
+        // Noise calls for the longest steps there are. On the cube scattered points are that long already,
+        // while on a ball of many inputs they barely move the response.
+        None if job.domain == Domain::Cube || runs >= 4 * dimension => 0,
+        None => affordable,
+    }
+}
+
+/// Points that a round should have to keep the evaluator busy. An adaptive job needs several rounds,
+/// however many points the evaluator could take.
+pub fn full_round(job: &Job) -> usize {
+    job.parallel_points.min(job.budget / 8).max(4)
+}
+
+pub fn probe_round(job: &Job, probes_made: usize) -> usize {
+    whole_waves(job, probes_made / 14)
+}
+
+pub fn exploring_round(job: &Job, points_made: usize) -> usize {
+    whole_waves(job, points_made / 3)
+}
+
+/// Late rounds grow, since one more answer then changes the plan little. They stay a multiple of a full round.
+fn whole_waves(job: &Job, wanted: usize) -> usize {
+    full_round(job) * (wanted / full_round(job)).max(1)
+}
+
+fn rounds_to_reach(total: usize, size: impl Fn(usize) -> usize) -> usize {
+    std::iter::successors(Some(0), |&made| Some(made + size(made))).take_while(|&made| made < total).count()
+}

@@ -1,0 +1,292 @@
+use ndarray::{Array1, aview1};
+
+use crate::data::{Answer, History, Phase, Point, Role, Round, Sample};
+use crate::numerics::design::{in_ball, latin_hypercube, normal, random};
+use crate::plan::offline::OfflineJob;
+use crate::problem::{Domain, Input, Job, Scale, Shape, Space};
+use crate::surrogate::{Model, Surrogate, Verdict};
+
+fn job(dimension: usize, budget: usize) -> Job {
+    Job::new(Space::unit(dimension), 1).with_budget(budget)
+}
+
+fn run(job: Job, mut simulator: impl FnMut(&[f64]) -> f64) -> Surrogate {
+    let mut offline = OfflineJob::new(job).unwrap();
+    let surrogate = offline.finish(|x| vec![simulator(x)]).unwrap();
+    let reach = |sample: &Sample| offline.job.domain.norm(sample.point.unit(&offline.job.space).view());
+    assert!(offline.history.samples().all(|sample| reach(sample) <= 1.0));
+    assert!(surrogate.made.calls <= offline.job.budget);
+    let read_back = Surrogate::from_json(&serde_json::to_string(&surrogate).unwrap()).unwrap();
+    assert_eq!(read_back, surrogate);
+    surrogate
+}
+
+/// The true NRMSE of the first output, and the share of the truth that its intervals hold.
+fn truth(surrogate: &Surrogate, simulator: impl Fn(&[f64]) -> f64) -> (f64, f64) {
+    let scatter = if surrogate.domain == Domain::Cube { latin_hypercube } else { in_ball };
+    let (mut errors, mut responses, mut covered) = (Vec::new(), Vec::new(), 0.0);
+    for unit in scatter(500, surrogate.space.dimension(), &mut random(99, 0)).outer_iter() {
+        let physical = surrogate.space.to_physical(unit);
+        let (response, located) = (simulator(&physical), surrogate.locate(&physical).unwrap());
+        let [low, high] = surrogate.outputs[0].interval(located.view(), Model::Best);
+        covered += f64::from((low..=high).contains(&response)) / 500.0;
+        errors.push(surrogate.outputs[0].value(located.view(), Model::Best) - response);
+        responses.push(response);
+    }
+    (aview1(&errors).pow2().mean().unwrap().sqrt() / aview1(&responses).std(0.0), covered)
+}
+
+fn ridge(x: &[f64]) -> f64 {
+    (0.4 * x[0] - 0.3 * x[2] + 0.2 * x[3] + 0.1 * x[x.len() - 1] - 1.0).tanh()
+}
+
+/// The deflection of a beam, plus that of its support: nearly a ridge in logs.
+fn beam(x: &[f64]) -> f64 {
+    x[0] * x[2].powi(3) / (x[3] * x[4].powi(3)) + 0.5 * x[0] / x[1]
+}
+
+fn beam_job(budget: usize, seed: u64) -> Job {
+    let bounds = [(1.0, 3.0), (2.0, 2.0), (1.0, 2.0), (1.0, 1.5), (0.8, 1.4)];
+    let input = |(index, (low, high))| Input { name: format!("x{index}"), low, high, scale: Scale::Linear };
+    Job::new(bounds.into_iter().enumerate().map(input).collect::<Vec<_>>().into(), seed).with_budget(budget)
+}
+
+fn table(job: Job, rows: usize, simulator: impl Fn(&[f64]) -> f64) -> OfflineJob {
+    let sample = |unit: ndarray::ArrayView1<f64>| {
+        let physical = job.space.to_physical(unit);
+        Sample {
+            role: Role::Given,
+            answer: Answer(vec![simulator(&physical)]),
+            point: Point::Physical(physical),
+        }
+    };
+    let samples =
+        latin_hypercube(rows, job.space.dimension(), &mut random(3, 0)).outer_iter().map(sample).collect();
+    let history =
+        History { rounds: vec![Round { phase: Phase::Loading, samples, memo: String::new() }], retried: 0 };
+    OfflineJob { job, history }
+}
+
+#[test]
+fn a_sparse_ridge_takes_far_fewer_calls_than_inputs_and_needs_no_correction() {
+    let surrogate = run(job(500, 60), ridge);
+    let output = &surrogate.outputs[0];
+    let mut direction = Array1::zeros(500);
+    (direction[0], direction[2], direction[3], direction[499]) = (0.4, -0.3, 0.2, 0.1);
+    assert!((direction - aview1(output.axis.entries())).abs().sum() < 1e-3);
+    assert!(output.correction.is_none() && truth(&surrogate, ridge).0 < 1e-3);
+}
+
+#[test]
+fn a_steep_ridge_needs_no_correction_either() {
+    let steep = |x: &[f64]| (0.4 * x.iter().sum::<f64>()).exp();
+    let surrogate = run(job(16, 80), steep);
+    assert!(surrogate.outputs[0].correction.is_none() && truth(&surrogate, steep).0 < 1e-3);
+}
+
+#[test]
+fn a_probe_for_each_input_pins_down_a_dense_direction() {
+    let direction = latin_hypercube(1, 24, &mut random(5, 0)).row(0).to_owned();
+    for seed in 0..4 {
+        let surrogate = run(Job { seed, ..job(24, 60) }, |x| direction.dot(&aview1(x)).sin());
+        let found = aview1(surrogate.outputs[0].axis.entries());
+        let cosine = found.dot(&direction) / (found.dot(&found) * direction.dot(&direction)).sqrt();
+        assert!(cosine.abs() > 0.9999, "seed {seed}: {cosine}");
+    }
+}
+
+#[test]
+fn an_input_that_only_curves_is_found_among_thousands() {
+    let simulator =
+        |x: &[f64]| x[5] + 0.6 * x[900] + 0.3 * x[5] * x[900] - 0.4 * x[1500] + 0.15 * x[77] * x[77];
+    let error = truth(&run(job(2001, 90), simulator), simulator).0;
+    assert!(error < 0.02, "{error}");
+}
+
+#[test]
+fn a_near_ridge_gets_a_correction_and_honest_figures() {
+    let mut coverage = 0.0;
+    for seed in 0..4 {
+        let surrogate = run(beam_job(36, seed), beam);
+        let (output, (error, covered)) = (&surrogate.outputs[0], truth(&surrogate, beam));
+        assert!(output.correction.is_some() && output.validation.ridge_nrmse > 3.0 * output.validation.nrmse);
+        assert!(error < 0.02 && error < 2.0 * output.validation.nrmse, "{error} {}", output.validation.nrmse);
+        assert_eq!(output.sensitivity[1], 0.0);
+        coverage += covered / 4.0;
+    }
+    assert!(coverage > 0.8, "{coverage}");
+}
+
+#[test]
+fn a_smooth_dense_gradient_takes_fewer_calls_than_inputs() {
+    // The tip of a cantilever, from the thickness of each of its slices.
+    let slice = |(index, x): (usize, &f64)| (1.0 - index as f64 / 80.0).powi(2) / (1.0 + 0.2 * x).powi(3);
+    let tip = |x: &[f64]| x.iter().enumerate().map(slice).sum::<f64>();
+    let error = truth(&run(job(80, 60), tip), tip).0;
+    assert!(error < 0.1, "{error}");
+}
+
+#[test]
+fn a_field_on_a_grid_takes_far_fewer_calls_than_cells() {
+    for columns in [20, 28] {
+        let weight = |cell: usize| {
+            let (row, column) = ((cell / columns) as f64, (cell % columns) as f64);
+            1.0 / (30.0 + (row - 6.0).powi(2) + (column - 13.0).powi(2))
+        };
+        let resistance =
+            |x: &[f64]| x.iter().enumerate().map(|(cell, x)| weight(cell) / (1.0 + 0.3 * x)).sum();
+        let error = truth(&run(job(20 * columns, 100), resistance), resistance).0;
+        assert!(error < 0.2, "{columns} columns: {error}");
+    }
+}
+
+#[test]
+fn many_slight_curves_that_lift_the_domain_above_the_base_are_modelled() {
+    let bowl = |x: &[f64]| x.iter().map(|x| x + 0.5 * x * x).sum::<f64>();
+    let surrogate = run(job(150, 50), bowl);
+    let error = truth(&surrogate, bowl).0;
+    assert!(error < 0.1, "{error}");
+    let shares: f64 = surrogate.outputs[0].sensitivity.iter().sum();
+    assert!((shares - 1.0).abs() < 0.15, "{shares}");
+}
+
+#[test]
+fn a_corrections_gradient_is_that_of_its_values() {
+    let mut output = run(beam_job(30, 1), beam).outputs.remove(0);
+    output.correction.as_mut().unwrap().squares = vec![0.02, 0.0, -0.03, 0.01, 0.04];
+    let point = Array1::from(vec![0.3, 0.0, -0.7, 0.9, 0.1]);
+    for (input, slope) in output.gradient(point.view(), Model::Best).into_iter().enumerate() {
+        let moved = |by: f64| {
+            let mut moved = point.clone();
+            moved[input] += by;
+            output.value(moved.view(), Model::Best)
+        };
+        assert!(((moved(1e-5) - moved(-1e-5)) / 2e-5 - slope).abs() < 1e-4, "input {input}");
+    }
+}
+
+#[test]
+fn sobol_indices_count_interactions() {
+    // The variances of the three terms are 1/3, 4/9 and 4/45.
+    let surrogate = run(job(4, 50), |x| x[0] + 2.0 * x[0] * x[1] + x[2] * x[2]);
+    let whole = 1.0 / 3.0 + 4.0 / 9.0 + 4.0 / 45.0;
+    let expected = [7.0 / 9.0, 4.0 / 9.0, 4.0 / 45.0, 0.0].map(|variance| variance / whole);
+    let found = &surrogate.outputs[0].sensitivity;
+    assert!(found.iter().zip(expected).all(|(found, expected)| (found - expected).abs() < 0.02), "{found:?}");
+}
+
+#[test]
+fn rounding_and_noise_are_found_out() {
+    let rounded = run(job(40, 60), |x| format!("{:.5e}", 100.0 + ridge(x)).parse().unwrap());
+    assert!(truth(&rounded, |x| 100.0 + ridge(x)).0 < 0.02);
+
+    let noise = &mut random(5, 0);
+    let noisy = run(job(5, 60), |x| ridge(x) + 0.005 * normal(noise));
+    assert!((0.002..0.01).contains(&noisy.outputs[0].validation.noise));
+    assert!(truth(&noisy, ridge).0 < 0.04);
+}
+
+#[test]
+fn the_base_moves_off_a_flat_spot_and_out_of_a_failing_region() {
+    let flat = |x: &[f64]| (x[0] - 0.5 * x[1] - 0.2).max(0.0).powi(3);
+    assert!(truth(&run(job(12, 70), flat), flat).0 < 0.05);
+
+    let surrogate =
+        run(job(5, 50), |x| if x.iter().all(|x| x.abs() < 0.2) || x[0] > 0.8 { f64::NAN } else { ridge(x) });
+    assert!(truth(&surrogate, ridge).0 < 0.01);
+    assert!(surrogate.warnings[0].contains("points failed"));
+}
+
+#[test]
+fn the_base_leaves_a_spot_that_is_only_nearly_flat() {
+    let cubic = |x: &[f64]| (0.4 * x[7] - 0.3 * x[20] + 0.2 * x[33] + 0.3 * x[61] - 0.2 * x[90]).powi(3);
+    for seed in 0..3 {
+        let error = truth(&run(Job { seed, ..job(200, 90) }, cubic), cubic).0;
+        assert!(error < 1e-3, "seed {seed}: {error}");
+    }
+}
+
+#[test]
+fn a_simulator_that_nearly_always_fails_is_an_error() {
+    let mut answers = [1.0, 2.0].into_iter();
+    let outcome = OfflineJob::new(job(3, 20)).unwrap().finish(|_| vec![answers.next().unwrap_or(f64::NAN)]);
+    assert!(outcome.unwrap_err().to_string().contains("a fit needs 3"));
+}
+
+#[test]
+fn a_radial_function_gives_its_centre() {
+    let radial = |x: &[f64]| {
+        (-(x[0] - 0.6).powi(2)
+            - (x[7] + 0.3).powi(2)
+            - x[1..7].iter().chain(&x[8..]).map(|x| x * x).sum::<f64>())
+        .exp()
+    };
+    let surrogate = run(Job { shape: Shape::Radial, domain: Domain::Ball, ..job(30, 70) }, radial);
+    let center = surrogate.outputs[0].axis.entries();
+    assert!((center[0] - 0.6).abs() < 0.01 && (center[7] + 0.3).abs() < 0.01, "{center:?}");
+    assert!(truth(&surrogate, radial).0 < 0.02);
+}
+
+#[test]
+fn an_offset_changes_nothing_and_each_output_has_its_own_direction() {
+    let outputs = |x: &[f64]| vec![ridge(x), ridge(x) + 1e6, (x[1] - x[2]).exp(), 7.0];
+    let outputs = OfflineJob::new(job(5, 50)).unwrap().finish(outputs).unwrap().outputs;
+    let gap =
+        |output: usize, other: &[f64]| (&aview1(outputs[output].axis.entries()) - &aview1(other)).abs().sum();
+    assert!(gap(1, outputs[0].axis.entries()) < 1e-3 && gap(2, &[0.0, 0.5, -0.5, 0.0, 0.0]) < 1e-3);
+    assert_eq!(outputs[3].sensitivity, [0.0; 5]);
+    assert!(outputs.iter().all(|output| output.validation.verdict == Verdict::Good));
+}
+
+#[test]
+fn pure_chaos_is_poor_and_says_why() {
+    let chaos = |x: &[f64]| (1e4 * (x[0] + 1.7 * x[1] * x[2])).sin();
+    let validation = &run(job(3, 40), chaos).outputs[0].validation;
+    assert_eq!(validation.verdict, Verdict::Poor);
+    assert!(validation.advice.as_ref().unwrap().to_lowercase().contains("more calls"));
+}
+
+#[test]
+fn a_target_stops_the_job_early_and_a_larger_budget_goes_on() {
+    let surrogate = run(Job { target_error: Some(0.05), ..beam_job(200, 1) }, beam);
+    assert!(surrogate.made.calls < 80 && truth(&surrogate, beam).0 < 0.05);
+
+    let mut offline = OfflineJob::new(beam_job(16, 1)).unwrap();
+    let first = offline.finish(|x| vec![beam(x)]).unwrap();
+    offline.job.budget = 48;
+    let second = offline.finish(|x| vec![beam(x)]).unwrap();
+    assert_eq!(second.made.calls, 48);
+    assert!(truth(&second, beam).0 < 0.5 * truth(&first, beam).0);
+}
+
+#[test]
+fn a_table_finds_a_curve_among_inert_columns_and_goes_on_with_an_evaluator() {
+    let hidden = |x: &[f64]| x[3] + 0.5 * x[40] + x[77] * x[77];
+    let mut offline = table(Job::new(Space::unit(100), 1), 60, hidden);
+    assert!(truth(&offline.finish(|_| unreachable!("a fit makes no call")).unwrap(), hidden).0 < 0.02);
+    offline.job.budget = 8;
+    let made = offline.finish(|x| vec![hidden(x)]).unwrap().made;
+    assert_eq!((made.given, made.calls), (60, 8));
+}
+
+#[test]
+fn any_small_job_keeps_to_its_budget_and_gives_a_sound_document() {
+    for seed in 0..24 {
+        let (dimension, budget) = ([1, 2, 7, 40][seed % 4], 6 + seed % 9);
+        let (domain, shape) =
+            [(Domain::Cube, Shape::Ridge), (Domain::Ball, Shape::Ridge), (Domain::Ball, Shape::Radial)]
+                [seed % 3];
+        let job = Job {
+            domain,
+            shape,
+            seed: seed as u64,
+            parallel_points: 1 + 5 * (seed % 5),
+            ..job(dimension, budget)
+        };
+        let size = [1e-200, 1.0, 1e100][seed / 8];
+        let surrogate = run(job, |x| {
+            size * if seed % 5 == 0 { x[0].signum() } else { (3.0 * x[0]).sin() + x[dimension - 1].abs() }
+        });
+        assert_eq!(surrogate.made.calls, budget);
+    }
+}

@@ -1,0 +1,194 @@
+//! Chooses h, m, the repeats of f(0) and the budget, or refuses a job that cannot work.
+
+use super::{FEWEST, PaperError, line, probes, scatter};
+use crate::data::Phase;
+use crate::plan::{Plan, Stage};
+use crate::problem::{Domain, Job, Method, Shape};
+
+/// The paper's usual h. It is small against the domain, and clears a rounding to six digits.
+const USUAL_STEP: f64 = 0.1;
+const MOST_REPEATS: usize = 10_000;
+/// The solvers' time grows with m³.
+const MOST_MEASUREMENTS: usize = 2000;
+const MOST_CHOSEN_MEASUREMENTS: usize = 1000;
+/// The share of a user's budget that random probes get.
+const PROBE_SHARE: f64 = 0.65;
+/// The calls after the probes in a budget of our own choosing.
+const USUAL_REST: usize = 96;
+
+pub fn settle(mut job: Job) -> Result<Plan, PaperError> {
+    check_fields(&job)?;
+    let warnings = ignored_fields(&job);
+    job.origin_repeats = Some(job.origin_repeats.unwrap_or_else(|| usual_repeats(&job)));
+    job.measurements = match job.method {
+        Method::Coordinate => None,
+        _ => Some(job.measurements.unwrap_or_else(|| usual_measurements(&job))),
+    };
+    let limit = probes::step_limit(&job);
+    match job.step {
+        Some(step) if step > limit * (1.0 + 1e-12) && !job.allow_outside => {
+            let domain = if job.domain == Domain::Cube { "cube" } else { "ball" };
+            return Err(PaperError::StepLeavesDomain { step, domain, limit: rounded_down(limit) });
+        }
+        Some(_) => {}
+        None => (job.step, job.step_is_ours) = (Some(usual_step(&job)), true),
+    }
+    if job.budget_is_ours {
+        job.budget = measuring_calls(&job) + USUAL_REST;
+    }
+    check_budget(&job)?;
+    let stages = stages(&job);
+    let warnings = warnings.into_iter().chain(cautions(&job, &stages)).collect();
+    Ok(Plan { rounds: stages.len(), job, stages, warnings })
+}
+
+pub fn check_budget(job: &Job) -> Result<(), PaperError> {
+    let rest = line::calls(job, FEWEST) + FEWEST;
+    let (budget, least) = (job.budget, measuring_calls(job) + rest);
+    match budget < least {
+        true => Err(PaperError::BudgetTooSmall {
+            budget,
+            repeats: repeats(job),
+            probes: probes::calls(job),
+            rest,
+            least,
+        }),
+        false => Ok(()),
+    }
+}
+
+/// The calls of a job in which no point fails.
+pub fn stages(job: &Job) -> Vec<Stage> {
+    let spare = job.budget.saturating_sub(measuring_calls(job));
+    let outputs = job.outputs.len().max(1);
+    let noisy = job.noise.is_some_and(|noise| noise > 0.0);
+    let profiling = outputs * line::calls(job, line::size(job, spare, outputs, noisy));
+    let early = if job.step_is_ours { FEWEST } else { 0 };
+    let calibrating = if job.step_is_ours { repeats(job) } else { 0 };
+    let calls = [
+        (Phase::Calibrating, calibrating + early),
+        (Phase::Probing, measuring_calls(job) - calibrating),
+        (Phase::Profiling, profiling),
+        (Phase::Exploring, (spare - profiling).min(scatter::most(job)).saturating_sub(early)),
+    ];
+    calls.into_iter().filter(|&(_, calls)| calls > 0).map(|(phase, calls)| Stage { phase, calls }).collect()
+}
+
+pub fn repeats(job: &Job) -> usize {
+    job.origin_repeats.unwrap_or(1)
+}
+
+/// To three digits, so that a limit that a message names can be typed in.
+pub fn rounded_down(value: f64) -> f64 {
+    let scale = 10f64.powi((2.0 - value.log10().floor()).max(0.0) as i32);
+    (value * scale + 1e-10).floor() / scale
+}
+
+pub fn measuring_calls(job: &Job) -> usize {
+    repeats(job) + probes::calls(job)
+}
+
+fn check_fields(job: &Job) -> Result<(), PaperError> {
+    let counts = [
+        ("origin_repeats", job.origin_repeats, MOST_REPEATS),
+        ("measurements", job.measurements.filter(|_| job.method != Method::Coordinate), MOST_MEASUREMENTS),
+    ];
+    for (field, given, most) in counts {
+        if let Some(given) = given.filter(|given| !(1..=most).contains(given)) {
+            return Err(PaperError::CountOutOfRange { field, given, least: 1, most });
+        }
+    }
+    match job.shape {
+        Shape::Radial if job.domain == Domain::Cube => Err(PaperError::RadialOnCube),
+        Shape::Radial if job.space.dimension() < 2 => Err(PaperError::RadialOnLine),
+        _ if job.method == Method::Dantzig && job.noise.is_none() && job.origin_repeats == Some(1) => {
+            Err(PaperError::NoiseUnknown)
+        }
+        _ => Ok(()),
+    }
+}
+
+/// Three samples show whether there is noise. Where noise is expected, more keep the error of f(0), which
+/// shifts every slope alike, well below the slopes' own. A tight budget gets fewer.
+fn usual_repeats(job: &Job) -> usize {
+    let (least, wanted) = match (job.noise, job.shape) {
+        (Some(0.0), _) | (Some(_), Shape::Radial) => (1, 1),
+        (None, _) if job.method == Method::Dantzig => (4, 20),
+        (None, _) => (2, 3),
+        (Some(_), Shape::Ridge) => (1, 16),
+    };
+    if job.budget_is_ours {
+        return wanted;
+    }
+    let probes =
+        if job.method == Method::Coordinate || job.measurements.is_some() { probes::calls(job) } else { 0 };
+    let spare = job.budget.saturating_sub(probes + line::calls(job, FEWEST) + FEWEST);
+    (spare / 6).clamp(least, wanted)
+}
+
+/// Of order s·ln d: enough for about ten active inputs, and three times that against noise.
+fn usual_measurements(job: &Job) -> usize {
+    let dimension = job.space.dimension();
+    let per_entry = (dimension as f64).ln().max(1.0);
+    // Without noise, probes beyond the number of inputs only make Φ well conditioned.
+    let (wanted, most) = match job.method {
+        Method::Dantzig => (40.0 * per_entry, MOST_CHOSEN_MEASUREMENTS),
+        _ => (14.0 * per_entry, MOST_CHOSEN_MEASUREMENTS.min(dimension + dimension / 5 + 10)),
+    };
+    if job.budget_is_ours {
+        // A nearly square Φ is badly conditioned.
+        return if job.method == Method::BasisPursuit && wanted > 0.75 * dimension as f64 {
+            most
+        } else {
+            wanted as usize
+        };
+    }
+    let spare = job.budget.saturating_sub(repeats(job));
+    let calls = ((PROBE_SHARE * spare as f64) as usize).max(spare.saturating_sub(USUAL_REST));
+    let calls = calls.min(spare.saturating_sub(line::calls(job, FEWEST) + FEWEST));
+    // Fewer than this cannot even single out one input.
+    let least = (2.0 * per_entry).ceil() as usize;
+    (calls / probes::points_each(job)).clamp(least, most)
+}
+
+pub fn usual_step(job: &Job) -> f64 {
+    probes::widest_step(job).min(USUAL_STEP)
+}
+
+fn ignored_fields(job: &Job) -> Vec<String> {
+    let fields = [
+        (
+            "measurements",
+            "`basis_pursuit` and `dantzig`",
+            job.measurements.is_some() && job.method == Method::Coordinate,
+        ),
+        ("tolerance", "`basis_pursuit`", job.tolerance > 0.0 && job.method != Method::BasisPursuit),
+        ("target_error", "`auto`", job.target_error.is_some()),
+    ];
+    let ignored = fields.into_iter().filter(|&(_, _, ignored)| ignored);
+    ignored
+        .map(|(field, users, _)| format!("`{field}` has no effect with this `method`; it is for {users}."))
+        .collect()
+}
+
+fn cautions(job: &Job, stages: &[Stage]) -> Vec<String> {
+    let dimension = job.space.dimension();
+    let proven = (dimension as f64 / 6f64.ln().powi(2)) as usize;
+    let mut cautions = Vec::new();
+    if let Some(measurements) = job.measurements.filter(|&measurements| measurements > proven) {
+        cautions.push(format!(
+            "`measurements`: {measurements} is more than d/(ln 6)² = {proven}, the most for which the error \
+             bounds are proven. The method still works, and the validation says how well."
+        ));
+    }
+    if job.step.is_some_and(|step| step > probes::step_limit(job) * (1.0 + 1e-12)) {
+        cautions.push("`step`: the probes lie outside the domain, as `allow_outside` permits.".into());
+    }
+    let planned: usize = stages.iter().map(|stage| stage.calls).sum();
+    if planned < job.budget && !job.budget_is_ours {
+        cautions.push(format!(
+            "`budget`: with {dimension} inputs this method can use about {planned} calls, so the job stops there."
+        ));
+    }
+    cautions
+}

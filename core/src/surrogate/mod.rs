@@ -1,0 +1,70 @@
+//! The surrogate: the document that the service serves and `predict` reads, and what it predicts.
+//!
+//! `docs/surrogate.md` describes the format. Vectors here have an entry for every input, fixed ones too.
+
+pub mod correction;
+mod file;
+pub mod observed;
+mod predict;
+pub mod profile;
+pub mod sensitivity;
+pub mod statistics;
+pub mod validation;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+pub use self::correction::Correction;
+pub use self::observed::Observed;
+pub use self::predict::{Model, PointError};
+pub use self::profile::{Axis, Profile};
+pub use self::validation::{Validation, Verdict};
+use crate::problem::{Domain, Input, Method, Shape, Space};
+
+/// The version of the format that this build writes, and the newest that it reads.
+pub const FORMAT: u32 = 1;
+
+/// A fitted model of a simulator. It never changes.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Surrogate {
+    pub format: u32,
+    pub shape: Shape,
+    pub domain: Domain,
+    #[serde(rename = "inputs")]
+    #[schema(value_type = Vec<Input>)]
+    pub space: Space,
+    pub made: Provenance,
+    pub outputs: Vec<Output>,
+    pub warnings: Vec<String>,
+}
+
+/// How a surrogate was made.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Provenance {
+    /// The version of ridgefit.
+    pub version: String,
+    pub method: Method,
+    pub seed: u64,
+    /// Simulator calls spent.
+    pub calls: usize,
+    /// Runs that came from the user's table.
+    pub given: usize,
+    pub step: Option<f64>,
+    pub measurements: Option<usize>,
+    pub refine: bool,
+}
+
+/// The model of one output.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Output {
+    pub name: String,
+    #[serde(flatten)]
+    pub axis: Axis,
+    pub profile: Profile,
+    /// `null` when â and ĝ are the whole model. Otherwise the richer model that predictions use.
+    pub correction: Option<Correction>,
+    pub validation: Validation,
+    /// The total Sobol index of each input; on the ball, its share of the mean squared gradient.
+    pub sensitivity: Vec<f64>,
+    pub observed: Observed,
+}

@@ -1,0 +1,150 @@
+//! The surrogate's minimum and maximum over its domain.
+
+use ndarray::{Array1, aview1};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use super::cost_of_value;
+use crate::cancel::{Cancel, Cancelled};
+use crate::numerics::design::{Random, in_ball, latin_hypercube};
+use crate::problem::Domain;
+use crate::surrogate::{Axis, Model, Output, Surrogate};
+
+/// Multiply-adds for the searches of all outputs together.
+const WORK: u64 = 4_000_000_000;
+/// Random points tried for each one that a climb starts from.
+const TRIALS_PER_START: usize = 30;
+const MOST_STARTS: u64 = 12;
+const MOST_STEPS: usize = 200;
+
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Extreme {
+    pub value: f64,
+    /// The 90% interval of the prediction there.
+    pub interval: [f64; 2],
+    /// A value for each input, in physical units.
+    pub point: Vec<f64>,
+}
+
+/// Looks for the greatest `sign` × response.
+struct Search<'a> {
+    surrogate: &'a Surrogate,
+    output: &'a Output,
+    sign: f64,
+    cancel: &'a Cancel,
+}
+
+/// The minimum and the maximum: exact for â and ĝ, and the best of several climbs for a correction.
+pub fn find(
+    surrogate: &Surrogate,
+    output: &Output,
+    random: &mut Random,
+    cancel: &Cancel,
+) -> Result<[Extreme; 2], Cancelled> {
+    let mut run = |sign| Search { surrogate, output, sign, cancel }.run(random);
+    Ok([run(-1.0)?, run(1.0)?])
+}
+
+impl Search<'_> {
+    fn run(&self, random: &mut Random) -> Result<Extreme, Cancelled> {
+        let mut best = self.along_axis();
+        if self.output.correction.is_some() {
+            best = self.climb(best)?;
+            for _ in 0..self.affordable_starts() {
+                let trials = (0..TRIALS_PER_START).map(|_| self.random_point(random));
+                let summit = self.climb(self.highest(Array1::zeros(best.len()), trials))?;
+                best = self.highest(best, [summit]);
+            }
+        }
+        let inputs = self.surrogate.space.inputs().iter();
+        Ok(Extreme {
+            value: self.output.value(best.view(), Model::Best),
+            interval: self.output.interval(best.view(), Model::Best),
+            point: inputs.zip(&best).map(|(input, &unit)| input.to_physical(unit)).collect(),
+        })
+    }
+
+    fn height(&self, unit: &Array1<f64>) -> f64 {
+        self.sign * self.output.value(unit.view(), Model::Best)
+    }
+
+    fn highest(&self, first: Array1<f64>, others: impl IntoIterator<Item = Array1<f64>>) -> Array1<f64> {
+        let measured = others.into_iter().map(|point| (self.height(&point), point));
+        measured.fold((self.height(&first), first), |best, next| if next.0 > best.0 { next } else { best }).1
+    }
+
+    /// A step costs about four predictions, and there are two searches for each output.
+    fn affordable_starts(&self) -> u64 {
+        let predictions = (8 * MOST_STEPS * self.surrogate.outputs.len()) as u64;
+        (WORK / (predictions * cost_of_value(self.output) as u64)).min(MOST_STARTS)
+    }
+
+    fn random_point(&self, random: &mut Random) -> Array1<f64> {
+        let space = &self.surrogate.space;
+        let free = match self.surrogate.domain {
+            Domain::Cube => latin_hypercube(1, space.dimension(), random),
+            Domain::Ball => in_ball(1, space.dimension(), random),
+        };
+        space.pad(&free.row(0).to_vec()).into()
+    }
+
+    /// The best point for â and ĝ. On the segment from −`end` to `end`, t takes all its values.
+    fn along_axis(&self) -> Array1<f64> {
+        let entries = aview1(self.output.axis.entries());
+        let length = entries.dot(&entries).sqrt();
+        let end = match self.surrogate.domain {
+            Domain::Cube => entries.mapv(|entry| if entry == 0.0 { 0.0 } else { entry.signum() }),
+            Domain::Ball if length > 0.0 => &entries / length,
+            Domain::Ball => Array1::from_shape_fn(entries.len(), |index| {
+                f64::from(index == self.surrogate.space.free()[0])
+            }),
+        };
+        let reach = entries.dot(&end);
+        let position = |along: f64| match self.output.axis {
+            Axis::Direction(_) => along * reach,
+            Axis::Center(_) => (length - along).powi(2),
+        };
+        end * highest_on_segment(|along| self.sign * self.output.profile.value(position(along)))
+    }
+
+    /// Projected gradient ascent with Barzilai and Borwein's steps, which are cut back until they gain.
+    fn climb(&self, mut point: Array1<f64>) -> Result<Array1<f64>, Cancelled> {
+        let uphill = |point: &Array1<f64>| self.sign * self.output.gradient(point.view(), Model::Best);
+        let (mut height, mut slope) = (self.height(&point), uphill(&point));
+        let mut step = 0.5 / Domain::Cube.norm(slope.view());
+        for _ in 0..MOST_STEPS {
+            self.cancel.check()?;
+            let next = self.project(&point + &(step * &slope));
+            let moved = &next - &point;
+            if !step.is_finite() || Domain::Cube.norm(moved.view()) < 1e-9 {
+                break;
+            }
+            let next_height = self.height(&next);
+            if next_height > height {
+                let next_slope = uphill(&next);
+                let curvature = (&slope - &next_slope).dot(&moved);
+                step = if curvature > 0.0 { moved.dot(&moved) / curvature } else { 4.0 * step };
+                (point, height, slope) = (next, next_height, next_slope);
+            } else {
+                step /= 4.0;
+            }
+        }
+        Ok(point)
+    }
+
+    fn project(&self, point: Array1<f64>) -> Array1<f64> {
+        match self.surrogate.domain {
+            Domain::Cube => point.mapv_into(|x| x.clamp(-1.0, 1.0)),
+            Domain::Ball => &point / Domain::Ball.norm(point.view()).max(1.0),
+        }
+    }
+}
+
+/// Where on [-1, 1] `height` is greatest: a fine grid, and two finer ones around its best point.
+fn highest_on_segment(height: impl Fn(f64) -> f64) -> f64 {
+    [1e-3, 1e-6, 1e-9].into_iter().fold(0.0, |middle: f64, spacing| {
+        let grid = (-1000..=1000).map(|step| (middle + spacing * f64::from(step)).clamp(-1.0, 1.0));
+        let measured = grid.map(|along| (height(along), along));
+        measured.fold((height(middle), middle), |best, next| if next.0 > best.0 { next } else { best }).1
+    })
+}
