@@ -9,6 +9,10 @@ pub mod numerics;
 
 pub mod problem;
 
+pub mod words;
+
+pub mod notice;
+
 pub mod data;
 
 pub mod surrogate;

@@ -4,9 +4,9 @@ use std::fmt::{self, Write};
 use std::path::{Path, PathBuf};
 
 use ridgefit_core::cancel::Cancel;
-use ridgefit_core::surrogate::statistics::words::{counted, percent, resolved, significant};
 use ridgefit_core::surrogate::statistics::{Histogram, OutputStatistics, StatisticsRequest, Thresholds};
 use ridgefit_core::surrogate::{Output, Surrogate};
+use ridgefit_core::words::{counted, percent, resolved, significant};
 
 use super::console;
 use super::document::Document;

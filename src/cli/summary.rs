@@ -1,7 +1,7 @@
 //! A surrogate in a few lines: verdict, error, leading inputs and calls.
 
-use ridgefit_core::surrogate::statistics::words::counted;
 use ridgefit_core::surrogate::{Axis, Output, Surrogate};
+use ridgefit_core::words::counted;
 
 use crate::plot::notable_inputs;
 use crate::table::excerpt;

@@ -31,7 +31,7 @@ impl Jobs {
             settings: Settings::new(&plan.job, Some(evaluator.view()?)),
             expected_calls: expected_calls(&plan),
             definition: Definition { job: plan.job, evaluator: Some(credentials::seal(&evaluator, vault)?) },
-            warnings: plan.warnings,
+            warnings: plan.warnings.iter().map(ToString::to_string).collect(),
             given: Vec::new(),
             sealed_webhook: webhook.map(|url| vault.seal(&url)).transpose()?,
             idempotency: idempotency.clone(),
@@ -64,7 +64,7 @@ impl Jobs {
             settings: Settings::new(&plan.job, evaluator.as_ref().map(EvaluatorSpec::view).transpose()?),
             stages: plan.stages,
             rounds: plan.rounds,
-            warnings: plan.warnings,
+            warnings: plan.warnings.iter().map(ToString::to_string).collect(),
         })
     }
 

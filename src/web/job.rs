@@ -1,7 +1,7 @@
 //! The page of one job.
 
 use maud::{Markup, html};
-use ridgefit_core::surrogate::statistics::words::{counted, grouped};
+use ridgefit_core::words::{counted, grouped};
 
 use super::form::Field;
 use super::page::Page;

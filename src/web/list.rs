@@ -1,7 +1,7 @@
 //! The list of jobs.
 
 use maud::{Markup, html};
-use ridgefit_core::surrogate::statistics::words::counted;
+use ridgefit_core::words::counted;
 
 use super::job::{cancel_button, progress, source, state};
 use super::page::Page;

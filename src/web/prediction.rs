@@ -2,8 +2,8 @@
 
 use maud::{Markup, html};
 use ridgefit_core::problem::{Input, Scale};
-use ridgefit_core::surrogate::statistics::words::{counted, resolved, setting};
 use ridgefit_core::surrogate::{Model, Output, PointError, Surrogate};
+use ridgefit_core::words::{counted, resolved, setting};
 
 use super::form::Field;
 use crate::plot::leading_inputs;

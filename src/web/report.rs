@@ -5,8 +5,8 @@ use base64::engine::general_purpose::STANDARD as BASE64;
 use maud::{Markup, html};
 use ridgefit_core::cancel::Cancel;
 use ridgefit_core::problem::Scale;
-use ridgefit_core::surrogate::statistics::words::{counted, setting};
 use ridgefit_core::surrogate::{Output, Surrogate};
+use ridgefit_core::words::{counted, setting};
 
 use super::surrogate::{outputs, plots, provenance, verdict};
 use super::text::{badge, error, prose};

@@ -3,11 +3,11 @@
 use maud::{Markup, html};
 use ridgefit_core::cancel::Cancel;
 use ridgefit_core::problem::Domain;
-use ridgefit_core::surrogate::statistics::words::{counted, resolved};
 use ridgefit_core::surrogate::statistics::{
     Exceedance, Extreme, StatisticsError, StatisticsRequest, Thresholds,
 };
 use ridgefit_core::surrogate::{Output, Surrogate};
+use ridgefit_core::words::{counted, resolved};
 
 use super::text::{fact, warnings};
 use crate::plot::{histogram, leading_inputs};
@@ -73,6 +73,7 @@ fn alone(surrogate: &Surrogate, output: &Output) -> Surrogate {
         made: surrogate.made.clone(),
         outputs: vec![output.clone()],
         warnings: Vec::new(),
+        notices: Vec::new(),
         ..*surrogate
     }
 }

@@ -1,9 +1,10 @@
 //! The page of a surrogate: the verdict first, then the evidence. The report shows the same sections.
 
 use maud::{Markup, html};
+use ridgefit_core::notice::Notice;
 use ridgefit_core::problem::{Domain, Shape};
-use ridgefit_core::surrogate::statistics::words::{counted, grouped, percent, significant};
 use ridgefit_core::surrogate::{Output, Surrogate, Verdict};
+use ridgefit_core::words::{counted, grouped, percent, significant};
 use url::form_urlencoded::byte_serialize;
 
 use super::form::Field;
@@ -83,7 +84,7 @@ pub fn verdict(surrogate: &Surrogate, output: &Output) -> Markup {
             div {
                 h1 { "The surrogate of " bdi { (output.name) } " " em { (judgement) } }
                 p.lead { (meaning) " " (evidence(output)) }
-                @if let Some(advice) = validation.advice_after_verdict() { p { (prose(&advice)) } }
+                @if let Some(advice) = validation.advice_after_verdict() { p { (prose(advice)) } }
             }
             dl.facts.large {
                 (fact("Error (NRMSE)", error(validation.nrmse)))
@@ -112,15 +113,16 @@ fn evidence(output: &Output) -> String {
 
 /// Leaves out what concerns another output, and the advice, which stands beside the verdict.
 fn warnings_about(surrogate: &Surrogate, output: &Output) -> Vec<String> {
-    let own = format!("Output `{}`: ", output.name);
-    let concerning = surrogate.warnings.iter().filter_map(|warning| {
-        warning.strip_prefix(&own).or((!warning.starts_with("Output `")).then_some(warning.as_str()))
-    });
-    let besides_advice = concerning.filter(|&warning| Some(warning) != output.validation.advice.as_deref());
-    besides_advice
-        .map(String::from)
-        .chain(output.observed.failure_clusters.iter().map(ToString::to_string))
-        .collect()
+    let advice = output.validation.reason.as_ref().map(|reason| &reason.code);
+    let is_shown = |notice: &&Notice| {
+        notice.output.as_ref().is_none_or(|name| *name == output.name) && Some(&notice.code) != advice
+    };
+    let coded = surrogate.notices.iter().filter(is_shown).map(|notice| notice.message.clone());
+    // A file from before `notices` has only its sentences.
+    let uncoded = surrogate.warnings.iter().skip(surrogate.notices.len());
+    let uncoded = uncoded.filter(|&warning| Some(warning) != output.validation.advice.as_ref()).cloned();
+    let clusters = output.observed.failure_clusters.iter().map(|cluster| cluster.warning().to_string());
+    coded.chain(uncoded).chain(clusters).collect()
 }
 
 /// `path` gives the address of a plot's own file, where there is a service.

@@ -4,7 +4,7 @@ use jiff::Timestamp;
 use maud::{Markup, html};
 use ridgefit_core::problem::Method;
 use ridgefit_core::surrogate::Verdict;
-use ridgefit_core::surrogate::statistics::words::{percent, significant};
+use ridgefit_core::words::{percent, significant};
 
 /// More warnings than this are folded away.
 const OPEN_WARNINGS: usize = 4;

@@ -3,6 +3,7 @@
 use super::context::Context;
 use super::runs::{Row, Runs};
 use crate::cancel::Cancelled;
+use crate::notice::{Advice, MoreRuns};
 use crate::surrogate::Validation;
 
 /// An error that falls more slowly than runs⁻ᵖ with this p is as good as stuck.
@@ -16,37 +17,21 @@ pub fn advise(
     runs: &Runs,
     context: &Context,
     with_half: impl FnOnce() -> Result<f64, Cancelled>,
-) -> Result<String, Cancelled> {
+) -> Result<Advice, Cancelled> {
     let (count, inputs) = (runs.positions(|row| !matches!(row, Row::Copy(_))).len(), runs.dimension());
-    let more =
-        if context.job.budget == 0 { "add runs to the table" } else { "resume with a larger `budget`" };
-    let reason = if validation.noise > validation.rmse {
-        format!(
-            "noise of about {:.1e} in each response hides how close the fit is. More calls will help slowly; \
-             a less noisy simulator would help more.",
-            validation.noise
-        )
+    let more = if context.job.budget == 0 { MoreRuns::Rows } else { MoreRuns::Budget };
+    Ok(if validation.noise > validation.rmse {
+        Advice::NoiseHidesFit { noise: validation.noise }
     } else if !context.knows_gradient && count < 2 * inputs {
-        format!(
-            "{count} runs were too few to find how each of the {inputs} inputs acts. More calls are likely to \
-             help: {more}, or fix the inputs that cannot matter."
-        )
+        Advice::TooFewForInputs { runs: count, inputs, more }
     } else if runs.spread().len() < POINTS_FOR_AN_INPUT * inputs.min(16) {
-        format!(
-            "{count} runs were too few to learn how the inputs act together. More calls are likely to help: {more}."
-        )
+        Advice::TooFewForInteractions { runs: count, more }
     } else {
-        let cause =
-            format!("the response bends, jumps or mixes its inputs more than {count} runs can follow");
-        match with_half()? {
-            half if (half.min(1.0) / validation.nrmse).log2() > LEAST_PACE => {
-                format!("{cause}. More calls are likely to help, since half as many gave {half:.2}: {more}.")
-            }
-            half => format!(
-                "{cause}. A few more calls are unlikely to help, since half as many gave {half:.2}. Narrow the \
-                 bounds, fix some inputs, or model a smoother output."
-            ),
+        let with_half = with_half()?;
+        if (with_half.min(1.0) / validation.nrmse).log2() > LEAST_PACE {
+            Advice::StillImproving { runs: count, with_half, more }
+        } else {
+            Advice::NotImproving { runs: count, with_half }
         }
-    };
-    Ok(format!("The surrogate is {} (NRMSE {:.2}): {reason}", validation.verdict.word(), validation.nrmse))
+    })
 }

@@ -2,6 +2,7 @@
 
 use super::validate::{Trial, validate};
 use crate::data::{History, Role};
+use crate::notice::{Notice, Warning, sentences};
 use crate::problem::{Job, Shape};
 use crate::surrogate::validation::Checkpoint;
 use crate::surrogate::{
@@ -16,8 +17,7 @@ pub struct Fitted {
     pub correction: Option<Correction>,
     pub validation: Validation,
     pub sensitivity: Vec<f64>,
-    /// Whole sentences. `assemble` says which output they are about.
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 impl Fitted {
@@ -37,10 +37,7 @@ impl Fitted {
             correction: None,
             validation: validate(&trials, 0.0),
             sensitivity: vec![0.0; dimension],
-            warnings: vec![format!(
-                "The response was {value} at every point, so the surrogate is constant. \
-                 If it should vary, check that the simulator reads its inputs."
-            )],
+            warnings: vec![Warning::ConstantResponse { value }],
         }
     }
 }
@@ -48,16 +45,13 @@ impl Fitted {
 /// `fits` has an entry for each output. Adds what every method reports alike: failed points and provenance.
 pub fn assemble(job: &Job, history: &History, fits: Vec<Fitted>) -> Surrogate {
     let (calls, given, count) = (history.calls(), history.with_role(Role::Given).count(), fits.len());
-    let mut warnings = Vec::new();
+    let mut notices = Vec::new();
     let mut outputs = Vec::new();
     for (index, mut fit) in fits.into_iter().enumerate() {
         let name = job.output_name(index, count);
-        let about = if count > 1 { format!("Output `{name}`: ") } else { String::new() };
-        let said = failure_warning(history, index)
-            .into_iter()
-            .chain(fit.warnings)
-            .chain(fit.validation.advice.clone());
-        warnings.extend(said.map(|warning| format!("{about}{warning}")));
+        let said = failure_warning(history, index).into_iter().chain(fit.warnings).map(Notice::of);
+        let said = said.chain(fit.validation.advice_as_notice());
+        notices.extend(said.map(|notice| if count > 1 { notice.about(&name) } else { notice }));
         fit.validation.failed = failed_share(history, index);
         fit.validation.progress.retain(|earlier| earlier.calls < calls + given);
         fit.validation.progress.push(Checkpoint { calls: calls + given, nrmse: fit.validation.nrmse });
@@ -88,7 +82,8 @@ pub fn assemble(job: &Job, history: &History, fits: Vec<Fitted>) -> Surrogate {
         space: job.space.clone(),
         made,
         outputs,
-        warnings,
+        warnings: sentences(&notices),
+        notices,
     }
 }
 
@@ -98,13 +93,7 @@ fn failed_share(history: &History, output: usize) -> f64 {
         / spread().count().max(1) as f64
 }
 
-fn failure_warning(history: &History, output: usize) -> Option<String> {
+fn failure_warning(history: &History, output: usize) -> Option<Warning> {
     let failed = history.samples().filter(|sample| sample.answer.get(output).is_none()).count();
-    (failed > 0).then(|| {
-        format!(
-            "{failed} of {} points failed and were left out. The surrogate is not validated where the \
-             simulator fails; the job's samples show where that is.",
-            history.samples().count()
-        )
-    })
+    (failed > 0).then(|| Warning::PointsLeftOut { failed, asked: history.samples().count() })
 }

@@ -14,7 +14,7 @@ use super::validate::{FEWEST_POINTS, Trial, margin, validate_weighted};
 use crate::cancel::Cancelled;
 use crate::numerics::minimize::Effort;
 use crate::surrogate::sensitivity::of_ridge;
-use crate::surrogate::{Correction, Validation, Verdict};
+use crate::surrogate::{Correction, Validation};
 
 /// Below this NRMSE the function is taken for a ridge, and needs no correction.
 const RIDGE_ERROR: f64 = 1e-3;
@@ -54,9 +54,9 @@ pub fn best_model(runs: &Runs, context: &Context, confirmed_noise: f64) -> Resul
     let judge = cross_validate(&folds)?;
     let corrected = judge.prefers_correction(rivals.looks_like_a_ridge(runs, context.noise));
     let mut validation = judge.validation(corrected);
-    if validation.verdict != Verdict::Good && validation.advice.is_none() {
+    if validation.lacks_advice() {
         let with_half = || Ok(cross_validate(&Folds::HALVES)?.validation(corrected).nrmse);
-        validation.advice = Some(advise(&validation, runs, context, with_half)?);
+        validation.advise_with_verdict(advise(&validation, runs, context, with_half)?);
     }
     match rivals.kriged.zip(summary) {
         Some(((kriging, correction), summary)) if corrected => {

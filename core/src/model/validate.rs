@@ -3,6 +3,7 @@
 use ndarray::{Array1, ArrayView1, aview1};
 
 use super::runs::standard_deviation;
+use crate::notice::Advice;
 use crate::surrogate::{Validation, Verdict};
 
 /// With fewer points than this, no error is claimed.
@@ -39,9 +40,8 @@ pub fn validate_weighted(trials: &[Trial], weights: &[f64], most_spread: f64, no
         _ if (error / spread).is_finite() => error / spread,
         _ => 1.0,
     };
-    let too_few = "Too few points were left to validate the surrogate, so it counts as poor. Resume with a larger `budget`.";
     let kept = trials.iter().step_by(trials.len().div_ceil(KEPT_POINTS).max(1));
-    Validation {
+    let mut validation = Validation {
         nrmse: relative(rmse),
         ridge_nrmse: relative(cautious_rmse(ridge_errors.view(), weights, noise)),
         rmse,
@@ -49,11 +49,16 @@ pub fn validate_weighted(trials: &[Trial], weights: &[f64], most_spread: f64, no
         points: trials.len(),
         failed: 0.0,
         verdict: Verdict::of(relative(rmse)),
-        advice: (trials.len() < FEWEST_POINTS).then(|| too_few.into()),
+        advice: None,
+        reason: None,
         ridge_margin: margin(ridge_errors.view(), weights, noise),
         held_out: kept.map(|trial| [trial.predicted, trial.actual]).collect(),
         progress: Vec::new(),
+    };
+    if trials.len() < FEWEST_POINTS {
+        validation.advise(Advice::NotValidated);
     }
+    validation
 }
 
 /// √(mean e² − σ²), raised by about one standard error, and by more for a handful of points: errors have

@@ -12,6 +12,7 @@ use utoipa::ToSchema;
 
 use crate::cancel::{Cancel, Cancelled};
 use crate::data::{History, Phase, PlannedRound};
+use crate::notice::Warning;
 use crate::problem::{Job, Method};
 use crate::surrogate::Surrogate;
 
@@ -23,7 +24,7 @@ pub struct Plan {
     pub stages: Vec<Stage>,
     /// About how many times the job waits for all its answers before it can go on.
     pub rounds: usize,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]

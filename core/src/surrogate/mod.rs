@@ -19,6 +19,7 @@ pub use self::observed::Observed;
 pub use self::predict::{Model, PointError};
 pub use self::profile::{Axis, Profile};
 pub use self::validation::{Validation, Verdict};
+use crate::notice::Notice;
 use crate::problem::{Domain, Input, Method, Shape, Space};
 
 /// The version of the format that this build writes, and the newest that it reads.
@@ -36,6 +37,9 @@ pub struct Surrogate {
     pub made: Provenance,
     pub outputs: Vec<Output>,
     pub warnings: Vec<String>,
+    /// The same, with stable codes.
+    #[serde(default)]
+    pub notices: Vec<Notice>,
 }
 
 /// How a surrogate was made.

@@ -1,15 +1,13 @@
 //! What the simulator was seen to do, kept with the surrogate for plots and for warnings about tails.
 
-use std::fmt;
-
 use ndarray::Array1;
 use serde::{Deserialize, Serialize};
 use statrs::distribution::{DiscreteCDF, Hypergeometric};
 use utoipa::ToSchema;
 
 use super::Axis;
-use super::statistics::words::number;
 use crate::data::{History, Role, Sample};
+use crate::notice::Warning;
 use crate::problem::Space;
 
 /// How many samples of each role are kept. Probes crowd around one point, so a few stand for them all.
@@ -86,16 +84,10 @@ impl Observed {
     }
 }
 
-impl fmt::Display for Cluster {
-    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let Self { input, end, from, runs, failed } = self;
-        let along = input.as_ref().map_or("t, the argument of ĝ,".into(), |name| format!("`{name}`"));
-        let side = if *end == End::High { "more" } else { "less" };
-        write!(
-            f,
-            "Failures cluster where {along} is {} or {side}: {failed} of the {runs} runs there failed.",
-            number(*from)
-        )
+impl Cluster {
+    pub fn warning(&self) -> Warning {
+        let Self { input, end, from, runs, failed } = self.clone();
+        Warning::FailuresCluster { input, from, is_above: end == End::High, runs, failed }
     }
 }
 

@@ -3,6 +3,8 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use crate::notice::{Advice, Notice};
+
 /// `good` up to an NRMSE of 0.1, `fair` up to 0.3, else `poor`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -48,12 +50,45 @@ pub struct Validation {
     pub verdict: Verdict,
     /// Why the verdict is not `good`, and whether more calls are likely to help.
     pub advice: Option<String>,
+    /// The same with a stable code, and without the verdict.
+    #[serde(default)]
+    pub reason: Option<Notice>,
     /// Half the width of a 90% interval of â and ĝ alone.
     pub ridge_margin: f64,
     /// `[predicted, actual]` at up to 1,000 of the points.
     pub held_out: Vec<[f64; 2]>,
     /// The error as calls were spent. It ends with this surrogate's.
     pub progress: Vec<Checkpoint>,
+}
+
+impl Validation {
+    /// Whether the verdict is not `good`, and nothing says why yet.
+    pub fn lacks_advice(&self) -> bool {
+        self.verdict != Verdict::Good && self.advice.is_none()
+    }
+
+    pub fn advise(&mut self, advice: Advice) {
+        (self.advice, self.reason) = (Some(advice.to_string()), Some(Notice::of(advice)));
+    }
+
+    /// The advice opens with the verdict, so that it can stand alone among a job's warnings.
+    pub fn advise_with_verdict(&mut self, advice: Advice) {
+        let sentence = advice.to_string();
+        let (initial, rest) = sentence.split_at(sentence.ceil_char_boundary(1));
+        let (verdict, nrmse, initial) = (self.verdict.word(), self.nrmse, initial.to_lowercase());
+        self.advice = Some(format!("The surrogate is {verdict} (NRMSE {nrmse:.2}): {initial}{rest}"));
+        self.reason = Some(Notice::of(advice));
+    }
+
+    /// For where the verdict has just been given. A file from before `reason` has only `advice`.
+    pub fn advice_after_verdict(&self) -> Option<&str> {
+        self.reason.as_ref().map(|reason| reason.message.as_str()).or(self.advice.as_deref())
+    }
+
+    /// The advice as it stands among a surrogate's notices.
+    pub fn advice_as_notice(&self) -> Option<Notice> {
+        Some(Notice { message: self.advice.clone()?, ..self.reason.clone()? })
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]

@@ -2,6 +2,7 @@
 
 use super::AutoError;
 use crate::data::Phase;
+use crate::notice::Warning;
 use crate::plan::{Plan, Stage, StrategyError};
 use crate::problem::{Domain, Job};
 
@@ -48,12 +49,10 @@ fn check(job: &Job) -> Result<(), AutoError> {
     }
 }
 
-fn warnings(job: &Job) -> Vec<String> {
+fn warnings(job: &Job) -> Vec<Warning> {
     let unused = [("tolerance", job.tolerance != 0.0), ("refine", !job.refine)];
     let unused = unused.into_iter().filter(|&(_, is_set)| is_set);
-    unused
-        .map(|(field, _)| format!("`{field}` has no effect on `auto`. Name another `method` to use it."))
-        .collect()
+    unused.map(|(field, _)| Warning::UnusedByAuto { field }).collect()
 }
 
 /// The most probes that a job may make. `given` counts the runs that came from a table.

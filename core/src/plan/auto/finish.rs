@@ -7,6 +7,7 @@ use super::progress::progress;
 use super::survey::Situation;
 use crate::model::contest::best_model;
 use crate::model::{Fitted, assemble};
+use crate::notice::Warning;
 use crate::plan::StrategyError;
 use crate::surrogate::Surrogate;
 
@@ -61,10 +62,7 @@ fn fit_output(situation: &Situation, output: usize, count: usize) -> Result<Fitt
     let mut fitted = best_model(runs, &survey.context(situation, SWEEPS)?, survey.noise.confirmed)?;
     fitted.validation.progress = progress(situation, output, &survey);
     if let Some(target) = job.target_error.filter(|&target| fitted.validation.nrmse >= target) {
-        let error = fitted.validation.nrmse;
-        fitted.warnings.push(format!(
-            "The budget ran out at an NRMSE of {error:.2e}, short of the `target_error` of {target}. Resume with a larger `budget`."
-        ));
+        fitted.warnings.push(Warning::TargetMissed { nrmse: fitted.validation.nrmse, target });
     }
     Ok(fitted)
 }

@@ -8,6 +8,7 @@ use super::probes;
 use super::runs::Runs;
 use super::slopes::{Estimate, Missing};
 use crate::model::ridge::{Ridge, positions};
+use crate::notice::{Advice, Warning};
 use crate::problem::{Job, Method, Shape};
 use crate::surrogate::{Axis, Validation, Verdict};
 
@@ -20,98 +21,55 @@ const FEW_POINTS: usize = 12;
 const NAMED_INPUTS: usize = 5;
 
 /// Why the verdict is not `good`, and what would help.
-pub fn advice(job: &Job, estimate: &Estimate, line: &Line, validation: &Validation) -> String {
+pub fn advice(job: &Job, estimate: &Estimate, line: &Line, validation: &Validation) -> Advice {
     let slopes = &estimate.slopes;
     let (step, noise) = (slopes.step, line.noise);
     if estimate.gradient.is_err() || is_flat(job, estimate, line) {
-        "The slopes at the centre gave no direction, so more calls are unlikely to help this method. Use the \
-         `method` `auto`, which also looks elsewhere."
-            .into()
+        Advice::NoDirection
     } else if validation.points < FEW_POINTS {
-        format!(
-            "Only {} points were left to validate and improve the surrogate. Resume with a larger `budget`.",
-            validation.points
-        )
+        Advice::FewScatteredPoints { points: validation.points }
     } else if slopes.noise_share() > NOISY_SHARE && step < 0.9 * probes::widest_step(job) {
-        format!(
-            "Noise of about {noise:.2e} blurs the slopes over a `step` of {step}. Start a job with a `step` of {}, \
-             or with none.",
-            probes::widest_step(job)
-        )
+        Advice::StepTooSmall { noise, step, widest: probes::widest_step(job) }
     } else if noise > 0.5 * validation.rmse || slopes.noise_share() > NOISY_SHARE {
-        format!(
-            "Noise of about {noise:.2e} limits both the fit and its validation. More calls average it out: resume \
-             with a larger `budget`."
-        )
+        Advice::NoiseLimitsFit { noise }
     } else if lacks_measurements(job, estimate) {
-        format!(
-            "{} probes single out only a few inputs, and more than that seem to matter. Start a job with more \
-             `measurements`, or use the `method` `auto`.",
-            slopes.differences.len()
-        )
+        Advice::TooFewMeasurements { probes: slopes.differences.len() }
     } else if !job.refine {
-        "With `refine` off, only the probes and the line shape the surrogate. Turn it on, or use the `method` `auto`."
-            .into()
+        Advice::NotRefined
     } else {
-        let form = if job.shape == Shape::Ridge { "one direction" } else { "the distance from one centre" };
-        format!(
-            "The response depends on more than {form}, so more calls will help this method only a little. Use the \
-             `method` `auto`, which also models the rest."
-        )
+        Advice::WrongShape(job.shape)
     }
 }
 
 /// A few points can understate the error by half, which matters when it is near the limit of `good`.
-pub fn doubt(validation: &Validation) -> Option<String> {
+pub fn doubt(validation: &Validation) -> Option<Warning> {
     let is_close =
         validation.verdict == Verdict::Good && Verdict::of(3.0 * validation.nrmse) != Verdict::Good;
-    (is_close && validation.points <= FEW_POINTS).then(|| {
-        format!(
-            "The verdict rests on only {} points, so the true error may be twice what is stated. Resume with a \
-             larger `budget` to confirm it.",
-            validation.points
-        )
-    })
+    (is_close && validation.points <= FEW_POINTS)
+        .then_some(Warning::VerdictUnconfirmed { points: validation.points })
 }
 
 /// What the user should know whatever the verdict.
-pub fn warnings(job: &Job, estimate: &Estimate, line: &Line, best: &Candidate) -> Vec<String> {
+pub fn warnings(job: &Job, estimate: &Estimate, line: &Line, best: &Candidate) -> Vec<Warning> {
     let slopes = &estimate.slopes;
     let mut warnings = Vec::new();
     match &estimate.gradient {
-        Err(Missing::Swamped(error)) => warnings.push(error.to_string()),
-        Err(Missing::Failed) => warnings.push("No slope could be measured, so only scattered points were fitted.".into()),
+        Err(Missing::Swamped(error)) => warnings.push(Warning::SlopesSwamped(error.to_string())),
+        Err(Missing::Failed) => warnings.push(Warning::NoSlopes),
         Ok(_) if !is_flat(job, estimate, line) => warnings.extend(unmeasured_inputs(job, estimate)),
-        _ => warnings.push(format!(
-            "The response is flat at the centre of the domain, where this method measures slopes (over a `step` \
-             of {}), so they do not show the direction. Move the bounds in `inputs`, or use the `method` `auto`.",
-            slopes.step
-        )),
+        _ => warnings.push(Warning::FlatCenter { step: slopes.step }),
     }
     if let Some(planned) = job.step.filter(|&planned| planned != slopes.step) {
-        warnings.push(format!(
-            "The step was widened from {planned} to {} to clear the responses' noise or rounding.",
-            slopes.step
-        ));
+        warnings.push(Warning::StepWidened { planned, taken: slopes.step });
     }
     if estimate.approximate && !job.refine {
-        warnings.push(
-            "The slopes are far from sparse, so the solver stopped near the solution of least ℓ₁ norm, not at it. \
-             Check that `noise` is not too small, or use a smaller `step`."
-                .into(),
-        );
+        warnings.push(Warning::NotSparse);
     }
     let [from, to] = best.ridge.profile.range;
     if !best.is_refitted && has_pole(line, &best.ridge.axis) {
         warnings.push(match best.ridge.axis {
-            Axis::Center(_) => format!(
-                "The response changes too steeply near the centre to be followed, so the profile holds only for \
-                 squared distances from {from:.3} to {to:.3}."
-            ),
-            Axis::Direction(_) => format!(
-                "The response jumps towards the edge of the domain, perhaps because the simulator diverges, so \
-                 the profile holds only for ⟨â,x⟩ from {from:.3} to {to:.3}."
-            ),
+            Axis::Center(_) => Warning::PoleAtCenter { from, to },
+            Axis::Direction(_) => Warning::PoleAtEdge { from, to },
         });
     }
     warnings
@@ -157,7 +115,7 @@ fn lacks_measurements(job: &Job, estimate: &Estimate) -> bool {
         && leading < 0.8 * Array1::from(sizes).sum()
 }
 
-fn unmeasured_inputs(job: &Job, estimate: &Estimate) -> Option<String> {
+fn unmeasured_inputs(job: &Job, estimate: &Estimate) -> Option<Warning> {
     let inputs = estimate.slopes.unmeasured();
     let name = |&input: &usize| format!("`{}`", job.space.inputs()[job.space.free()[input]].name);
     let names: Vec<String> = inputs.iter().take(NAMED_INPUTS).map(name).collect();
@@ -166,11 +124,5 @@ fn unmeasured_inputs(job: &Job, estimate: &Estimate) -> Option<String> {
     } else {
         String::new()
     };
-    (!inputs.is_empty()).then(|| {
-        format!(
-            "The probes of {}{more} failed, so their slopes count as 0 and their sensitivity may be too low. Resume \
-             with a larger `budget` and `retry_failed`.",
-            names.join(", ")
-        )
-    })
+    (!inputs.is_empty()).then(|| Warning::ProbesFailed { inputs: names.join(", ") + &more })
 }

@@ -13,7 +13,7 @@ use crate::model::validate::validate;
 use crate::model::{Fitted, assemble};
 use crate::plan::StrategyError;
 use crate::problem::{Job, Shape};
-use crate::surrogate::{Axis, Surrogate, Verdict, sensitivity};
+use crate::surrogate::{Axis, Surrogate, sensitivity};
 
 pub fn surrogate(
     job: &Job,
@@ -46,8 +46,8 @@ fn fit(job: &Job, history: &History, estimate: &Estimate, cancel: &Cancel) -> Re
     })?;
 
     let mut validation = validate(&best.trials, line.noise);
-    if validation.verdict != Verdict::Good && validation.advice.is_none() {
-        validation.advice = Some(advice::advice(job, estimate, &line, &validation));
+    if validation.lacks_advice() {
+        validation.advise(advice::advice(job, estimate, &line, &validation));
     }
     let mut warnings = advice::warnings(job, estimate, &line, &best);
     warnings.extend(advice::doubt(&validation));

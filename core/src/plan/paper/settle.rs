@@ -2,6 +2,7 @@
 
 use super::{FEWEST, PaperError, line, probes, scatter};
 use crate::data::Phase;
+use crate::notice::Warning;
 use crate::plan::{Plan, Stage};
 use crate::problem::{Domain, Job, Method, Shape};
 
@@ -155,7 +156,7 @@ pub fn usual_step(job: &Job) -> f64 {
     probes::widest_step(job).min(USUAL_STEP)
 }
 
-fn ignored_fields(job: &Job) -> Vec<String> {
+fn ignored_fields(job: &Job) -> Vec<Warning> {
     let fields = [
         (
             "measurements",
@@ -166,29 +167,22 @@ fn ignored_fields(job: &Job) -> Vec<String> {
         ("target_error", "`auto`", job.target_error.is_some()),
     ];
     let ignored = fields.into_iter().filter(|&(_, _, ignored)| ignored);
-    ignored
-        .map(|(field, users, _)| format!("`{field}` has no effect with this `method`; it is for {users}."))
-        .collect()
+    ignored.map(|(field, methods, _)| Warning::UnusedByMethod { field, methods }).collect()
 }
 
-fn cautions(job: &Job, stages: &[Stage]) -> Vec<String> {
+fn cautions(job: &Job, stages: &[Stage]) -> Vec<Warning> {
     let dimension = job.space.dimension();
     let proven = (dimension as f64 / 6f64.ln().powi(2)) as usize;
     let mut cautions = Vec::new();
     if let Some(measurements) = job.measurements.filter(|&measurements| measurements > proven) {
-        cautions.push(format!(
-            "`measurements`: {measurements} is more than d/(ln 6)² = {proven}, the most for which the error \
-             bounds are proven. The method still works, and the validation says how well."
-        ));
+        cautions.push(Warning::BeyondProvenBounds { measurements, proven });
     }
     if job.step.is_some_and(|step| step > probes::step_limit(job) * (1.0 + 1e-12)) {
-        cautions.push("`step`: the probes lie outside the domain, as `allow_outside` permits.".into());
+        cautions.push(Warning::ProbesOutside);
     }
     let planned: usize = stages.iter().map(|stage| stage.calls).sum();
     if planned < job.budget && !job.budget_is_ours {
-        cautions.push(format!(
-            "`budget`: with {dimension} inputs this method can use about {planned} calls, so the job stops there."
-        ));
+        cautions.push(Warning::BudgetUnused { inputs: dimension, calls: planned });
     }
     cautions
 }

@@ -7,8 +7,9 @@ use utoipa::ToSchema;
 use super::cost_of_value;
 use crate::cancel::{Cancel, Cancelled};
 use crate::numerics::design::{Random, in_ball, latin_hypercube};
-use crate::problem::Domain;
+use crate::problem::{Domain, Space};
 use crate::surrogate::{Axis, Model, Output, Surrogate};
+use crate::words::setting;
 
 /// Multiply-adds for the searches of all outputs together.
 const WORK: u64 = 4_000_000_000;
@@ -32,6 +33,18 @@ struct Search<'a> {
     output: &'a Output,
     sign: f64,
     cancel: &'a Cancel,
+}
+
+impl Extreme {
+    /// "at span = 6, load = 100, …", for the first three of `leading`, which are positions among the inputs.
+    pub fn place(&self, space: &Space, leading: &[usize]) -> String {
+        let placed = |&index: &usize| {
+            let input = &space.inputs()[index];
+            format!("{} = {}", input.name, setting(input, self.point[index]))
+        };
+        let named: Vec<String> = leading.iter().take(3).map(placed).collect();
+        format!("at {}{}", named.join(", "), if leading.len() > named.len() { ", …" } else { "" })
+    }
 }
 
 /// The minimum and the maximum: exact for â and ĝ, and the best of several climbs for a correction.

@@ -12,7 +12,6 @@ mod summary;
 #[cfg(test)]
 mod tests;
 mod warnings;
-pub mod words;
 
 use ndarray::{Array1, Array2};
 use serde::Serialize;
@@ -27,6 +26,7 @@ pub use self::summary::Histogram;
 use self::summary::Responses;
 use super::{Correction, Model, Output, Surrogate, Verdict};
 use crate::cancel::Cancel;
+use crate::notice::{Notice, sentences};
 use crate::numerics::design::random;
 
 /// Without thresholds, the exceedance is given at these quantiles.
@@ -46,6 +46,8 @@ pub struct Statistics {
     pub outside: f64,
     pub outputs: Vec<OutputStatistics>,
     pub warnings: Vec<String>,
+    /// The same, with stable codes.
+    pub notices: Vec<Notice>,
 }
 
 #[derive(Debug, Serialize, ToSchema)]
@@ -106,9 +108,8 @@ impl Surrogate {
                 .ok_or_else(|| StatisticsError::Overflow { output: output.name.clone() })?;
             outputs.push(self.describe(output, &responses, request, seed, cancel)?);
         }
-        let mut statistics = Statistics { samples, seed, outside, outputs, warnings: Vec::new() };
-        statistics.warnings = warnings::about(self, &sampler, &statistics);
-        Ok(statistics)
+        let notices = warnings::about(self, &sampler, &outputs, samples, outside);
+        Ok(Statistics { samples, seed, outside, outputs, warnings: sentences(&notices), notices })
     }
 
     /// A row of responses for each output, and the share of the points that lay outside the domain.

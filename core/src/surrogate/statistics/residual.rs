@@ -26,6 +26,7 @@ use super::sampler::square_root;
 use super::summary::Responses;
 use crate::numerics::design::{Random, normal, normals, random};
 use crate::surrogate::Validation;
+use crate::words::percent;
 
 const SCENARIOS: usize = 400;
 /// κ.
@@ -55,6 +56,18 @@ pub struct Exceedance {
     pub surrogate_alone: f64,
     /// The standard error of that share.
     pub sampling_error: f64,
+}
+
+impl Exceedance {
+    /// The probability and the ends of its interval, with no digits past what `samples` points can tell.
+    pub fn in_words(&self, samples: usize) -> [String; 3] {
+        let finest = 0.1 / samples as f64;
+        [self.probability, self.interval[0], self.interval[1]].map(|chance| match chance {
+            _ if chance < finest => "about 0%".into(),
+            _ if chance > 1.0 - finest => "about 100%".into(),
+            _ => percent(chance),
+        })
+    }
 }
 
 pub struct Residuals {

@@ -55,7 +55,7 @@ fn impossible_settings_name_their_field() {
 
 #[test]
 fn doubtful_settings_are_only_warned_of() {
-    let warnings = |job| settle(job).unwrap().warnings.join(" ");
+    let warnings = |job| settle(job).unwrap().warnings.iter().map(ToString::to_string).collect::<String>();
     assert!(warnings(with_measurements(cube(Method::Dantzig, 1000), 400)).contains("d/(ln 6)² = 311"));
     assert!(
         warnings(Job { tolerance: 0.1, ..cube(Method::Coordinate, 3) }).contains("`tolerance` has no effect")

@@ -1,45 +1,6 @@
 //! Numbers as people read them, for warnings, plots and pages.
 
-use super::{Exceedance, Extreme};
-use crate::problem::{Input, Space};
-use crate::surrogate::Validation;
-
-/// The inputs by which an extreme is placed.
-const PLACING_INPUTS: usize = 3;
-
-impl Exceedance {
-    /// The probability and the ends of its interval, with no digits past what `samples` points can tell.
-    pub fn in_words(&self, samples: usize) -> [String; 3] {
-        let finest = 0.1 / samples as f64;
-        [self.probability, self.interval[0], self.interval[1]].map(|chance| match chance {
-            _ if chance < finest => "about 0%".into(),
-            _ if chance > 1.0 - finest => "about 100%".into(),
-            _ => percent(chance),
-        })
-    }
-}
-
-impl Validation {
-    /// For where the verdict has just been given. `auto` opens its advice with it, so that it can stand alone.
-    pub fn advice_after_verdict(&self) -> Option<String> {
-        let advice = self.advice.as_deref()?;
-        let opened = advice.strip_prefix("The surrogate is ").and_then(|rest| rest.split_once("): "));
-        let mut letters = opened.map_or(advice, |(_, reason)| reason).chars();
-        Some(letters.next()?.to_uppercase().chain(letters).collect())
-    }
-}
-
-impl Extreme {
-    /// "at span = 6, load = 100, …", for the first few of `leading`, which are positions among the inputs.
-    pub fn place(&self, space: &Space, leading: &[usize]) -> String {
-        let placed = |&index: &usize| {
-            let input = &space.inputs()[index];
-            format!("{} = {}", input.name, setting(input, self.point[index]))
-        };
-        let named: Vec<String> = leading.iter().take(PLACING_INPUTS).map(placed).collect();
-        format!("at {}{}", named.join(", "), if leading.len() > named.len() { ", …" } else { "" })
-    }
-}
+use crate::problem::Input;
 
 /// A physical value of an input, with the digits that its bounds call for.
 pub fn setting(input: &Input, physical: f64) -> String {

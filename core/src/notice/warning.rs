@@ -1,0 +1,129 @@
+//! What the user should know of a plan, a surrogate or its statistics, whatever the verdict.
+
+use strum::{AsRefStr, VariantNames};
+
+use crate::words::{number, percent};
+
+#[derive(Clone, Debug, PartialEq, thiserror::Error, AsRefStr, VariantNames)]
+#[strum(serialize_all = "snake_case")]
+pub enum Warning {
+    // Of a plan.
+    #[error("`{field}` has no effect on `auto`. Name another `method` to use it.")]
+    UnusedByAuto { field: &'static str },
+    #[error("`{field}` has no effect with this `method`; it is for {methods}.")]
+    UnusedByMethod { field: &'static str, methods: &'static str },
+    #[error(
+        "`measurements`: {measurements} is more than d/(ln 6)² = {proven}, the most for which the error \
+         bounds are proven. The method still works, and the validation says how well."
+    )]
+    BeyondProvenBounds { measurements: usize, proven: usize },
+    #[error("`step`: the probes lie outside the domain, as `allow_outside` permits.")]
+    ProbesOutside,
+    #[error(
+        "`budget`: with {inputs} inputs this method can use about {calls} calls, so the job stops there."
+    )]
+    BudgetUnused { inputs: usize, calls: usize },
+
+    // Of any surrogate.
+    #[error(
+        "The response was {value} at every point, so the surrogate is constant. If it should vary, check that \
+         the simulator reads its inputs."
+    )]
+    ConstantResponse { value: f64 },
+    #[error(
+        "{failed} of {asked} points failed and were left out. The surrogate is not validated where the \
+         simulator fails; the job's samples show where that is."
+    )]
+    PointsLeftOut { failed: usize, asked: usize },
+    #[error(
+        "The budget ran out at an NRMSE of {nrmse:.2e}, short of the `target_error` of {target}. Resume with a \
+         larger `budget`."
+    )]
+    TargetMissed { nrmse: f64, target: f64 },
+
+    // Of a named method's surrogate.
+    #[error(
+        "The verdict rests on only {points} points, so the true error may be twice what is stated. Resume with a \
+         larger `budget` to confirm it."
+    )]
+    VerdictUnconfirmed { points: usize },
+    /// The sentence is that of the error with which a job of this output alone would have failed.
+    #[error("{0}")]
+    SlopesSwamped(String),
+    #[error("No slope could be measured, so only scattered points were fitted.")]
+    NoSlopes,
+    #[error(
+        "The response is flat at the centre of the domain, where this method measures slopes (over a `step` \
+         of {step}), so they do not show the direction. Move the bounds in `inputs`, or use the `method` `auto`."
+    )]
+    FlatCenter { step: f64 },
+    #[error(
+        "The probes of {inputs} failed, so their slopes count as 0 and their sensitivity may be too low. Resume \
+         with a larger `budget` and `retry_failed`."
+    )]
+    ProbesFailed { inputs: String },
+    #[error("The step was widened from {planned} to {taken} to clear the responses' noise or rounding.")]
+    StepWidened { planned: f64, taken: f64 },
+    #[error(
+        "The slopes are far from sparse, so the solver stopped near the solution of least ℓ₁ norm, not at it. \
+         Check that `noise` is not too small, or use a smaller `step`."
+    )]
+    NotSparse,
+    #[error(
+        "The response changes too steeply near the centre to be followed, so the profile holds only for \
+         squared distances from {from:.3} to {to:.3}."
+    )]
+    PoleAtCenter { from: f64, to: f64 },
+    #[error(
+        "The response jumps towards the edge of the domain, perhaps because the simulator diverges, so \
+         the profile holds only for ⟨â,x⟩ from {from:.3} to {to:.3}."
+    )]
+    PoleAtEdge { from: f64, to: f64 },
+
+    // Of statistics.
+    #[error(
+        "A distribution reaches outside the bounds, where the surrogate extrapolates: {inputs}. Narrow or \
+         `truncate` it, or run a job with wider bounds."
+    )]
+    OutsideBounds { inputs: String },
+    #[error(
+        "{} of the points lie outside the ball, where the surrogate extrapolates. Narrow the distributions.",
+        percent(*.share)
+    )]
+    OutsideBall { share: f64 },
+    #[error("The surrogate is fair (NRMSE {}), so its quantiles and extremes are rough.", number(*.nrmse))]
+    FairSurrogate { nrmse: f64 },
+    #[error("The surrogate is poor (NRMSE {}), so these figures may say little about the simulator.", number(*.nrmse))]
+    PoorSurrogate { nrmse: f64 },
+    /// Each side is a threshold, with the response that came nearest to it.
+    #[error(
+        "{}{}An exceedance out there is an extrapolation: go by its `interval`, and check the simulator near \
+         `maximum.point` or `minimum.point`.",
+        beyond(*.above, "largest"), beyond(*.below, "smallest")
+    )]
+    ThresholdUnseen { above: Option<[f64; 2]>, below: Option<[f64; 2]> },
+    #[error(
+        "Only {hits:.0} of the {samples} points fell beyond the threshold {}. Raise `samples` to narrow its interval.",
+        number(*.threshold)
+    )]
+    FewHits { hits: f64, samples: usize, threshold: f64 },
+    #[error(
+        "{} of the scattered runs failed, and they may be just the extreme ones. An exceedance could then be \
+         higher by that much, which its interval does not include.",
+        percent(*.share)
+    )]
+    FailuresMayBeExtreme { share: f64 },
+    /// `input` is `None` for the argument of ĝ.
+    #[error(
+        "Failures cluster where {} is {} or {}: {failed} of the {runs} runs there failed.",
+        .input.as_ref().map_or("t, the argument of ĝ,".into(), |name| format!("`{name}`")),
+        number(*.from), if *.is_above { "more" } else { "less" }
+    )]
+    FailuresCluster { input: Option<String>, from: f64, is_above: bool, runs: usize, failed: usize },
+}
+
+fn beyond(side: Option<[f64; 2]>, extreme: &str) -> String {
+    side.map(|side| side.map(number)).map_or_else(String::new, |[threshold, seen]| {
+        format!("The threshold {threshold} is beyond the {extreme} response seen, {seen}. ")
+    })
+}
