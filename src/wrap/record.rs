@@ -10,12 +10,20 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::supervisor::Ending;
 use crate::protocol::Values;
 
 const LOCK_POLL: Duration = Duration::from_millis(25);
 /// A key is repeated soon after a crash, or not at all.
 const KEPT_FOR: Duration = Duration::from_hours(30 * 24);
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Ending {
+    Exited(i32),
+    Signalled(i32),
+    TimedOut(f64),
+    NotStarted(String),
+}
 
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]

@@ -8,8 +8,8 @@ use nix::sys::signal::{Signal, kill};
 use tokio::task::block_in_place;
 
 use super::directory::{STDERR, STDOUT, clear, tail};
-use super::record::{Entry, Record, State};
-use super::supervisor::{self, Ending};
+use super::record::{Ending, Entry, Record, State};
+use super::supervisor;
 use super::{Wrap, locked};
 use crate::protocol::{Value, Values};
 use crate::table::read_text;

@@ -13,24 +13,14 @@ use std::time::Duration;
 
 use nix::sys::signal::{Signal, killpg};
 use nix::unistd::Pid;
-use serde::{Deserialize, Serialize};
 use tokio::process::{Child, Command};
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::directory::{STDERR, STDIN, STDOUT};
-use super::record::Entry;
+use super::record::{Ending, Entry};
 
 /// The time that a run gets between SIGTERM and SIGKILL, in which to give back a licence.
 const GRACE: Duration = Duration::from_secs(2);
-
-#[derive(Debug, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Ending {
-    Exited(i32),
-    Signalled(i32),
-    TimedOut(f64),
-    NotStarted(String),
-}
 
 #[derive(clap::Args)]
 pub struct SupervisorArgs {

@@ -9,7 +9,7 @@ use regex::bytes::Regex;
 use ridgefit_core::problem::Input;
 
 use super::spec::Spec;
-use crate::wrap::SetupError;
+use crate::wrap::options::SetupError;
 
 static BRACES: LazyLock<Regex> =
     LazyLock::new(|| Regex::new(r"(?-u)\{([^{}\r\n]{1,300})\}").expect("a valid pattern"));

@@ -70,10 +70,18 @@ fn dakotas_results_are_read_by_order() {
         dakota_results("0.031 sag\n1.5D+03\n1.5-103 f3 [ 1 2 ] [[ 3 ]]"),
         Ok(vec![0.031, 1500.0, 1.5e-103])
     );
-    assert!(dakota_results("nan sag -inf").unwrap().iter().all(|value| value.is_nan()));
+    assert_eq!(format!("{:?}", dakota_results("nan sag -inf 2")), "Ok([NaN, NaN, 2.0])");
     assert!(matches!(dakota_results("\n  FAILED to converge"), Err(ResultsError::Fail(_))));
-    for unreadable in ["", "1, 2", "1 2,5", "0,031 sag", "sag 1", "1 a b", "1 2.5x"] {
-        assert!(dakota_results(unreadable).is_err(), "{unreadable}");
+    assert_eq!(dakota_results(""), Err(ResultsError::Empty));
+    for (text, word) in [
+        ("1, 2", "1,"),
+        ("1 2,5", "2,5"),
+        ("0,031 sag", "0,031"),
+        ("sag 1", "sag"),
+        ("1 a b", "b"),
+        ("1 2.5x", "2.5x"),
+    ] {
+        assert_eq!(dakota_results(text), Err(ResultsError::NotANumber(word.into())));
     }
 }
 

@@ -90,7 +90,9 @@ async fn evaluate_gives_gradients_in_physical_units_intervals_and_the_points_out
     let (value, slope) = (prediction["values"][0].as_f64().unwrap(), 1.0 - sag(&inside).powi(2));
     assert!((value - sag(&inside)).abs() < 1e-3);
     assert_close(&prediction["gradients"][0], &[0.3 * slope, 0.0, 0.5 * slope / 4.0], 1e-3);
-    assert_close(&prediction["intervals"][0], &[value, value], 1e-2);
+    let margin = service.surrogate(&id).await["outputs"][0]["validation"]["ridge_margin"].as_f64().unwrap();
+    assert!((1e-9..1e-2).contains(&margin), "{margin}");
+    assert_close(&prediction["intervals"][0], &[value - margin, value + margin], 1e-3 * margin);
     assert_eq!(prediction["outside"], json!([1]));
     let plain = service.post(&route, &json!({"points": [inside]})).await.json(200);
     assert_eq!(plain, json!({"values": [value], "outside": []}));
