@@ -10,6 +10,8 @@ use axum::http::{StatusCode, header};
 use axum::response::{Html, IntoResponse, Response};
 use base64::Engine;
 use base64::engine::general_purpose::URL_SAFE_NO_PAD as BASE64;
+use cookie::time::Duration;
+use cookie::{Cookie, SameSite};
 use jiff::Timestamp;
 use maud::{DOCTYPE, html};
 use ring::digest::{self, Digest, SHA256};
@@ -49,10 +51,9 @@ impl Token {
         let headers = request.headers();
         let cookies = headers.get_all(header::COOKIE).into_iter().filter_map(|line| line.to_str().ok());
         (request.method().is_safe() || headers.contains_key(header::ORIGIN))
-            && cookies
-                .flat_map(|line| line.split(';'))
-                .filter_map(|cookie| cookie.trim().strip_prefix(COOKIE)?.strip_prefix('='))
-                .any(|session| self.accepts(session, Timestamp::now().as_second()))
+            && cookies.flat_map(|line| Cookie::split_parse(line).flatten()).any(|cookie| {
+                cookie.name() == COOKIE && self.accepts(cookie.value(), Timestamp::now().as_second())
+            })
     }
 
     fn session_until(&self, expiry: i64) -> String {
@@ -80,9 +81,13 @@ pub async fn sign_in(token: &Token, request: Request) -> Response {
         return sign_in_page(next, true);
     }
     let session = token.session_until(Timestamp::now().as_second() + SESSION_SECONDS);
-    let secure = if over_https { "; Secure" } else { "" };
-    let cookie =
-        format!("{COOKIE}={session}; Path=/; Max-Age={SESSION_SECONDS}; HttpOnly; SameSite=Lax{secure}");
+    let cookie = Cookie::build((COOKIE, session))
+        .path("/")
+        .max_age(Duration::seconds(SESSION_SECONDS))
+        .http_only(true)
+        .same_site(SameSite::Lax)
+        .secure(over_https)
+        .to_string();
     (StatusCode::SEE_OTHER, [(header::SET_COOKIE, cookie.as_str()), (header::LOCATION, next)]).into_response()
 }
 

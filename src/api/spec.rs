@@ -5,7 +5,7 @@ use utoipa::openapi::path::Operation;
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityRequirement, SecurityScheme};
 use utoipa::openapi::{Content, OpenApi, Ref, RefOr, ResponseBuilder};
 
-use crate::protocol::Problem;
+use crate::protocol::{EvaluatorView, Problem};
 
 #[derive(utoipa::OpenApi)]
 #[openapi(
@@ -14,7 +14,8 @@ use crate::protocol::Problem;
         description = "Samples a slow simulator over HTTP, and serves a surrogate of it. Submit a job, poll it \
             until it has ended, then evaluate its surrogate. Errors are RFC 9457 problems."
     ),
-    components(schemas(Problem))
+    // No route names these as its own.
+    components(schemas(Problem, EvaluatorView))
 )]
 struct Outline;
 

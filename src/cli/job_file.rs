@@ -5,7 +5,7 @@ use std::path::Path;
 use ridgefit_core::problem::Job;
 
 use super::document::Document;
-use crate::protocol::{FieldError, JobRequest, Problem};
+use crate::protocol::{FieldError, JobRequest, Problem, checked_job, from_value};
 
 pub struct JobFile {
     /// Its value is what the service is sent, with the secrets that `request` would not write out.
@@ -17,10 +17,9 @@ pub struct JobFile {
 impl JobFile {
     pub fn read(path: &Path) -> anyhow::Result<Self> {
         let document = Document::read(path)?;
-        let request =
-            JobRequest::from_value(document.value.clone()).map_err(|error| document.blame(&error))?;
+        let request = from_value(document.value.clone()).map_err(|error| document.blame(&error))?;
         document.refuse_repeated_keys::<JobRequest>()?;
-        let job = request.to_job().map_err(|error| document.blame(&error))?;
+        let job = checked_job(&request).map_err(|error| document.blame(&error))?;
         Ok(Self { document, request, job })
     }
 

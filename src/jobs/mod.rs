@@ -1,6 +1,7 @@
 //! Submit, cancel, resume: the one way in for routes, pages and commands.
 
 mod error;
+mod fingerprint;
 mod resume;
 mod samples;
 mod submit;
@@ -39,7 +40,7 @@ pub struct Setup {
 #[derive(Clone)]
 pub struct Jobs {
     runner: Arc<Runner>,
-    cache: Arc<Cache>,
+    cache: Cache,
     max_queued_jobs: usize,
     closed: CancellationToken,
 }
@@ -63,7 +64,7 @@ impl Jobs {
         }
         tokio::spawn(runner.clone().work(queue));
         let (max_queued_jobs, closed) = (setup.max_queued_jobs, CancellationToken::new());
-        let jobs = Self { runner, cache: Arc::default(), max_queued_jobs, closed: closed.clone() };
+        let jobs = Self { runner, cache: Cache::default(), max_queued_jobs, closed: closed.clone() };
         tokio::spawn(closed.run_until_cancelled_owned(jobs.clone().call_webhooks()));
         Ok(jobs)
     }
@@ -136,7 +137,7 @@ impl Jobs {
         if !self.store().delete(id).await? {
             return Err(JobsError::NotEnded { id, action: "delete" });
         }
-        self.cache.forget(&record.outcome.surrogate_ids);
+        self.cache.forget(&record.outcome.surrogate_ids).await;
         tracing::info!(job = %id, "The job is deleted.");
         Ok(())
     }

@@ -21,7 +21,7 @@ impl Jobs {
         request.check_numbers()?;
         self.check_room().await?;
         let Definition { mut job, evaluator: stored } = self.stored_definition(id).await?;
-        job.target_error = request.target_error.or(job.target_error);
+        job.target_error = request.target_error.or(job.target_error).filter(|&target| target > 0.0);
         let evaluator = self.changed_evaluator(stored.as_ref(), request.evaluator.clone())?;
         match &evaluator {
             Some(evaluator) => {

@@ -1,15 +1,15 @@
 //! New jobs: checked, settled and stored before any call is spent.
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD as BASE64;
 use ridgefit_core::data::Sample;
 use ridgefit_core::plan::{self, Plan};
 use ridgefit_core::problem::Job;
-use ring::digest::{SHA256, digest};
 
+use super::fingerprint::fingerprint;
 use super::{Jobs, JobsError, Result, blocking};
 use crate::access::SecretUrl;
-use crate::protocol::{EvaluatorSpec, FieldError, JobId, JobRequest, JobView, PlanView, Settings, parse_url};
+use crate::protocol::{
+    EvaluatorSpec, FieldError, JobId, JobRequest, JobView, PlanView, Settings, checked_job, parse_url,
+};
 use crate::runner::credentials;
 use crate::store::{Definition, Idempotency, NewJob, StoreError};
 
@@ -75,7 +75,7 @@ impl Jobs {
         if let Some(webhook) = &request.webhook {
             self.vet("webhook", &parse_url("webhook", webhook)?).await?;
         }
-        blocking(move || Ok(plan::settle(request.to_job()?)?)).await
+        blocking(move || Ok(plan::settle(checked_job(&request)?)?)).await
     }
 
     pub(super) async fn vet(&self, field: &str, url: &SecretUrl) -> Result<()> {
@@ -115,14 +115,12 @@ impl Jobs {
     }
 }
 
-/// The digest leaves secrets out, since they could be guessed from it.
 fn idempotency(key: String, request: &JobRequest) -> Result<Idempotency> {
     if !(1..=KEY_BYTES).contains(&key.len()) {
         let problem = format!("it has {} bytes. Give 1 to {KEY_BYTES}, such as a UUID.", key.len());
         return Err(FieldError::new("Idempotency-Key", problem).into());
     }
-    let text = serde_json::to_vec(request).map_err(StoreError::from)?;
-    Ok(Idempotency { key, fingerprint: BASE64.encode(digest(&SHA256, &text)) })
+    Ok(Idempotency { key, fingerprint: fingerprint(request).map_err(StoreError::from)? })
 }
 
 fn expected_calls(plan: &Plan) -> usize {

@@ -1,9 +1,9 @@
 //! Surrogates, with the recently used ones kept parsed so that `evaluate` need not touch the database.
 
-use std::collections::HashMap;
-use std::sync::{Arc, Mutex};
-use std::time::{Duration, Instant};
+use std::sync::Arc;
+use std::time::Duration;
 
+use moka::policy::EvictionPolicy;
 use ridgefit_core::surrogate::Surrogate;
 
 use super::{Jobs, JobsError, Result, blocking};
@@ -19,41 +19,36 @@ const RECHECK_PATIENCE: Duration = Duration::from_millis(500);
 /// Work on more bytes of surrogate than this, over all points, leaves the thread that serves requests.
 const INLINE_WORK: usize = 1 << 20;
 
-#[derive(Default)]
-pub struct Cache(Mutex<HashMap<SurrogateId, Entry>>);
+#[derive(Clone)]
+pub struct Cache {
+    parsed: moka::future::Cache<SurrogateId, Entry>,
+    /// Those that the database has been asked about within `RECHECK`.
+    checked: moka::future::Cache<SurrogateId, ()>,
+}
 
 #[derive(Clone)]
 struct Entry {
     surrogate: Arc<Surrogate>,
     bytes: usize,
-    /// When it was last used, to within `RECHECK`.
-    checked: Instant,
+}
+
+impl Default for Cache {
+    fn default() -> Self {
+        // One that is larger than the cache displaces all others, and is not parsed again for every request.
+        let weight = |_: &SurrogateId, entry: &Entry| entry.bytes.min(CACHE_BYTES) as u32;
+        let parsed = moka::future::Cache::builder().max_capacity(CACHE_BYTES as u64).weigher(weight);
+        Self {
+            parsed: parsed.eviction_policy(EvictionPolicy::lru()).build(),
+            checked: moka::future::Cache::builder().time_to_live(RECHECK).build(),
+        }
+    }
 }
 
 impl Cache {
-    pub fn forget(&self, ids: &[SurrogateId]) {
-        self.0.lock().unwrap().retain(|id, _| !ids.contains(id));
-    }
-
-    /// Also gives whether this caller is the one to check that the surrogate still exists.
-    fn get(&self, id: SurrogateId) -> Option<(Entry, bool)> {
-        let mut entries = self.0.lock().unwrap();
-        let entry = entries.get_mut(&id)?;
-        let is_due = entry.checked.elapsed() > RECHECK;
-        if is_due {
-            entry.checked = Instant::now();
+    pub async fn forget(&self, ids: &[SurrogateId]) {
+        for id in ids {
+            self.parsed.invalidate(id).await;
         }
-        Some((entry.clone(), is_due))
-    }
-
-    fn insert(&self, id: SurrogateId, entry: Entry) {
-        let mut entries = self.0.lock().unwrap();
-        while entries.values().map(|entry| entry.bytes).sum::<usize>() + entry.bytes > CACHE_BYTES
-            && let Some((&oldest, _)) = entries.iter().min_by_key(|(_, entry)| entry.checked)
-        {
-            entries.remove(&oldest);
-        }
-        entries.insert(id, entry);
     }
 }
 
@@ -63,7 +58,7 @@ impl Jobs {
     }
 
     pub async fn evaluate(&self, id: SurrogateId, request: PredictionRequest) -> Result<Prediction> {
-        let Entry { surrogate, bytes, .. } = self.cached(id).await?;
+        let Entry { surrogate, bytes } = self.cached(id).await?;
         if request.points.len() * bytes <= INLINE_WORK {
             return Ok(request.answer(&surrogate)?);
         }
@@ -84,12 +79,12 @@ impl Jobs {
     }
 
     async fn cached(&self, id: SurrogateId) -> Result<Entry> {
-        let Some((entry, is_due)) = self.cache.get(id) else { return Box::pin(self.load(id)).await };
-        if is_due
+        let Some(entry) = self.cache.parsed.get(&id).await else { return Box::pin(self.load(id)).await };
+        if self.cache.checked.entry(id).or_default().await.is_fresh()
             && let Ok(Ok(None)) =
                 Box::pin(tokio::time::timeout(RECHECK_PATIENCE, self.store().job_of(id))).await
         {
-            self.cache.forget(&[id]);
+            self.cache.forget(&[id]).await;
             return Err(JobsError::NoSuchSurrogate(id));
         }
         Ok(entry)
@@ -101,8 +96,8 @@ impl Jobs {
         let parse = move || {
             Ok(Surrogate::from_json(&document).map_err(|error| StoreError::Damaged(error.to_string()))?)
         };
-        let entry = Entry { surrogate: Arc::new(blocking(parse).await?), bytes, checked: Instant::now() };
-        self.cache.insert(id, entry.clone());
+        let entry = Entry { surrogate: Arc::new(blocking(parse).await?), bytes };
+        self.cache.parsed.insert(id, entry.clone()).await;
         Ok(entry)
     }
 }

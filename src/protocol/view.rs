@@ -3,12 +3,13 @@
 use jiff::Timestamp;
 use ridgefit_core::data::Phase;
 use ridgefit_core::plan::Stage;
-use ridgefit_core::problem::{Domain, Job, Method, Shape};
+use ridgefit_core::problem;
 use ridgefit_core::surrogate::Verdict;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::{EvaluatorView, JobId, SurrogateId};
+use super::evaluator::EvaluatorView;
+use super::id::{JobId, SurrogateId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -103,52 +104,7 @@ impl Calls {
     }
 }
 
-/// A job's fields, with the defaults that were chosen for it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-pub struct Settings {
-    /// Null for a fit of the user's table.
-    pub evaluator: Option<EvaluatorView>,
-    /// How many inputs there are, fixed ones too.
-    pub input_count: usize,
-    /// The names that the user gave.
-    pub outputs: Vec<String>,
-    pub shape: Shape,
-    pub domain: Domain,
-    pub method: Method,
-    pub budget: usize,
-    pub target_error: Option<f64>,
-    pub step: Option<f64>,
-    pub measurements: Option<usize>,
-    pub noise: Option<f64>,
-    pub origin_repeats: Option<usize>,
-    pub tolerance: f64,
-    pub refine: bool,
-    pub allow_outside: bool,
-    pub seed: u64,
-}
-
-impl Settings {
-    pub fn new(job: &Job, evaluator: Option<EvaluatorView>) -> Self {
-        Self {
-            evaluator,
-            input_count: job.space.inputs().len(),
-            outputs: job.outputs.clone(),
-            shape: job.shape,
-            domain: job.domain,
-            method: job.method,
-            budget: job.budget,
-            target_error: job.target_error,
-            step: job.step,
-            measurements: job.measurements,
-            noise: job.noise,
-            origin_repeats: job.origin_repeats,
-            tolerance: job.tolerance,
-            refine: job.refine,
-            allow_outside: job.allow_outside,
-            seed: job.seed,
-        }
-    }
-}
+pub type Settings = problem::Settings<EvaluatorView>;
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct JobView {

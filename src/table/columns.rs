@@ -1,6 +1,6 @@
 //! Decides which columns of a table of runs are inputs.
 
-use super::TableError;
+use super::error::TableError;
 use super::names::{Header, loose};
 use super::number::is_quantity;
 use super::reader::Cell;

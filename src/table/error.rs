@@ -1,10 +1,13 @@
-//! Why a table cannot be read.
+//! Why a table cannot be read, and the limits on its size.
 
 use ridgefit_core::problem::limits;
 
-use super::runs::MAX_CELLS;
-use super::split::MAX_COLUMNS;
-use super::text::MAX_LINE_BYTES;
+/// 400 MB of numbers.
+pub const MAX_CELLS: usize = 50_000_000;
+/// Cells past this many are not split off, which keeps a hostile line from filling the memory.
+pub const MAX_COLUMNS: usize = 200_000;
+/// Room for 10⁶ numbers with every digit.
+pub const MAX_LINE_BYTES: usize = 32 << 20;
 
 /// An option is named without dashes, since it is a flag of a command and a parameter of the route alike.
 #[derive(Debug, thiserror::Error)]

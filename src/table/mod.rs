@@ -22,7 +22,7 @@ mod write;
 
 pub use self::error::TableError;
 pub use self::number::{Decimal, parse_printed};
-pub use self::options::{Dialect, Selection};
+pub use self::options::{Bounds, Dialect, Selection};
 pub use self::points::Points;
 pub use self::report::{LineSet, excerpt, list};
 pub use self::runs::{Runs, read_runs};

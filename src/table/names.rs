@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::TableError;
+use super::error::TableError;
 use super::report::list;
 
 /// A name without its letter case, spacing or comment sign, so that `Wing Span` finds `wing_span`.

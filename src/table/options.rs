@@ -2,6 +2,8 @@
 
 use std::str::FromStr;
 
+use serde::Deserialize;
+
 use super::number::{Decimal, parse_printed};
 
 /// What to take from a table of runs. Every name is a column's.
@@ -48,11 +50,20 @@ pub struct Dialect {
 }
 
 /// An input's bounds, written as `span=6:10`.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Deserialize)]
+#[serde(try_from = "String")]
 pub struct Bounds {
     pub(super) name: String,
     pub(super) low: f64,
     pub(super) high: f64,
+}
+
+impl TryFrom<String> for Bounds {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        text.parse()
+    }
 }
 
 impl FromStr for Bounds {

@@ -4,7 +4,7 @@ use std::io::Read;
 
 use ridgefit_core::problem::Input;
 
-use super::TableError;
+use super::error::TableError;
 use super::options::Dialect;
 use super::reader::Reader;
 use super::report::list;

@@ -4,14 +4,14 @@ use std::borrow::Cow;
 use std::collections::VecDeque;
 use std::io::Read;
 
-use super::TableError;
 use super::decimals::Decimals;
+use super::error::{MAX_COLUMNS, TableError};
 use super::layout::Layout;
 use super::names::{Header, loose};
 use super::number::Spelling;
 use super::options::Dialect;
 use super::report::{Dropped, excerpt};
-use super::split::{MAX_COLUMNS, Separator, next_record};
+use super::split::{Separator, next_record};
 use super::text::{Line, Lines};
 use super::write::unguard;
 
@@ -232,9 +232,11 @@ fn choose_header(layout: &Layout, sample: &[Line], dialect: &Dialect) -> Result<
     let above = layout.header.as_ref().map_or(0, |(index, _)| index + 1);
     let line = sample[above.saturating_sub(1)].number;
     match &layout.header {
+        _ if sample[0].text.trim_matches('\0').contains('\0') => {
+            Err(TableError::NotText("binary, or UTF-16 without a byte order mark"))
+        }
         _ if !dialect.columns.is_empty() => Ok((Header { line, names: dialect.columns.clone() }, above)),
         Some((_, names)) => Ok((Header { line, names: names.clone() }, above)),
-        None if sample[0].text.contains('\0') => Err(TableError::NotText("binary")),
         None => Err(TableError::NoHeader { line }),
     }
 }

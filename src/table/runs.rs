@@ -6,16 +6,12 @@ use std::io::Read;
 use ridgefit_core::data::{Answer, Point, Role, Sample};
 use ridgefit_core::problem::{Input, Job, Scale, limits};
 
-use super::TableError;
 use super::columns::{Columns, Tally};
+use super::error::{MAX_CELLS, TableError};
 use super::names::Header;
-
 use super::options::Selection;
 use super::reader::Reader;
 use super::report::{LineSet, list};
-
-/// 400 MB of numbers.
-pub const MAX_CELLS: usize = 50_000_000;
 
 /// A fit, ready to run.
 #[derive(Debug)]

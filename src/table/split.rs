@@ -3,11 +3,9 @@
 use std::borrow::Cow;
 use std::io::Read;
 
-use super::TableError;
-use super::text::{Line, Lines, MAX_LINE_BYTES};
+use super::error::{MAX_COLUMNS, MAX_LINE_BYTES, TableError};
+use super::text::{Line, Lines};
 
-/// Cells past this many are not split off, which keeps a hostile line from filling the memory.
-pub const MAX_COLUMNS: usize = 200_000;
 /// A quote that stays open for longer is taken for a mistake.
 const MAX_LINES_IN_CELL: usize = 100;
 

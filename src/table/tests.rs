@@ -52,9 +52,10 @@ fn every_separator_mark_line_end_and_encoding_gives_the_clean_table() {
                 let text = CLEAN.replace(',', separator).replace('.', mark).replace('\n', end);
                 let marked = format!("\u{feff}{text}");
                 assert_eq!(same(&text) + &same(text.trim_end()) + &same(&marked), "");
-                for text in [&text, &marked] {
-                    same(utf16(text, u16::to_le_bytes));
-                    same(utf16(text, u16::to_be_bytes));
+                for order in [u16::to_le_bytes, u16::to_be_bytes] {
+                    same(utf16(&marked, order));
+                    let unmarked = read_runs(&utf16(&text, order)[..], &of("y")).unwrap_err();
+                    assert!(unmarked.to_string().contains("UTF-16 without a byte order mark. Save it as"));
                 }
             }
         }
@@ -84,6 +85,10 @@ fn a_mark_that_could_mean_either_is_refused_until_the_user_says() {
 #[test]
 fn names_survive_legacy_encodings() {
     assert_eq!(names(&read(b"H\xf6he \xb5m;T \xb0C;y\n1;2;3\n4;5;7\n")), ["Höhe µm", "T °C"]);
+    for name in ["d (µm)", "kg/m³", "Ø", "a±b", "T °C", "diâmetro"] {
+        let table = format!("{name};y\n1;3\n4;7\n");
+        assert_eq!(names(&read(encoding_rs::WINDOWS_1252.encode(&table).0)), [name]);
+    }
     let (cyrillic, ..) = encoding_rs::WINDOWS_1251.encode("нагрузка;температура;y\n1;2;3\n4;5;7\n");
     assert_eq!(names(&read(cyrillic)), ["нагрузка", "температура"]);
 }

@@ -3,15 +3,14 @@
 use std::io::{BufRead, BufReader, Chain, Cursor, Read};
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 use encoding_rs_io::{DecodeReaderBytes, DecodeReaderBytesBuilder};
 
-use super::TableError;
+use super::error::{MAX_LINE_BYTES, TableError};
 
-/// Room for 10⁶ numbers with every digit.
-pub const MAX_LINE_BYTES: usize = 32 << 20;
 /// The encoding is told from this much of the file.
 const HEAD_BYTES: u64 = 64 << 10;
+/// chardetng takes the likeliest encoding as a domain. Without one, it reads a lone `µm` or `m³` as another script.
+const WESTERN: &[u8] = b"us";
 
 const NOT_TEXT: [(&[u8], &str); 7] = [
     (b"PK\x03\x04", "a workbook or a zip archive"),
@@ -35,8 +34,6 @@ pub struct Line {
 /// Lines that end in LF, CRLF or CR.
 pub struct Lines<R> {
     bytes: BufReader<Decoded<R>>,
-    /// The encoding of a line that is not UTF-8.
-    legacy: &'static Encoding,
     count: usize,
 }
 
@@ -57,14 +54,14 @@ impl<R: Read> Lines<R> {
         if let Some((_, kind)) = NOT_TEXT.iter().find(|(signature, _)| head.starts_with(signature)) {
             return Err(TableError::NotText(kind));
         }
-        let legacy = legacy_encoding(&head);
+        let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
+        detector.feed(&head, false);
         let bytes = DecodeReaderBytesBuilder::new()
-            .encoding(unmarked_utf16(&head))
+            .encoding(Some(detector.guess(Some(WESTERN), Utf8Detection::Allow)))
             .bom_override(true)
-            .utf8_passthru(true)
             .strip_bom(true)
             .build(Cursor::new(head).chain(source));
-        Ok(Self { bytes: BufReader::with_capacity(1 << 16, bytes), legacy, count: 0 })
+        Ok(Self { bytes: BufReader::with_capacity(1 << 16, bytes), count: 0 })
     }
 
     pub fn next_line(&mut self) -> Result<Option<Line>, TableError> {
@@ -86,36 +83,9 @@ impl<R: Read> Lines<R> {
                 None => {}
             }
             self.count += 1;
-            return Ok(Some(Line { number: self.count, text: self.decode(bytes) }));
+            // Files joined end to end leave BOMs inside, and DOS programs end a file with Ctrl-Z.
+            let text = String::from_utf8_lossy(&bytes).trim_start_matches(['\u{feff}', '\u{1a}']).into();
+            return Ok(Some(Line { number: self.count, text }));
         }
     }
-
-    fn decode(&self, bytes: Vec<u8>) -> String {
-        let mut text = String::from_utf8(bytes)
-            .unwrap_or_else(|error| self.legacy.decode_without_bom_handling(error.as_bytes()).0.into_owned());
-        // Files joined end to end leave BOMs inside, and DOS programs end a file with Ctrl-Z.
-        if text.starts_with(['\u{feff}', '\u{1a}']) {
-            text.remove(0);
-        }
-        text
-    }
-}
-
-/// Without a BOM, UTF-16 shows as a zero in every other byte.
-fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
-    let zeros = |offset: usize| head.iter().skip(offset).step_by(2).filter(|&&byte| byte == 0).count();
-    [(1, UTF_16LE), (0, UTF_16BE)]
-        .into_iter()
-        .find_map(|(offset, encoding)| (4 * zeros(offset) > head.len()).then_some(encoding))
-}
-
-/// Windows-1252, unless whole words are outside ASCII. A lone `°` or `µ` is too little to guess from.
-fn legacy_encoding(head: &[u8]) -> &'static Encoding {
-    let is_utf8 = std::str::from_utf8(head).map_or_else(|error| error.error_len().is_none(), |_| true);
-    if is_utf8 || !head.windows(4).any(|run| run.iter().all(|byte| !byte.is_ascii())) {
-        return WINDOWS_1252;
-    }
-    let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
-    detector.feed(head, false);
-    detector.guess(None, Utf8Detection::Deny)
 }

@@ -1,9 +1,68 @@
-//! A job as strategies see it: validated, with no word of how the evaluator is reached.
+//! A job's fields. An entry here is parsed, checked, stored, shown and put in the OpenAPI document.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::field::{FieldError, above_zero, check_range, not_negative, optional_list, whole};
+use super::forms::job_fields;
+use super::inputs::{InputSpec, check_names, space_of};
+use super::limits;
 use super::space::{Domain, Shape, Space};
+
+const USUAL_PARALLEL_POINTS: usize = 4;
+
+job_fields! {
+    with_default {
+        /// Names, in the evaluator's order. Without them, the outputs are y, or y1, y2, …
+        #[serde(default, deserialize_with = "optional_list::<_, _, { limits::OUTPUTS }>")]
+        outputs: Vec<String> = Vec::new();
+
+        shape: Shape = Shape::Ridge;
+
+        method: Method = Method::Auto;
+
+        /// By default the cube, or the ball for a radial shape.
+        domain: Domain = if shape == Shape::Radial { Domain::Ball } else { Domain::Cube };
+
+        /// The most calls that the job may make. It is chosen by default.
+        #[serde(default, deserialize_with = "whole")]
+        #[schema(minimum = 1)]
+        budget: usize = 0, count_of_calls;
+
+        /// The residual that `basis_pursuit` may leave: the paper's η.
+        tolerance: f64 = 0.0, not_negative;
+
+        /// `false` returns the first estimate of the direction, untouched.
+        refine: bool = true;
+
+        /// Lets `step` carry probes out of the domain.
+        allow_outside: bool = false;
+
+        /// The same job, seed and responses give the same points and surrogate.
+        #[serde(default, deserialize_with = "whole")]
+        seed: u64 = 0;
+    }
+    optional {
+        /// `auto` stops early once its validated NRMSE is below this.
+        target_error: f64, above_zero;
+
+        /// The size of a probe, in unit coordinates: the paper's h.
+        step: f64, above_zero;
+
+        /// The number of random probes: the paper's m.
+        #[serde(default, deserialize_with = "whole")]
+        #[schema(minimum = 1)]
+        measurements: usize, count_of_calls;
+
+        /// σ of one response; 0 says that the evaluator is exact. It is estimated by default.
+        noise: f64, not_negative;
+
+        /// How often the centre is sampled.
+        #[serde(default, deserialize_with = "whole")]
+        #[schema(minimum = 1)]
+        origin_repeats: usize, count_of_calls;
+    }
+}
 
 /// How the points are chosen.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -20,63 +79,49 @@ pub enum Method {
     Dantzig,
 }
 
-/// The ledger stores this as JSON, with the defaults that `plan::settle` chose frozen in.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Job {
-    /// Has at least one free input.
-    pub space: Space,
-    /// The names that the user gave; empty when they gave none.
-    pub outputs: Vec<String>,
-    pub shape: Shape,
-    pub domain: Domain,
-    pub method: Method,
-    /// The most calls that the job may make.
-    pub budget: usize,
-    /// The user named no budget, so `plan::settle` chooses it.
-    pub budget_is_ours: bool,
-    pub target_error: Option<f64>,
-    /// The paper's h, in unit coordinates.
-    pub step: Option<f64>,
-    /// The user named no step, so a named method may widen it once it has seen the evaluator's noise.
-    #[serde(default)]
-    pub step_is_ours: bool,
-    /// The paper's m.
-    pub measurements: Option<usize>,
-    /// σ of one response; `None` has it estimated.
-    pub noise: Option<f64>,
-    pub origin_repeats: Option<usize>,
-    /// The paper's η.
-    pub tolerance: f64,
-    pub refine: bool,
-    pub allow_outside: bool,
-    pub seed: u64,
-    /// Points that the evaluator takes at once: concurrency × batch size.
-    pub parallel_points: usize,
+fn count_of_calls(field: &str, count: Option<usize>) -> Result<(), FieldError> {
+    check_range(field, count, 1..=limits::BUDGET)
+}
+
+fn example() -> serde_json::Value {
+    serde_json::json!({
+        "evaluator": {"url": "http://127.0.0.1:9000/evaluate"},
+        "inputs": [{"name": "span", "low": 6, "high": 10}, {"name": "load", "low": 1, "high": 1e4, "scale": "log"}],
+        "budget": 60
+    })
+}
+
+impl<Evaluator, Webhook> JobRequest<Evaluator, Webhook> {
+    /// Checks all but the evaluator and the webhook.
+    pub fn to_job(&self) -> Result<Job, FieldError> {
+        let space = space_of(self.inputs.as_deref(), self.dimension)?;
+        self.check_fields()?;
+        let job = self.with_defaults(space);
+        check_names(&job.space, &job.outputs)?;
+        Ok(job)
+    }
+
+    /// The request that would make this job again. A job may change a budget or step that was chosen for it,
+    /// and must keep to the user's, so a chosen one is left out.
+    pub fn from_job(job: Job, evaluator: Option<Evaluator>) -> Self {
+        Self {
+            evaluator,
+            outputs: Some(job.outputs.clone()).filter(|names| !names.is_empty()),
+            budget: Some(job.budget).filter(|_| !job.budget_is_ours),
+            step: job.step.filter(|_| !job.step_is_ours),
+            ..Self::naming_all_of(job)
+        }
+    }
 }
 
 impl Job {
     /// A job with every default.
     pub fn new(space: Space, seed: u64) -> Self {
-        Self {
-            space,
-            outputs: Vec::new(),
-            shape: Shape::Ridge,
-            domain: Domain::Cube,
-            method: Method::Auto,
-            budget: 0,
-            budget_is_ours: true,
-            target_error: None,
-            step: None,
-            step_is_ours: false,
-            measurements: None,
-            noise: None,
-            origin_repeats: None,
-            tolerance: 0.0,
-            refine: true,
-            allow_outside: false,
-            seed,
-            parallel_points: 4,
-        }
+        Self { seed, ..<JobRequest>::default().with_defaults(space) }
+    }
+
+    fn blank() -> Self {
+        Self::new(Space::unit(0), 0)
     }
 
     pub fn with_budget(self, budget: usize) -> Self {
@@ -93,5 +138,18 @@ impl Job {
             name += "_out";
         }
         name
+    }
+}
+
+impl<Evaluator> Settings<Evaluator> {
+    fn blank() -> Self {
+        Self::new(&Job::blank(), None)
+    }
+}
+
+/// utoipa reads the schema's defaults from this.
+impl Default for Settings {
+    fn default() -> Self {
+        Self::blank()
     }
 }

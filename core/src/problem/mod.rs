@@ -1,8 +1,14 @@
-//! What the user asks: the inputs, the job's settings, and the limits on both.
+//! What the user asks: the inputs, the job's fields, and the limits on both.
+//!
+//! Start at `job`, which lists the fields. `field` reads them so that a mistake names its place.
 
+pub mod field;
+mod forms;
+mod inputs;
 mod job;
 pub mod limits;
 mod space;
 
-pub use self::job::{Job, Method};
+pub use self::inputs::InputSpec;
+pub use self::job::{Job, JobRequest, Method, Settings};
 pub use self::space::{Domain, Input, Scale, Shape, Space};

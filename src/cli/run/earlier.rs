@@ -9,11 +9,10 @@ use crate::cli::{console, progress};
 use crate::protocol::{JobRequest, JobState, JobView};
 use crate::table::excerpt;
 
-/// With another value in one of these, the stored answers are those of another job.
-const FIXED: [&str; 8] =
-    ["inputs", "outputs", "shape", "domain", "method", "tolerance", "refine", "allow_outside"];
-/// The same, but the service chooses these where the file is silent.
-const FIXED_IF_GIVEN: [&str; 5] = ["seed", "step", "measurements", "noise", "origin_repeats"];
+/// A resume can change these. With another value in any other field, the stored answers are another job's.
+const RESUMABLE: [&str; 3] = ["evaluator", "budget", "target_error"];
+/// The service chooses these where the file is silent.
+const CHOSEN: [&str; 5] = ["seed", "step", "measurements", "noise", "origin_repeats"];
 
 /// A job that failed without one answer is best started anew, since its cause was perhaps in the file.
 pub fn is_worth_keeping(job: &JobView) -> bool {
@@ -39,7 +38,9 @@ impl Rerun<'_> {
         self.warn_of_another_simulator(&job);
         let (asked, was) = (&self.file.request, &job.settings);
         let budget = asked.budget.filter(|&budget| budget != was.budget);
-        let target_error = asked.target_error.filter(|&target| Some(target) != was.target_error);
+        // A resume takes 0 for no target.
+        let target_error =
+            (asked.target_error != was.target_error).then(|| asked.target_error.unwrap_or(0.0));
         let wants_more = self.retry_failed
             || budget.is_some_and(|budget| budget > was.budget)
             || target_error.is_some_and(|target| was.target_error.is_some_and(|was| target < was));
@@ -68,11 +69,11 @@ impl Rerun<'_> {
             self.file.job.clone(),
             self.file.request.evaluator.clone(),
         ))?;
-        let given = FIXED_IF_GIVEN.into_iter().filter(|&field| !self.file.document.value[field].is_null());
-        let in_job = FIXED
-            .into_iter()
-            .chain(given)
-            .find_map(|field| difference(field.into(), &stored[field], &now[field]));
+        let is_chosen = |field: &str| CHOSEN.contains(&field) && self.file.document.value[field].is_null();
+        let fields = now.as_object().into_iter().flat_map(|fields| fields.keys());
+        let in_job = fields
+            .filter(|field| !RESUMABLE.contains(&field.as_str()) && !is_chosen(field))
+            .find_map(|field| difference(field.clone(), &stored[field], &now[field]));
         let in_model = |field| {
             difference(format!("evaluator.{field}"), &stored["evaluator"][field], &now["evaluator"][field])
         };

@@ -146,9 +146,14 @@ async fn the_route_takes_bounds_and_scales_and_names_what_is_wrong() {
         {"name": "load", "low": 50.0, "high": 400.0, "scale": "log"},
     ]);
     assert_eq!(service.surrogate(job["id"].as_str().unwrap()).await["inputs"], inputs);
-    for (query, part) in
-        [("", "`response`"), ("response=z", "`span`, `load`, `y`"), ("response=y&lgo=a", "`lgo`")]
-    {
+    for (query, part) in [
+        ("", "`response`"),
+        ("response=z", "`span`, `load`, `y`"),
+        ("response=y&lgo=a", "`lgo`"),
+        ("response=y&bounds=span=5:11&bounds=load", "like `span=6:10`"),
+        ("response=y&decimal=dot", "`decimal`"),
+        ("response=y&seed=-1", "`seed`"),
+    ] {
         assert_has(&post_table(&service, query, clean()).await.problem(422), &[part]);
     }
     assert_has(

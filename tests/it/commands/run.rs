@@ -42,6 +42,17 @@ async fn a_larger_budget_resumes_and_changed_inputs_are_refused() {
 }
 
 #[tokio::test]
+async fn a_target_that_is_taken_out_of_the_file_lets_the_job_go_on() {
+    let (folder, evaluator) = (Folder::new(), Evaluator::of(ridge));
+    for (target, is_spent) in [(json!(0.5), false), (json!(null), true)] {
+        let job = evaluator.job(json!({"method": "auto", "budget": 60, "target_error": target}));
+        folder.write("job.json", job.to_string());
+        folder.run("run job.json").ok();
+        assert_eq!(evaluator.count() == 60, is_spent);
+    }
+}
+
+#[tokio::test]
 async fn the_same_holds_on_a_server() {
     let service = Service::start_with(&["--token", "s3cret"]).await;
     reruns_follow_the_file(&format!("--server {} --token s3cret", service.url));

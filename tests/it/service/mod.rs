@@ -1,6 +1,7 @@
 //! The service's routes, and the way it runs jobs.
 
 mod failures;
+mod fields;
 mod lifecycle;
 mod recovery;
 mod replicas;

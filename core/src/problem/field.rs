@@ -53,14 +53,14 @@ impl fmt::Display for FieldError {
 }
 
 /// The start of a user's text, for quoting.
-pub(super) fn shorten(text: &str, characters: usize) -> String {
+pub fn shorten(text: &str, characters: usize) -> String {
     match text.char_indices().nth(characters) {
         Some((end, _)) => format!("{}…", &text[..end]),
         None => text.into(),
     }
 }
 
-pub(super) fn from_slice<T: DeserializeOwned>(json: &[u8]) -> Result<T, FieldError> {
+pub fn from_slice<T: DeserializeOwned>(json: &[u8]) -> Result<T, FieldError> {
     let json = json.strip_prefix("\u{feff}".as_bytes()).unwrap_or(json);
     // serde would fill the fields of a struct from a list, in order.
     if json.trim_ascii_start().starts_with(b"[") {
@@ -91,7 +91,7 @@ fn not_an_object() -> FieldError {
     FieldError::new("", "The document must be a JSON object, in braces.")
 }
 
-pub(super) fn check_range(
+pub fn check_range(
     field: &str,
     value: Option<usize>,
     range: RangeInclusive<usize>,
@@ -105,8 +105,24 @@ pub(super) fn check_range(
     }
 }
 
+pub fn above_zero(field: &str, value: Option<f64>) -> Result<(), FieldError> {
+    match value.filter(|&value| value <= 0.0) {
+        Some(value) => {
+            Err(FieldError::new(field, format!("{value:?} is not above 0. Raise it, or leave it out.")))
+        }
+        None => Ok(()),
+    }
+}
+
+pub fn not_negative(field: &str, value: Option<f64>) -> Result<(), FieldError> {
+    match value.filter(|&value| value < 0.0) {
+        Some(value) => Err(FieldError::new(field, format!("{value:?} is negative. Give 0 or more."))),
+        None => Ok(()),
+    }
+}
+
 /// A whole number, which spreadsheets and scripts often write as `6.0`.
-pub(super) fn whole<'de, D, T>(deserializer: D) -> Result<Option<T>, D::Error>
+pub fn whole<'de, D, T>(deserializer: D) -> Result<Option<T>, D::Error>
 where
     D: Deserializer<'de>,
     T: TryFrom<u64>,
@@ -150,7 +166,7 @@ impl Visitor<'_> for WholeVisitor {
 }
 
 /// A list that is refused as soon as it passes `MOST` entries, before it can fill the memory.
-pub(super) struct Bounded<T, const MOST: usize>(pub Vec<T>);
+pub struct Bounded<T, const MOST: usize>(pub Vec<T>);
 
 impl<'de, T: Deserialize<'de>, const MOST: usize> Deserialize<'de> for Bounded<T, MOST> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
@@ -172,7 +188,7 @@ impl<'de, T: Deserialize<'de>, const MOST: usize> Visitor<'de> for BoundedVisito
     }
 }
 
-pub(super) fn collect_at_most<'de, T: Deserialize<'de>, A: SeqAccess<'de>>(
+pub fn collect_at_most<'de, T: Deserialize<'de>, A: SeqAccess<'de>>(
     mut sequence: A,
     most: usize,
 ) -> Result<Vec<T>, A::Error> {
@@ -186,7 +202,7 @@ pub(super) fn collect_at_most<'de, T: Deserialize<'de>, A: SeqAccess<'de>>(
     Ok(entries)
 }
 
-pub(super) fn optional_list<'de, D: Deserializer<'de>, T: Deserialize<'de>, const MOST: usize>(
+pub fn optional_list<'de, D: Deserializer<'de>, T: Deserialize<'de>, const MOST: usize>(
     deserializer: D,
 ) -> Result<Option<Vec<T>>, D::Error> {
     Ok(Option::<Bounded<T, MOST>>::deserialize(deserializer)?.map(|list| list.0))
