@@ -6,7 +6,7 @@ use std::time::Duration;
 use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::response::IntoResponse;
-use metrics::{describe_counter, describe_gauge, describe_histogram, gauge};
+use metrics::{counter, describe_counter, describe_gauge, describe_histogram, gauge, histogram};
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
 use serde::Serialize;
 use tokio::time::timeout;
@@ -15,8 +15,8 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::jobs::Jobs;
-use crate::protocol::Problem;
 use crate::protocol::extract::Json;
+use crate::protocol::{JobState, Problem};
 
 /// A probe must get its answer even while the database hangs.
 const DATABASE_PATIENCE: Duration = Duration::from_secs(2);
@@ -29,6 +29,7 @@ static METRICS: LazyLock<PrometheusHandle> = LazyLock::new(|| {
     let builder = PrometheusBuilder::new().set_buckets(&BUCKET_SECONDS).expect("there are buckets");
     let handle = builder.install_recorder().expect("nothing else installs a recorder");
     describe_metrics();
+    start_at_zero();
     // Observations pile up until they are folded into buckets, and nobody may ever scrape them.
     let upkept = handle.clone();
     std::thread::spawn(move || {
@@ -57,6 +58,23 @@ fn describe_metrics() {
     describe_histogram!("ridgefit_call_seconds", "Time that an evaluator took for a request");
     describe_histogram!("ridgefit_fit_seconds", "Time taken to plan a round or fit a surrogate");
     gauge!("ridgefit_build_info", "version" => env!("CARGO_PKG_VERSION")).set(1);
+}
+
+/// Prometheus sees no increase in a series that first appears with its first event counted.
+fn start_at_zero() {
+    for state in JobState::ALL.into_iter().filter(|state| state.has_ended()) {
+        counter!("ridgefit_jobs_ended_total", "state" => state.word()).increment(0);
+    }
+    for outcome in ["answered", "failed"] {
+        counter!("ridgefit_calls_total", "outcome" => outcome).increment(0);
+    }
+    counter!("ridgefit_request_retries_total").increment(0);
+    for name in ["ridgefit_jobs_running", "ridgefit_calls_in_flight"] {
+        gauge!(name).set(0);
+    }
+    for name in ["ridgefit_call_seconds", "ridgefit_fit_seconds"] {
+        histogram!(name).record_many(0, 0);
+    }
 }
 
 pub fn routes() -> OpenApiRouter<Jobs> {

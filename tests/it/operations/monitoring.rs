@@ -38,6 +38,23 @@ async fn metrics_follow_a_job() {
 }
 
 #[tokio::test]
+async fn every_series_is_there_before_its_first_event() {
+    let (service, evaluator) = (Service::start().await, Evaluator::of(ridge));
+    let series = |metrics: &str| -> Vec<String> {
+        let values = metrics.lines().filter(|line| !line.starts_with('#'));
+        let mut names: Vec<_> = values.filter_map(|line| Some(line.rsplit_once(' ')?.0.to_owned())).collect();
+        names.sort();
+        names
+    };
+    let at_first = service.get("/metrics").await.text;
+    for line in [r#"ridgefit_jobs_ended_total{state="failed"} 0"#, "ridgefit_request_retries_total 0"] {
+        assert!(at_first.lines().any(|found| found == line), "{line} is not in {at_first}");
+    }
+    service.succeeded(&service.submit(&evaluator.job(json!({}))).await).await;
+    assert_eq!(series(&service.get("/metrics").await.text), series(&at_first));
+}
+
+#[tokio::test]
 async fn json_logs_carry_the_jobs_id() {
     let (service, evaluator) = (Service::start_with(&["--log-format", "json"]).await, Evaluator::of(ridge));
     let id = service.submit(&evaluator.job(json!({}))).await;
