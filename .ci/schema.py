@@ -1,5 +1,6 @@
-"""Runs schemathesis against the served spec: no reply may be a 5xx or break the schema."""
+"""Checks the served spec: it is valid, a client made from it works, and no reply is a 5xx or breaks it."""
 
+import json
 import os
 import re
 import subprocess
@@ -12,6 +13,7 @@ from pathlib import Path
 from containers import fetch, wait_for
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+DRIVER = Path(__file__).resolve().with_name("generated_client.py")
 
 
 @contextmanager
@@ -25,6 +27,19 @@ def serving(binary: str, command: str, *arguments: str) -> Iterator[str]:
     finally:
         process.kill()
         process.wait()
+
+
+def generated_client(service: str, mock: str) -> None:
+    Path("openapi.json").write_text(json.dumps(fetch(f"{service}/openapi.json")))
+    subprocess.run(["openapi-spec-validator", "openapi.json"], check=True)
+    # The generator knows few content types, and is told which of them the others are like.
+    likenesses = {"text/csv": "application/octet-stream", "image/svg+xml": "text/plain"}
+    Path("generator.json").write_text(json.dumps({"content_type_overrides": likenesses, "post_hooks": []}))
+    generate = ["openapi-python-client", "generate", "--path", "openapi.json", "--config", "generator.json"]
+    subprocess.run(
+        [*generate, "--meta", "none", "--output-path", "ridgefit_client", "--fail-on-warning"], check=True
+    )
+    subprocess.run([sys.executable, DRIVER, service, mock], env={**os.environ, "PYTHONPATH": "."}, check=True)
 
 
 def real_ids(service: str, mock: str) -> str:
@@ -53,6 +68,7 @@ def main(binary: str) -> None:
         # Generated URLs can reach the mock and nothing else.
         serving(binary, "serve", "--allow-evaluator", mock.removeprefix("http://")) as service,
     ):
+        generated_client(service, mock)
         only_with_ids = ["--include-path-regex", r"\{id\}", "--exclude-method", "DELETE"]
         schemathesis(service, real_ids(service, mock), *only_with_ids, "--phases", "coverage,fuzzing")
         schemathesis(service, "", "--phases", "coverage,fuzzing")

@@ -53,7 +53,7 @@ struct Parameters {
     params(Parameters),
     request_body(content = String, content_type = "text/csv", example = "span,load,sag\n7.5,120,0.031\n8,90,0.027\n"),
     responses(
-        (status = 202, body = JobView, headers(("Location" = String, description = "The job's path"))),
+        (status = 202, description = "The job is stored.", body = JobView, headers(("Location" = String, description = "The job's path"))),
     ))]
 async fn fit_table(
     State(jobs): State<Jobs>,

@@ -18,7 +18,15 @@ use crate::protocol::umbridge::{
 };
 use crate::table::excerpt;
 
+const REFUSED: &str = "The model is unknown, the query is wrong, or the feature is not supported.";
+
+/// The C++ client takes no path in a server's address, so the routes are at the root too. The spec lists them once.
 pub fn routes() -> OpenApiRouter<Jobs> {
+    let (at_the_root, _) = model_server().split_for_parts();
+    OpenApiRouter::from(at_the_root).nest("/umbridge", model_server())
+}
+
+fn model_server() -> OpenApiRouter<Jobs> {
     OpenApiRouter::new()
         .routes(routes!(info))
         .routes(routes!(model_info))
@@ -31,15 +39,15 @@ pub fn routes() -> OpenApiRouter<Jobs> {
 }
 
 /// List the models, which are the surrogates by id.
-#[utoipa::path(get, path = "/umbridge/Info", tag = "UM-Bridge", responses((status = 200, body = Info)))]
+#[utoipa::path(get, path = "/Info", tag = "UM-Bridge", responses((status = 200, description = "The models.", body = Info)))]
 async fn info(State(jobs): State<Jobs>) -> Result<Json<Info>, Failure> {
     let models = jobs.surrogate_ids().await?.iter().map(ToString::to_string).collect();
     Ok(Json(Info { protocol_version: VERSION, models }))
 }
 
 /// Say what a model supports.
-#[utoipa::path(post, path = "/umbridge/ModelInfo", tag = "UM-Bridge", request_body = Query,
-    responses((status = 200, body = ModelInfo), (status = 400, body = Failure)))]
+#[utoipa::path(post, path = "/ModelInfo", tag = "UM-Bridge", request_body = Query,
+    responses((status = 200, description = "What the model supports.", body = ModelInfo), (status = 400, description = REFUSED, body = Failure)))]
 async fn model_info(_: Asked) -> Json<ModelInfo> {
     Json(ModelInfo {
         support: Support { evaluate: true, gradient: true, apply_jacobian: true, apply_hessian: false },
@@ -47,22 +55,22 @@ async fn model_info(_: Asked) -> Json<ModelInfo> {
 }
 
 /// Give the number of inputs, fixed ones too.
-#[utoipa::path(post, path = "/umbridge/InputSizes", tag = "UM-Bridge", request_body = Query,
-    responses((status = 200, body = InputSizes), (status = 400, body = Failure)))]
+#[utoipa::path(post, path = "/InputSizes", tag = "UM-Bridge", request_body = Query,
+    responses((status = 200, description = "The size of the one input vector.", body = InputSizes), (status = 400, description = REFUSED, body = Failure)))]
 async fn input_sizes(asked: Asked) -> Json<InputSizes> {
     Json(InputSizes { input_sizes: vec![asked.surrogate.space.inputs().len()] })
 }
 
 /// Give the number of outputs.
-#[utoipa::path(post, path = "/umbridge/OutputSizes", tag = "UM-Bridge", request_body = Query,
-    responses((status = 200, body = OutputSizes), (status = 400, body = Failure)))]
+#[utoipa::path(post, path = "/OutputSizes", tag = "UM-Bridge", request_body = Query,
+    responses((status = 200, description = "The size of the one output vector.", body = OutputSizes), (status = 400, description = REFUSED, body = Failure)))]
 async fn output_sizes(asked: Asked) -> Json<OutputSizes> {
     Json(OutputSizes { output_sizes: vec![asked.surrogate.outputs.len()] })
 }
 
 /// Predict the outputs at one point.
-#[utoipa::path(post, path = "/umbridge/Evaluate", tag = "UM-Bridge", request_body = Query,
-    responses((status = 200, body = Evaluation), (status = 400, body = Failure)))]
+#[utoipa::path(post, path = "/Evaluate", tag = "UM-Bridge", request_body = Query,
+    responses((status = 200, description = "The outputs.", body = Evaluation), (status = 400, description = REFUSED, body = Failure)))]
 async fn evaluate_model(asked: Asked) -> Result<Json<Evaluation>, Failure> {
     let (_, unit) = asked.point()?;
     let values = asked.surrogate.outputs.iter().map(|output| output.value(unit.view(), Model::Best));
@@ -70,8 +78,8 @@ async fn evaluate_model(asked: Asked) -> Result<Json<Evaluation>, Failure> {
 }
 
 /// Give sensᵀJ, the gradient of a weighted sum of the outputs, in physical units.
-#[utoipa::path(post, path = "/umbridge/Gradient", tag = "UM-Bridge", request_body = Query,
-    responses((status = 200, body = Product), (status = 400, body = Failure)))]
+#[utoipa::path(post, path = "/Gradient", tag = "UM-Bridge", request_body = Query,
+    responses((status = 200, description = "The product.", body = Product), (status = 400, description = REFUSED, body = Failure)))]
 async fn gradient(asked: Asked) -> Result<Json<Product>, Failure> {
     check_length("sens", &asked.query.sens, asked.surrogate.outputs.len(), "output")?;
     let mut sum = Array1::zeros(asked.surrogate.space.inputs().len());
@@ -82,8 +90,8 @@ async fn gradient(asked: Asked) -> Result<Json<Product>, Failure> {
 }
 
 /// Give J·vec, the slope of each output along a direction, in physical units.
-#[utoipa::path(post, path = "/umbridge/ApplyJacobian", tag = "UM-Bridge", request_body = Query,
-    responses((status = 200, body = Product), (status = 400, body = Failure)))]
+#[utoipa::path(post, path = "/ApplyJacobian", tag = "UM-Bridge", request_body = Query,
+    responses((status = 200, description = "The product.", body = Product), (status = 400, description = REFUSED, body = Failure)))]
 async fn apply_jacobian(asked: Asked) -> Result<Json<Product>, Failure> {
     check_length("vec", &asked.query.vec, asked.surrogate.space.inputs().len(), "input")?;
     let slopes = asked.jacobian()?.map(|row| row.dot(&ndarray::aview1(&asked.query.vec)));
@@ -91,8 +99,8 @@ async fn apply_jacobian(asked: Asked) -> Result<Json<Product>, Failure> {
 }
 
 /// Always refused: surrogates give no second derivatives.
-#[utoipa::path(post, path = "/umbridge/ApplyHessian", tag = "UM-Bridge", request_body = Query,
-    responses((status = 400, body = Failure)))]
+#[utoipa::path(post, path = "/ApplyHessian", tag = "UM-Bridge", request_body = Query,
+    responses((status = 400, description = REFUSED, body = Failure)))]
 async fn apply_hessian(_: Asked) -> Failure {
     Failure::new("UnsupportedFeature", "Surrogates give no Hessian. Use /Gradient or /ApplyJacobian.")
 }

@@ -63,6 +63,7 @@ pub struct Provenance {
 pub struct Output {
     pub name: String,
     #[serde(flatten)]
+    #[schema(value_type = profile::AxisFields)]
     pub axis: Axis,
     pub profile: Profile,
     /// `null` when â and ĝ are the whole model. Otherwise the richer model that predictions use.

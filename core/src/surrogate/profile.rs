@@ -7,13 +7,26 @@ use utoipa::ToSchema;
 use crate::numerics::spline::Spline;
 
 /// â, in unit coordinates.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Axis {
     /// Of a ridge: t = ⟨â,x⟩. ‖â‖₁ = 1 on the cube and ‖â‖₂ = 1 on the ball; it points uphill at the centre.
     Direction(Vec<f64>),
     /// Of a radial function: t = ‖â−x‖².
     Center(Vec<f64>),
+}
+
+/// â, in unit coordinates. Exactly one of the two fields is there.
+// `Axis` for the OpenAPI document. Client generators cannot merge a `oneOf` into the object around it.
+#[derive(ToSchema)]
+#[schema(as = Axis)]
+pub struct AxisFields {
+    /// Of a ridge: t = ⟨â,x⟩. ‖â‖₁ = 1 on the cube and ‖â‖₂ = 1 on the ball; it points uphill at the centre.
+    #[schema(nullable = false)]
+    pub direction: Option<Vec<f64>>,
+    /// Of a radial function: t = ‖â−x‖².
+    #[schema(nullable = false)]
+    pub center: Option<Vec<f64>>,
 }
 
 impl Axis {

@@ -181,6 +181,18 @@ async fn every_surrogate_is_a_model_with_gradients() {
 }
 
 #[tokio::test]
+async fn a_client_that_takes_no_path_finds_the_same_routes_at_the_root() {
+    let (service, id) = served().await;
+    assert_eq!(service.get("/Info").await.json(200), service.get("/umbridge/Info").await.json(200));
+    let query = json!({"name": id, "input": [[7, 3, 20]], "sens": [1, 10], "vec": [1, 5, 3], "config": null});
+    for route in ["ModelInfo", "InputSizes", "OutputSizes", "Evaluate", "Gradient", "ApplyJacobian"] {
+        let at_the_root = service.post(&format!("/{route}"), &query).await.json(200);
+        assert_eq!(at_the_root, service.post(&format!("/umbridge/{route}"), &query).await.json(200));
+    }
+    assert_eq!(service.post("/ApplyHessian", &query).await.json(400)["error"]["type"], "UnsupportedFeature");
+}
+
+#[tokio::test]
 #[ignore = "needs Python with umbridge"]
 async fn the_official_client_can_use_a_surrogate() {
     let (service, id) = served().await;
