@@ -34,11 +34,12 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let scratch = tempfile::tempdir()
         .context("Cannot make a temporary folder. Set TMPDIR to one that may be written to")?;
     let mock = Mock::new(mock::Options { function: Function::Diffusion, ..Default::default() });
-    let simulator = local::evaluator(mock.router()).await?;
+    let (simulator, headers) = local::evaluator(mock.router()).await?;
     let (service, client) = local::service(Options::local(&scratch.path().join("demo.db"))).await?;
     console::say(format_args!("The service at {} samples a diffusion PDE at {simulator}.", service.url));
 
     let mut job = mock.job(&simulator);
+    job["evaluator"]["headers"] = headers;
     job["seed"] = args.seed.into();
     if let Some(budget) = args.budget {
         job["budget"] = budget.into();

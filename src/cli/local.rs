@@ -1,10 +1,14 @@
 //! Servers that a command starts for its own use, on free ports of loopback.
+//!
+//! Every user of the machine can reach those ports, so each server wants a token that only this process has.
 
 use std::net::Ipv4Addr;
 
 use anyhow::Context;
 use axum::Router;
+use serde_json::{Value, json};
 use tokio::net::TcpListener;
+use uuid::Uuid;
 
 use super::client::Client;
 use super::serve::{Options, Service};
@@ -12,19 +16,24 @@ use crate::access::{Gate, GateArgs};
 
 /// The service, and a client of it.
 pub async fn service(options: Options) -> anyhow::Result<(Service, Client)> {
-    let outbound = options.outbound.clone();
-    let service = Service::start(free_port().await?, options).await?;
-    let client = Client::new(service.url.parse()?, None, &outbound)?;
+    crate::wrap::survive_the_size_limit();
+    let (outbound, token) = (options.outbound.clone(), Uuid::new_v4().to_string());
+    let service = Service::start(free_port().await?, Options { gate: gate(&token), ..options }).await?;
+    let client = Client::new(service.url.parse()?, Some(token.into()), &outbound)?;
     Ok((service, client))
 }
 
-/// Serves an evaluator until the process ends, and gives its URL.
-pub async fn evaluator(router: Router) -> anyhow::Result<String> {
-    let listener = free_port().await?;
+/// Serves an evaluator until the process ends, and gives its URL and the `headers` that a job needs for it.
+pub async fn evaluator(router: Router) -> anyhow::Result<(String, Value)> {
+    let (listener, token) = (free_port().await?, Uuid::new_v4().to_string());
     let address = listener.local_addr()?;
-    let router = Gate::new(&GateArgs::default(), address)?.protect(router);
+    let router = Gate::new(&gate(&token), address)?.protect(router);
     tokio::spawn(axum::serve(listener, router).into_future());
-    Ok(format!("http://{address}/evaluate"))
+    Ok((format!("http://{address}/evaluate"), json!({"Authorization": format!("Bearer {token}")})))
+}
+
+fn gate(token: &str) -> GateArgs {
+    GateArgs { token: Some(token.into()), ..GateArgs::default() }
 }
 
 async fn free_port() -> anyhow::Result<TcpListener> {

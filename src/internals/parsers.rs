@@ -23,7 +23,10 @@ pub fn table(bytes: &[u8]) {
 
 pub fn dakota_results(bytes: &[u8]) {
     if let Ok(text) = table::read_text(bytes) {
-        black_box(wrap::dakota_results(&text).map_err(|error| error.to_string())).ok();
+        black_box(
+            wrap::dakota_results(&text, &["1st".into(), "2".into()]).map_err(|error| error.to_string()),
+        )
+        .ok();
     }
 }
 

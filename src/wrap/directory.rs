@@ -2,10 +2,10 @@
 
 use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom};
-use std::os::unix::fs::{FileExt, PermissionsExt, symlink};
+use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
-use super::options::{Options, SetupError};
+use super::options::SetupError;
 
 /// A run's standard streams are these files in its directory.
 pub const STDIN: &str = "ridgefit.stdin";
@@ -23,6 +23,10 @@ impl Root {
             root.counter().map(|_| root)
         };
         open().map_err(|cause| SetupError::File { option: "--directory", path: path.into(), cause })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.0
     }
 
     pub fn records(&self) -> PathBuf {
@@ -56,106 +60,35 @@ impl Root {
     }
 }
 
-struct Piece {
-    source: PathBuf,
-    /// In a run's directory.
-    place: PathBuf,
-    is_link: bool,
-}
-
-/// The files that every run finds in its directory.
-pub struct Furniture(Vec<Piece>);
-
-impl Furniture {
-    pub fn new(options: &Options) -> Result<Self, SetupError> {
-        let piece = |option, path: &PathBuf| {
-            let source = path.metadata().and_then(|_| std::path::absolute(path));
-            let source = source.map_err(|cause| SetupError::File { option, path: path.clone(), cause })?;
-            // `.` and `..` have no name, so what they hold goes straight into the run's directory.
-            Ok(Piece {
-                source,
-                place: path.file_name().unwrap_or_default().into(),
-                is_link: option == "--link",
-            })
-        };
-        let copies = options.copy.iter().map(|path| piece("--copy", path));
-        copies
-            .chain(options.link.iter().map(|path| piece("--link", path)))
-            .collect::<Result<_, _>>()
-            .map(Self)
-    }
-
-    pub fn add_copy(&mut self, source: PathBuf, place: PathBuf) {
-        self.0.push(Piece { source, place, is_link: false });
-    }
-
-    pub fn provides(&self, name: &Path) -> bool {
-        self.0.iter().any(|piece| name.starts_with(&piece.place))
-    }
-
-    /// Where a run finds this file, if it gets it.
-    pub fn place_of(&self, source: &Path) -> Option<PathBuf> {
-        self.0.iter().find_map(|piece| {
-            let rest = source.strip_prefix(&piece.source).ok()?;
-            Some(piece.place.components().chain(rest.components()).collect())
-        })
-    }
-
-    pub fn put_in(&self, directory: &Path, root: &Root) -> io::Result<()> {
-        self.0.iter().try_for_each(|piece| {
-            let target = directory.join(&piece.place);
-            if piece.is_link { symlink(&piece.source, target) } else { copy(&piece.source, &target, &root.0) }
-                .map_err(|error| io::Error::new(error.kind(), format!("{}: {error}", piece.source.display())))
-        })
-    }
-}
-
-/// Leaves out `root`, which a copy of the start directory would otherwise take into itself.
-fn copy(source: &Path, target: &Path, root: &Path) -> io::Result<()> {
-    if source.is_dir() {
-        if source.canonicalize()? == root {
-            return Ok(());
-        }
-        fs::create_dir_all(target)?;
-        return fs::read_dir(source)?.try_for_each(|entry| {
-            let entry = entry?;
-            let target = target.join(entry.file_name());
-            match entry.file_type()? {
-                kind if kind.is_symlink() && entry.path().is_dir() => {
-                    symlink(entry.path().canonicalize()?, target)
-                }
-                kind if kind.is_dir() || entry.path().is_file() => copy(&entry.path(), &target, root),
-                _ => Ok(()),
-            }
-        });
-    }
-    fs::create_dir_all(target.parent().unwrap_or(target))?;
-    fs::copy(source, target)?;
-    // The original may be read-only, and the copy is the run's to change.
-    fs::set_permissions(target, PermissionsExt::from_mode(source.metadata()?.permissions().mode() | 0o200))
-}
-
 /// Removes a file that a run must get fresh, such as last week's results in a copied folder.
 pub fn clear(directory: &Path, name: &Path) -> io::Result<PathBuf> {
     let path = directory.join(name);
     let folder = path.parent().unwrap_or(directory);
-    fs::create_dir_all(folder)?;
-    if !folder.canonicalize()?.starts_with(directory) {
-        let problem =
-            format!("{} is in a linked folder, which runs would share; use `--copy`", name.display());
+    if folder.ancestors().take_while(|&folder| folder != directory).any(Path::is_symlink) {
+        let problem = format!(
+            "{} is in a linked folder, which runs would share; use `--copy`, not `--link`",
+            name.display()
+        );
         return Err(io::Error::other(problem));
     }
+    fs::create_dir_all(folder)?;
     match fs::remove_file(&path) {
-        Err(error) if error.kind() != ErrorKind::NotFound => Err(error),
+        Err(error) if error.kind() != ErrorKind::NotFound => {
+            Err(io::Error::new(error.kind(), format!("{}: {error}", name.display())))
+        }
         _ => Ok(path),
     }
 }
 
-/// The last `most` bytes of a file, and whether that is all of it.
-pub fn tail(path: &Path, most: u64) -> io::Result<(Vec<u8>, bool)> {
-    let mut file = File::open(path)?;
-    let skipped = file.seek(SeekFrom::Start(file.metadata()?.len().saturating_sub(most)))?;
-    let mut bytes = Vec::new();
+/// The last `most` bytes of a file, and its whole length.
+pub fn tail(path: &Path, most: u64) -> io::Result<(Vec<u8>, u64)> {
+    let metadata = path.metadata()?;
+    // Opening a named pipe would wait for ever.
+    if !metadata.is_file() {
+        return Err(io::Error::other("it is not a plain file"));
+    }
+    let (mut file, mut bytes) = (File::open(path)?, Vec::new());
+    file.seek(SeekFrom::Start(metadata.len().saturating_sub(most)))?;
     file.take(most).read_to_end(&mut bytes)?;
-    Ok((bytes, skipped == 0))
+    Ok((bytes, metadata.len()))
 }

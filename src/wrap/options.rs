@@ -5,6 +5,8 @@ use std::path::PathBuf;
 
 use regex::{Regex, RegexBuilder};
 
+pub const DEFAULT_DIRECTORY: &str = "ridgefit-runs";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum FormatName {
     /// A line of numbers on standard input; the values on standard output
@@ -123,6 +125,16 @@ pub enum SetupError {
          {{span:10.4e}}, with e, E, D, f, g or d."
     )]
     Placeholder { path: PathBuf, line: usize, placeholder: String },
+    #[error(
+        "{path}, line {line}: `{braces}` is not a placeholder, and would reach the program as it is. Braces take \
+         an input's name and a format, such as {{span:10.4e}}. Compute anything else in the deck's own language or \
+         in a script."
+    )]
+    Expression { path: PathBuf, line: usize, braces: String },
+    #[error(
+        "A run's directory cannot be set up: {0}. Check `--copy`, `--link` and the names of the run's files."
+    )]
+    Directory(std::io::Error),
     #[error(
         "`--template`: no placeholder stands for {names}, which the job varies. {unknown}Write each name in \
          braces, such as {{span}}, or fix the input in the job."

@@ -7,9 +7,9 @@ use std::io::Read;
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
-use super::directory::Furniture;
 use super::format::{Format, inside};
 use super::options::{Options, SetupError};
+use super::staging::Staging;
 
 const SCRIPT_SUFFIXES: [&str; 13] =
     ["py", "sh", "bash", "r", "jl", "m", "pl", "rb", "js", "jar", "lua", "tcl", "awk"];
@@ -22,12 +22,12 @@ pub struct Program {
 }
 
 impl Program {
-    /// Files that the arguments name are added to `furniture`, unless they are scripts, which run in place.
+    /// Files that the arguments name are added to `staging`, unless they are scripts, which run in place.
     pub fn resolve(
         command: &[OsString],
         options: &Options,
         format: &Format,
-        furniture: &mut Furniture,
+        staging: &mut Staging,
     ) -> Result<Self, SetupError> {
         let start = env::current_dir().map_err(|cause| SetupError::File {
             option: "COMMAND",
@@ -39,7 +39,7 @@ impl Program {
         let program = find(name.as_ref(), &start, options.is_dakota())?;
         let mut words = interpreter(&program)?;
         // A driver that changes to its own folder must find itself in the run's.
-        let copy = furniture.place_of(&program).map(|place| Path::new(".").join(place));
+        let copy = staging.place_of(&program).map(|place| Path::new(".").join(place));
         words.push(copy.unwrap_or(program).into());
 
         for argument in arguments {
@@ -49,12 +49,12 @@ impl Program {
                 continue;
             }
             let local = inside(path);
-            let is_in_run = local.as_ref().is_some_and(|name| format.owns(name) || furniture.provides(name));
+            let is_in_run = local.as_ref().is_some_and(|name| format.owns(name) || staging.provides(name));
             words.push(match local {
                 _ if is_in_run || !path.is_file() => argument.clone(),
                 // A copy, since the program may write to it.
                 Some(name) if !is_script(path) => {
-                    furniture.add_copy(start.join(&name), name);
+                    staging.add_copy(start.join(&name), name);
                     argument.clone()
                 }
                 _ => start.join(path).into(),
@@ -62,6 +62,14 @@ impl Program {
         }
         let is_dakota = options.is_dakota();
         Ok(Self { words, start, is_dakota, adds_file_names: is_dakota && !options.verbatim })
+    }
+
+    /// The program itself, and the scripts that it is given. Other absolute paths may be logs, which change.
+    pub fn code(&self) -> impl Iterator<Item = &Path> {
+        self.words
+            .iter()
+            .map(Path::new)
+            .filter(|path| path.is_absolute() && (is_script(path) || is_executable(path)))
     }
 
     /// The command line of one run. No part of it comes from a request.

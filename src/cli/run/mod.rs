@@ -156,11 +156,10 @@ impl Args {
         options.directory.get_or_insert_with(|| self.job.with_file_name(wrap::DEFAULT_DIRECTORY));
         let wrap = super::wrap::prepare(&self.command, &options, Some(&file.job))?;
 
+        let (url, headers) = local::evaluator(wrap::router(&wrap)).await?;
         // The fingerprint lets a later run see that the command has changed.
-        let url = format!("{}?command={}", local::evaluator(wrap.router()).await?, wrap.fingerprint());
-
-        file.document.value["evaluator"] =
-            json!({"url": url, "concurrency": concurrency, "batch_size": evaluator.batch_size});
+        let url = format!("{url}?command={}", wrap.fingerprint());
+        file.document.value["evaluator"] = json!({"url": url, "headers": headers, "concurrency": concurrency, "batch_size": evaluator.batch_size});
         Ok(wrap)
     }
 

@@ -12,12 +12,11 @@ pub fn parameters(aprepro: bool, inputs: &[String], point: &[f64], outputs: &[St
             format!("{value:>43} {standard}\n")
         };
     };
-    // Dakota's own reader refuses a name with a space.
-    let tag = |prefix: String, name: &str| prefix + &name.replace(char::is_whitespace, "_");
+    let tag = |prefix: String, name: &str| prefix + &descriptor(name);
 
     line(inputs.len().to_string(), "variables", "DAKOTA_VARS");
     for (name, &value) in inputs.iter().zip(point) {
-        let name = tag(String::new(), name);
+        let name = descriptor(name);
         line(number(value), &name, &name);
     }
     line(outputs.len().to_string(), "functions", "DAKOTA_FNS");
@@ -34,6 +33,11 @@ pub fn parameters(aprepro: bool, inputs: &[String], point: &[f64], outputs: &[St
     line(run.to_string(), "eval_id", "DAKOTA_EVAL_ID");
     line("0".into(), "metadata", "DAKOTA_METADATA");
     text
+}
+
+/// Dakota's own reader refuses a name with a space.
+pub fn descriptor(name: &str) -> String {
+    name.replace(char::is_whitespace, "_")
 }
 
 /// Dakota's 16 digits, or 17 where 16 would give another number, which might lie past a bound.

@@ -1,6 +1,7 @@
 //! How a point reaches a program, and how its values come back.
 
 mod dakota;
+mod patterns;
 mod results;
 mod rounding;
 mod spec;
@@ -14,13 +15,15 @@ use regex::Regex;
 use ridgefit_core::plan;
 use ridgefit_core::problem::{Input, Job, limits};
 
-pub use self::results::dakota_results;
-use self::results::{ResultsError, picked_results, plain_results};
+use self::patterns::picked_results;
+use self::results::plain_results;
+pub use self::results::{ResultsError, dakota_results};
 use self::rounding::Rounding;
 use self::spec::Spec;
 use self::template::{Placeholder, Template};
-use super::directory::{Furniture, STDIN, STDOUT};
+use super::directory::{STDIN, STDOUT};
 use super::options::{FormatName, Options, SetupError};
+use super::staging::Staging;
 use crate::table::list;
 
 /// The step that formats are checked against when the job leaves it to the method, in unit coordinates.
@@ -43,7 +46,7 @@ pub struct Format {
 }
 
 impl Format {
-    pub fn new(options: &Options, job: Option<&Job>, furniture: &Furniture) -> Result<Self, SetupError> {
+    pub fn new(options: &Options, job: Option<&Job>, staging: &Staging) -> Result<Self, SetupError> {
         check_usage(options, job)?;
         let (parameters, results) =
             if options.is_dakota() { ("params.in", "results.out") } else { (STDIN, STDOUT) };
@@ -59,23 +62,23 @@ impl Format {
             rounding: Rounding::default(),
             warnings: Vec::new(),
         };
-        let picked = format.patterns.iter().map(|pattern| (pattern.captures_len() - 1).max(1)).sum();
+        let picked = format.picked();
         if picked > 0 && !format.outputs.is_empty() && picked != format.outputs.len() {
             return Err(SetupError::PatternCount { picked, outputs: format.outputs.len() });
         }
         if let Some(job) = job.filter(|_| !options.template.is_empty()) {
-            format.load_templates(options, furniture)?;
+            format.load_templates(options, staging)?;
             format.check_templates(job)?;
         }
         Ok(format)
     }
 
-    fn load_templates(&mut self, options: &Options, furniture: &Furniture) -> Result<(), SetupError> {
+    fn load_templates(&mut self, options: &Options, staging: &Staging) -> Result<(), SetupError> {
         for path in &options.template {
             let unreadable = |cause| SetupError::File { option: "--template", path: path.clone(), cause };
             let mut template = Template::parse(path, std::fs::read(path).map_err(unreadable)?, &self.inputs)?;
             // A template in a copied folder is filled in where it lies.
-            if let Some(place) = furniture.place_of(&template.source) {
+            if let Some(place) = staging.place_of(&template.source) {
                 template.name = place.with_file_name(&template.name);
             }
             self.templates.push(template);
@@ -105,7 +108,10 @@ impl Format {
             .into_iter()
             .filter_map(|at| rounding::foresee(at, &self.inputs[at.input], step));
         let unknown = unknown.map(|unknown| format!("{unknown}That text stays in the deck as it is."));
-        self.warnings = blurred.take(5).chain(unknown).collect();
+        let enclosed = self.templates.iter().flat_map(Template::enclosed).next().map(|at| {
+            format!("The `$` or the second braces around the placeholder `{}` stay in the deck, beside its value.", at.text)
+        });
+        self.warnings = blurred.take(5).chain(unknown).chain(enclosed).collect();
         Ok(())
     }
 
@@ -116,6 +122,23 @@ impl Format {
     /// How many numbers a point must have, where a job says so.
     pub fn input_count(&self) -> Option<usize> {
         Some(self.inputs.len()).filter(|&count| count > 0)
+    }
+
+    fn picked(&self) -> usize {
+        self.patterns.iter().map(|pattern| (pattern.captures_len() - 1).max(1)).sum()
+    }
+
+    /// How many values a run must give, where the job, the patterns or the parameters file say so.
+    pub fn output_count(&self) -> Option<usize> {
+        let is_dakota = matches!(self.name, FormatName::Dakota | FormatName::Aprepro);
+        [self.outputs.len(), self.picked(), is_dakota.into()].into_iter().find(|&count| count > 0)
+    }
+
+    /// All that decides what a run is given and how it is read, as text that changes when that does.
+    pub fn summary(&self) -> String {
+        let decks: Vec<_> = self.templates.iter().map(|template| (&template.name, &template.bytes)).collect();
+        let patterns: Vec<_> = self.patterns.iter().map(Regex::as_str).collect();
+        format!("{:?}", (self.name, &self.parameters_file, &self.results_file, patterns, decks))
     }
 
     /// The names of the parameters file and of the results file, in a run's directory.
@@ -178,12 +201,15 @@ impl Format {
         too_wide.into_iter().chain(self.rounding.observe(&placeholders, &self.inputs, point)).collect()
     }
 
-    pub fn values(&self, results: &str) -> Result<Vec<f64>, ResultsError> {
-        let named = Some(self.outputs.len()).filter(|&count| count > 0);
-        let (values, expected) = match self.name {
-            _ if !self.patterns.is_empty() => (picked_results(results, &self.patterns)?, named),
-            FormatName::Dakota | FormatName::Aprepro => (dakota_results(results)?, named.or(Some(1))),
-            FormatName::Plain | FormatName::Template => (plain_results(results, named)?, named),
+    /// Unless `is_whole`, `results` is only the end of the file.
+    pub fn values(&self, results: &str, is_whole: bool) -> Result<Vec<f64>, ResultsError> {
+        let expected = self.output_count();
+        let whole_lines = if is_whole { results } else { results.split_once('\n').unwrap_or_default().1 };
+        let values = match self.name {
+            _ if !self.patterns.is_empty() => picked_results(whole_lines, &self.patterns)?,
+            _ if !is_whole => return Err(ResultsError::TooLong),
+            FormatName::Dakota | FormatName::Aprepro => dakota_results(results, &self.outputs)?,
+            FormatName::Plain | FormatName::Template => plain_results(results, expected)?,
         };
         match expected {
             Some(expected) if expected != values.len() => {

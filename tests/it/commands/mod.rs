@@ -6,6 +6,7 @@ mod reader;
 mod run;
 mod umbridge;
 mod wrap;
+mod wrap_faults;
 mod wrap_formats;
 
 use std::fs;

@@ -17,7 +17,7 @@ fn patient_program() -> Folder {
 }
 
 /// A process that nobody has reaped yet counts as ended.
-async fn has_ended(pid: &str) {
+pub async fn has_ended(pid: &str) {
     let is_alive =
         || std::fs::read_to_string(format!("/proc/{pid}/stat")).is_ok_and(|stat| !stat.contains(") Z"));
     eventually("a process to end", async || (!is_alive()).then_some(())).await;
@@ -130,7 +130,10 @@ async fn a_run_and_its_result_outlive_wrap_itself() {
 #[tokio::test]
 async fn a_run_that_is_stopped_on_purpose_is_run_anew_and_is_no_failure() {
     let folder = Folder::new();
-    folder.script("sim", &format!("echo $PPID >> \"$home/supervisors\"\n{WAIT_FOR_GO}\necho 7"));
+    folder.script(
+        "sim",
+        &format!("cut -d' ' -f4 /proc/$PPID/stat >> \"$home/supervisors\"\n{WAIT_FOR_GO}\necho 7"),
+    );
     let mut first = folder.wrap("-- ./sim").await;
     tokio::spawn(first.request("key", json!([[7]])).send());
     let supervisor = folder.lines("supervisors", 1).await.remove(0);

@@ -77,6 +77,16 @@ async fn a_template_is_filled_in_and_its_rounding_is_reported() {
     assert_eq!(reply["values"], json!([[7.3, -250.0]]));
     assert_has(&reply["warnings"].to_string(), &["`{span:.1f}` rounds"]);
 
+    for deck in ["L={{span}} P={load}", "L=${span} P={load}"] {
+        folder.write("deck.inp", deck);
+        assert_has(
+            &folder.wrap(&format!("{options} -- true")).await.process.log(),
+            &["`{span}` stay in the deck"],
+        );
+    }
+    folder.write("deck.inp", "L={span} P={load}\nD={2*span}\n");
+    folder.run(&format!("wrap {options} -- true")).refused(1, &["deck.inp, line 2", "`{2*span}`"]);
+
     folder.write("deck.inp", "L={span} P={laod}\n");
     folder.run(&format!("wrap {options} -- true")).refused(1, &["`load`", "`{laod}`"]);
 }
