@@ -3,7 +3,9 @@
 x-replica: &replica
   image: ${RIDGEFIT_IMAGE:-ridgefit}
   environment:
-    RIDGEFIT_DATABASE: postgres://ridgefit:${POSTGRES_PASSWORD:-ridgefit}@postgres/ridgefit
+    RIDGEFIT_DATABASE: postgres://ridgefit@postgres/ridgefit
+    # Apart from the URL, the password may hold any character.
+    PGPASSWORD: ${POSTGRES_PASSWORD:-ridgefit}
     # The replicas share the key that encrypts evaluators' headers.
     RIDGEFIT_SECRET_KEY_FILE: /data/secret.key
     # The ports are published on loopback only. A token, once set, is required all the same.

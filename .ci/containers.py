@@ -139,6 +139,7 @@ def one_service() -> None:
 
 
 def replicas() -> None:
+    os.environ["POSTGRES_PASSWORD"] = "a/b@c#d?e%41"
     with started("docker-compose.replicas.yml") as stack:
         # With the second replica away, the first one is sure to own the job.
         (first,), (second,) = stack.containers("replica-1"), stack.containers("replica-2")

@@ -26,7 +26,8 @@ impl ClientError {
     pub fn may_pass(&self) -> bool {
         match self {
             Self::Unreachable { .. } => true,
-            Self::Refused(problem) => problem.status >= 500,
+            // The service's own 500 is a fault that stays, such as a damaged ledger.
+            Self::Refused(problem) => problem.status > 500,
             Self::Foreign { status, .. } => status.is_server_error(),
         }
     }

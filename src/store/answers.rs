@@ -8,6 +8,7 @@ use sqlx::any::AnyRow;
 use sqlx::{AnyConnection, AssertSqlSafe};
 use tokio::sync::oneshot;
 
+use super::postgres::allow_upload;
 use super::{Lease, Result, Standing, Store, StoreError, blob, lease};
 use crate::protocol::JobId;
 
@@ -121,6 +122,7 @@ struct Row<'a> {
 async fn write_rows(connection: &mut AnyConnection, job: JobId, rows: &[Row<'_>]) -> Result<i64> {
     let mut new = 0;
     for rows in rows.chunks(UPDATE_ROWS) {
+        allow_upload(connection, rows.iter().map(|row| size_of_val(&*row.answer.0)).sum()).await?;
         let mut query = sqlx::query(update_statement(rows.len())).bind(job.to_string());
         for row in rows {
             query = query.bind(row.place as i64).bind(row.key).bind(blob::from_answer(row.answer));

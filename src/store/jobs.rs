@@ -4,6 +4,7 @@ use ridgefit_core::data::Sample;
 use serde_json::to_string as json;
 use sqlx::Row;
 
+use super::postgres::allow_upload;
 use super::record::{count, from_word};
 use super::{Definition, JobRecord, Progress, Result, Store, StoredEvaluator, now, off_thread, samples};
 use crate::protocol::{JobId, JobState, Settings};
@@ -185,6 +186,7 @@ async fn write_definition(
     evaluator: Option<StoredEvaluator>,
 ) -> Result<()> {
     let (public, sealed) = evaluator.map(|stored| (stored.public, stored.sealed_credentials)).unzip();
+    allow_upload(connection, job.len() + public.as_ref().map_or(0, String::len)).await?;
     sqlx::query(
         "INSERT INTO definitions (job_id, job, evaluator, sealed_credentials) VALUES ($1, $2, $3, $4)
          ON CONFLICT (job_id) DO UPDATE

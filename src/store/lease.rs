@@ -6,6 +6,7 @@ use serde_json::to_string as json;
 use sqlx::any::AnyRow;
 use sqlx::{AnyConnection, Row};
 
+use super::postgres::allow_upload;
 use super::record::{Outcome, count, from_json, from_word};
 use super::{Progress, Result, Store, now};
 use crate::protocol::{JobId, JobState, SurrogateId};
@@ -204,6 +205,7 @@ async fn add_surrogate(
     document: &str,
     outcome: &Outcome,
 ) -> Result<()> {
+    allow_upload(connection, document.len()).await?;
     let insert = sqlx::query("INSERT INTO surrogates (id, job_id, document) VALUES ($1, $2, $3)");
     insert.bind(id.to_string()).bind(job.to_string()).bind(document).execute(&mut *connection).await?;
 

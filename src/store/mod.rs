@@ -5,26 +5,31 @@
 
 mod answers;
 mod blob;
+mod driver;
+mod error;
 mod jobs;
 mod lease;
 mod open;
+mod postgres;
 mod queue;
 mod record;
 mod samples;
 mod seats;
+mod sqlite;
 mod surrogates;
 #[cfg(test)]
 mod tests;
 mod webhooks;
 
 use std::fs::File;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::time::Duration;
 
 use backon::{BackoffBuilder, ExponentialBuilder};
 use sqlx::AnyPool;
 
 pub use self::answers::Answered;
+pub use self::error::StoreError;
 pub use self::jobs::{Idempotency, NewJob, Reopening};
 pub use self::lease::{Ending, Lease, Standing};
 pub use self::open::{Location, OpenError};
@@ -37,45 +42,6 @@ pub use self::webhooks::Webhook;
 /// How long a first try may take on PostgreSQL, where a cut network gives no error.
 const FIRST_PATIENCE: Duration = Duration::from_secs(15);
 
-#[derive(Debug, thiserror::Error)]
-pub enum StoreError {
-    #[error("The database is not available ({0}). Check that it is up and that its disk has room.")]
-    Unavailable(sqlx::Error),
-    #[error("The database holds or refuses something unexpected: {0}. Restore a backup, or delete the job.")]
-    Damaged(String),
-}
-
-impl From<sqlx::Error> for StoreError {
-    fn from(error: sqlx::Error) -> Self {
-        // Bad data (22), a broken constraint (23), a value too large (54, and SQLite's 18).
-        let is_final =
-            |code: &str| code == "18" || code.len() == 5 && ["22", "23", "54"].contains(&&code[..2]);
-        let lasts = match &error {
-            sqlx::Error::Database(cause) => {
-                cause.kind() != sqlx::error::ErrorKind::Other
-                    || cause.code().is_some_and(|code| is_final(&code))
-            }
-            sqlx::Error::ColumnDecode { .. } | sqlx::Error::Decode(_) | sqlx::Error::ColumnNotFound(_) => {
-                true
-            }
-            _ => false,
-        };
-        if lasts { Self::Damaged(error.to_string()) } else { Self::Unavailable(error) }
-    }
-}
-
-impl From<serde_json::Error> for StoreError {
-    fn from(error: serde_json::Error) -> Self {
-        Self::Damaged(error.to_string())
-    }
-}
-
-impl From<uuid::Error> for StoreError {
-    fn from(error: uuid::Error) -> Self {
-        Self::Damaged(error.to_string())
-    }
-}
-
 type Result<T, E = StoreError> = std::result::Result<T, E>;
 
 #[derive(Clone)]
@@ -85,6 +51,8 @@ pub struct Store {
     writer: AnyPool,
     answers: Arc<answers::Backlog>,
     trouble: Arc<Mutex<Trouble>>,
+    /// What was first found to be corrupt. A job may be unable to store even its own failure then.
+    corruption: Arc<OnceLock<String>>,
     /// Keeps a second process off a SQLite file. PostgreSQL, which replicas share, has none.
     lock: Option<Arc<File>>,
 }
@@ -134,6 +102,10 @@ impl Store {
         loop {
             let error = match tokio::time::timeout(patience, operation()).await {
                 Ok(Err(error @ StoreError::Unavailable(_))) => error,
+                Ok(Err(StoreError::Corrupt(fault))) => {
+                    self.corruption.get_or_init(|| fault.clone());
+                    return Err(StoreError::Corrupt(fault));
+                }
                 Ok(result) => return result,
                 Err(elapsed) => {
                     patience = patience.saturating_mul(2);
@@ -151,9 +123,16 @@ impl Store {
         (trouble.operations > 0).then(|| trouble.cause.clone())
     }
 
+    /// Fails unless the database answers, takes writes, and has shown no corruption.
     pub async fn ping(&self) -> Result<()> {
-        sqlx::query("SELECT 1").execute(&self.reader).await?;
-        Ok(())
+        if let Some(fault) = self.corruption.get() {
+            return Err(StoreError::Corrupt(fault.clone()));
+        }
+        let question = if self.is_shared() { postgres::READ_ONLY } else { "SELECT 'off'" };
+        match sqlx::query_scalar::<_, String>(question).fetch_one(&self.reader).await?.as_str() {
+            "off" => Ok(()),
+            _ => Err(StoreError::Unavailable(sqlx::Error::Configuration("the server is read-only".into()))),
+        }
     }
 
     /// On SQLite this folds the write-ahead log into the file.

@@ -8,29 +8,23 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use percent_encoding::{NON_ALPHANUMERIC, utf8_percent_encode};
-use sqlx::any::{AnyConnectOptions, AnyPoolOptions};
+use sqlx::any::AnyConnectOptions;
 use sqlx::migrate::{MigrateError, Migrator};
-use sqlx::{AnyConnection, AnyPool, ConnectOptions, Connection, Executor};
+use sqlx::{AnyConnection, ConnectOptions, Connection};
 use url::Url;
 
-use super::Store;
+use super::{Store, StoreError, driver, postgres, sqlite};
 use crate::access::SecretUrl;
 
 static MIGRATIONS: Migrator = sqlx::migrate!("src/store/migrations");
 
-/// FULL has each commit reach the disk before it returns.
-const SQLITE_SETTINGS: &str = "PRAGMA busy_timeout = 30000; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; \
-    PRAGMA foreign_keys = ON; PRAGMA journal_size_limit = 4194304";
 const SQLITE_READERS: u32 = 4;
-/// Nothing but load can hold up a SQLite connection.
-const SQLITE_WAIT: Duration = Duration::from_secs(120);
-
-/// A replica that freezes inside a transaction would otherwise keep its locks from the one that takes over.
-pub(super) const POSTGRES_SETTINGS: &str = "SET idle_in_transaction_session_timeout = '4s'";
 const POSTGRES_CONNECTIONS: u32 = 6;
-pub(super) const POSTGRES_WAIT: Duration = Duration::from_secs(5);
 /// A server that starts together with the service gets this long to come up.
 const POSTGRES_START: Duration = Duration::from_secs(20);
+
+const PASSWORDS: &str =
+    "In a password, write `/` as %2F, `?` as %3F and `#` as %23, or give it in PGPASSWORD instead.";
 
 /// Where the ledger is.
 #[derive(Clone, Debug)]
@@ -45,7 +39,15 @@ impl FromStr for Location {
     fn from_str(text: &str) -> Result<Self, OpenError> {
         match text.split_once("://") {
             None if !text.is_empty() => Ok(Self::File(text.into())),
-            Some(("postgres" | "postgresql", _)) => {
+            Some(("postgres" | "postgresql", rest)) => {
+                // The part after such a character would be taken for a path, and shown in messages.
+                let credentials = rest.split_once('@').map_or("", |(credentials, _)| credentials);
+                if credentials.contains(':')
+                    && credentials.contains(['/', '?', '#'])
+                    && !credentials.contains('=')
+                {
+                    return Err(OpenError::Password);
+                }
                 Url::parse(text).map(|url| Self::Postgres(url.into())).map_err(OpenError::Url)
             }
             _ => Err(OpenError::Kind),
@@ -75,8 +77,19 @@ impl Location {
 pub enum OpenError {
     #[error("`--database`: give the path of a file, or a postgres:// URL.")]
     Kind,
-    #[error("`--database`: the URL cannot be read: {0}. Write it like postgres://user:password@host/name.")]
+    #[error(
+        "`--database`: the URL cannot be read: {0}. Write it like postgres://user:password@host/name. {PASSWORDS}"
+    )]
     Url(url::ParseError),
+    #[error("`--database`: the URL's password has a character that ends it early. {PASSWORDS}")]
+    Password,
+    #[error("Cannot open {location}. {cause}")]
+    Damaged { location: String, cause: StoreError },
+    #[error(
+        "Cannot set up the queue in the database {location}: {cause}. It needs the extensions pgcrypto and hstore. \
+         Install PostgreSQL's contrib package, and let the user own the database or create them for it."
+    )]
+    Queue { location: String, cause: String },
     #[error(
         "Another ridgefit is using {0}. Stop it or use another file; to share jobs between processes, use \
          PostgreSQL."
@@ -102,26 +115,34 @@ impl OpenError {
 
 impl Store {
     pub async fn open(location: &Location) -> Result<Self, OpenError> {
-        sqlx::any::install_default_drivers();
+        driver::install();
         let unusable = |cause: sqlx::Error| OpenError::unusable(location, cause);
         let (reader, writer, lock) = match location {
             Location::File(path) => {
                 let (path, lock) = lock_file(path)?;
                 let url =
                     format!("sqlite:{}", utf8_percent_encode(&path.to_string_lossy(), NON_ALPHANUMERIC));
-                let options = AnyConnectOptions::from_str(&url).map_err(unusable)?;
-                let pool = |connections| pool(&options, SQLITE_SETTINGS, connections, SQLITE_WAIT);
-                migrate(&options, SQLITE_SETTINGS, location).await?;
+                let options =
+                    AnyConnectOptions::from_str(&url).map_err(unusable)?.disable_statement_logging();
+                let settings = sqlite::settings(&path);
+                let checked = sqlite::open_checked(&options, &settings).await.map_err(|error| match error {
+                    StoreError::Unavailable(cause) => unusable(cause),
+                    cause => OpenError::Damaged { location: location.to_string(), cause },
+                });
+                migrate(checked?, location).await?;
+                let pool =
+                    |connections| sqlite::pool(&settings, connections).connect_lazy_with(options.clone());
                 (pool(SQLITE_READERS), pool(1), Some(Arc::new(lock)))
             }
             Location::Postgres(url) => {
                 let options = AnyConnectOptions::from_url(url.expose()).map_err(unusable)?;
-                let pool = || pool(&options, POSTGRES_SETTINGS, POSTGRES_CONNECTIONS, POSTGRES_WAIT);
-                migrate(&options, POSTGRES_SETTINGS, location).await?;
+                migrate(connect(&options).await.map_err(unusable)?, location).await?;
+                let pool = || postgres::pool(POSTGRES_CONNECTIONS).connect_lazy_with(options.clone());
                 (pool(), pool(), None)
             }
         };
-        Ok(Self { reader, writer, lock, answers: Arc::default(), trouble: Arc::default() })
+        let (answers, trouble, corruption) = Default::default();
+        Ok(Self { reader, writer, lock, answers, trouble, corruption })
     }
 }
 
@@ -143,39 +164,8 @@ fn lock_file(path: &Path) -> Result<(PathBuf, File), OpenError> {
     }
 }
 
-fn pool(options: &AnyConnectOptions, settings: &'static str, connections: u32, wait: Duration) -> AnyPool {
-    let is_remote = options.database_url.scheme() != "sqlite";
-    // Connections stay open, since a full disk may not let SQLite open new ones.
-    AnyPoolOptions::new()
-        .max_connections(connections)
-        .acquire_timeout(wait)
-        .idle_timeout(None)
-        .max_lifetime(None)
-        .test_before_acquire(is_remote)
-        // The pool's own check has no time limit, so a cut network would tie the connection up.
-        .after_release(move |connection, _| {
-            Box::pin(async move {
-                if is_remote {
-                    let answer = tokio::time::timeout(wait, connection.ping()).await;
-                    answer.map_err(|elapsed| sqlx::Error::Io(elapsed.into()))??;
-                }
-                Ok(true)
-            })
-        })
-        .after_connect(move |connection, _| {
-            Box::pin(async move { connection.execute(settings).await.map(drop) })
-        })
-        .connect_lazy_with(options.clone().disable_statement_logging())
-}
-
-async fn migrate(
-    options: &AnyConnectOptions,
-    settings: &'static str,
-    location: &Location,
-) -> Result<(), OpenError> {
+async fn migrate(mut connection: AnyConnection, location: &Location) -> Result<(), OpenError> {
     let unusable = |cause: sqlx::Error| OpenError::unusable(location, cause);
-    let mut connection = connect(options).await.map_err(unusable)?;
-    connection.execute(settings).await.map_err(unusable)?;
     match MIGRATIONS.run(&mut connection).await {
         Ok(()) => connection.close().await.map_err(unusable),
         Err(MigrateError::VersionMissing(_)) => {
@@ -192,7 +182,7 @@ async fn connect(options: &AnyConnectOptions) -> sqlx::Result<AnyConnection> {
     const STARTING_UP: &str = "57P03";
     let deadline = tokio::time::Instant::now() + POSTGRES_START;
     loop {
-        let attempt = tokio::time::timeout(POSTGRES_WAIT * 2, options.connect()).await;
+        let attempt = tokio::time::timeout(postgres::WAIT * 2, options.connect()).await;
         let error = match attempt.unwrap_or_else(|elapsed| Err(sqlx::Error::Io(elapsed.into()))) {
             Ok(connection) => return Ok(connection),
             Err(error) => error,

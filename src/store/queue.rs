@@ -7,11 +7,9 @@ use std::time::Duration;
 use apalis::prelude::TaskBuilder;
 use apalis_postgres::queries::push_tasks;
 use apalis_postgres::{Config, PostgresStorage};
-use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
-use sqlx::{ConnectOptions, Executor, PgPool};
+use sqlx::{Executor, PgPool};
 
-use super::open::{POSTGRES_SETTINGS, POSTGRES_WAIT};
-use super::{Lease, OpenError, Result, StoreError};
+use super::{Lease, OpenError, Result, StoreError, driver, postgres};
 use crate::access::SecretUrl;
 
 const QUEUE: &str = "ridgefit";
@@ -23,16 +21,13 @@ pub struct SharedQueue {
 
 impl SharedQueue {
     pub async fn open(url: &SecretUrl) -> Result<Self, OpenError> {
-        let options =
-            PgConnectOptions::from_url(url.expose()).map_err(|cause| OpenError::unusable(url, cause))?;
-        let pool = PgPoolOptions::new()
-            .max_connections(4)
-            .acquire_timeout(POSTGRES_WAIT)
-            .after_connect(|connection, _| {
-                Box::pin(async move { connection.execute(POSTGRES_SETTINGS).await.map(drop) })
-            })
-            .connect_lazy_with(options.disable_statement_logging());
-        PostgresStorage::setup(&pool).await.map_err(|cause| OpenError::unusable(url, cause))?;
+        let options = driver::options(url.expose()).map_err(|cause| OpenError::unusable(url, cause))?;
+        let pool = postgres::pool(4).connect_lazy_with(options);
+        let refused = |cause: apalis_postgres::Error| OpenError::Queue {
+            location: url.to_string(),
+            cause: cause.to_string(),
+        };
+        PostgresStorage::setup(&pool).await.map_err(refused)?;
         Ok(Self { pool })
     }
 

@@ -6,6 +6,7 @@ use sqlx::any::AnyRow;
 use sqlx::{AnyConnection, AssertSqlSafe, Row};
 use uuid::Uuid;
 
+use super::postgres::allow_upload;
 use super::record::{count, from_word, to_word};
 use super::{Lease, Progress, Result, Store, StoreError, blob, lease};
 use crate::protocol::JobId;
@@ -188,6 +189,7 @@ async fn insert_round(
     phase: Phase,
     memo: &str,
 ) -> Result<bool> {
+    allow_upload(connection, memo.len()).await?;
     let query = sqlx::query(
         "INSERT INTO rounds (job_id, number, phase, memo) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING",
     );
@@ -211,9 +213,10 @@ async fn insert_samples(
             && let Some(sample) = samples.next()
         {
             let point = blob::from_point(sample.point);
-            bytes += point.len();
+            bytes += point.len() + sample.answer.map_or(0, |answer| size_of_val(&*answer.0));
             chunk.push((sample, point));
         }
+        allow_upload(connection, bytes).await?;
         let mut query = sqlx::query(insert_statement(chunk.len())).bind(job.to_string()).bind(round as i64);
         for (sample, point) in chunk {
             let answer = sample.answer.map(blob::from_answer);

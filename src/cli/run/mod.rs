@@ -6,6 +6,7 @@ use std::ffi::OsString;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Context, anyhow};
 use ridgefit_core::surrogate::Surrogate;
@@ -19,7 +20,9 @@ use super::results::Results;
 use super::serve::{Options, stop_signal};
 use super::{local, progress};
 use crate::access::{OutboundArgs, Secret};
+use crate::jobs::{Jobs, JobsError};
 use crate::protocol::{FieldError, JobFilter, JobId, JobView, Protocol, parse_url};
+use crate::store::StoreError;
 use crate::wrap::{self, Wrap};
 
 const EXAMPLES: &str = r#"Examples:
@@ -122,6 +125,7 @@ impl Args {
                 service.stop().await;
                 return finished;
             }
+            damage = damage_to(&service.jobs) => anyhow::bail!("Cannot use the ledger {}. {damage}", ledger.display()),
             () = stop => {}
         }
         if let Some(wrap) = wrap {
@@ -212,5 +216,15 @@ impl Args {
             Some(ClientError::Refused(problem)) => file.blame_for(problem),
             _ => error,
         })
+    }
+}
+
+/// Ends once the ledger proves corrupt. The job may then be unable to store its own failure, and so never end.
+async fn damage_to(jobs: &Jobs) -> StoreError {
+    loop {
+        tokio::time::sleep(Duration::from_secs(1)).await;
+        if let Err(JobsError::Store(damage @ StoreError::Corrupt(_))) = jobs.check_ready().await {
+            return damage;
+        }
     }
 }

@@ -4,6 +4,7 @@ mod examples;
 mod fit;
 mod reader;
 mod run;
+mod run_faults;
 mod umbridge;
 mod wrap;
 mod wrap_faults;

@@ -3,6 +3,7 @@
 mod access;
 mod backup;
 mod crashes;
+mod databases;
 mod evaluators;
 mod fixtures;
 mod limits;

@@ -1,0 +1,83 @@
+//! `run` on a shared machine, and with a ledger that is damaged.
+
+use std::fs;
+
+use serde_json::json;
+use sqlx::{Connection, Executor, SqliteConnection};
+
+use super::{Folder, WAIT_FOR_GO, assert_has};
+use crate::support::{Evaluator, Process, Reply, client, ridge};
+
+/// The ports of loopback on which this process listens.
+fn listening_ports(pid: u32) -> Vec<u16> {
+    let descriptors = fs::read_dir(format!("/proc/{pid}/fd")).unwrap();
+    let held: Vec<_> = descriptors.filter_map(|entry| fs::read_link(entry.ok()?.path()).ok()).collect();
+    let port = |row: &str| {
+        let cells: Vec<&str> = row.split_whitespace().collect();
+        let is_ours = cells[3] == "0A" && held.contains(&format!("socket:[{}]", cells[9]).into());
+        is_ours.then(|| u16::from_str_radix(cells[1].split_once(':').unwrap().1, 16).unwrap())
+    };
+    fs::read_to_string(format!("/proc/{pid}/net/tcp")).unwrap().lines().skip(1).filter_map(port).collect()
+}
+
+#[tokio::test]
+async fn no_other_user_can_call_the_program_or_the_service() {
+    let folder = Folder::new();
+    folder.write("job.toml", "dimension = 2\nmethod = 'coordinate'\nbudget = 16\n");
+    folder.script("sim", &format!("env >> \"$home/seen\"\n{WAIT_FOR_GO}\nawk '{{ print $1 + $2 }}'"));
+    let mut run = Process::spawn(&mut folder.command("run job.toml -- ./sim"));
+    folder.lines("seen", 1).await;
+    let ports = listening_ports(run.pid());
+    assert_eq!(ports.len(), 2);
+    for address in ports.iter().map(|port| format!("http://127.0.0.1:{port}")) {
+        Reply::to(client().post(format!("{address}/evaluate")).json(&json!({"points": [[0, 0]]})))
+            .await
+            .problem(401);
+        for path in ["/v1/jobs", "/", "/metrics", "/umbridge/Info"] {
+            Reply::to(client().get(format!("{address}{path}"))).await.problem(401);
+        }
+    }
+    folder.write("go", "");
+    assert!(run.wait().await.success());
+    let ledger = String::from_utf8_lossy(&fs::read(folder.path("job.toml.db")).unwrap()).into_owned();
+    assert!([ledger, folder.read("seen"), run.log()].iter().all(|text| !text.contains("Bearer")));
+}
+
+#[tokio::test]
+async fn a_damaged_ledger_is_named_before_any_call_and_left_as_it_is() {
+    let (folder, evaluator) = (Folder::new(), Evaluator::of(ridge));
+    folder.write("job.json", evaluator.job(json!({})).to_string());
+    folder.run("run job.json").ok();
+    let (sound, calls) = (fs::read(folder.path("job.json.db")).unwrap(), evaluator.count());
+    folder.write("job.json", evaluator.job(json!({"budget": 50})).to_string());
+
+    // The first pages hold the header, and the roots of every table and index.
+    let spoilt = |page: usize| [&sound[..page * 4096], &[0x55; 4096], &sound[(page + 1) * 4096..]].concat();
+    for damaged in (0..14).map(spoilt).chain([sound[..sound.len() / 2].to_vec()]) {
+        folder.write("job.json.db", &damaged);
+        folder.run("run job.json").refused(1, &["job.json.db", "damaged", "backup"]);
+        assert!(fs::read(folder.path("job.json.db")).unwrap() == damaged);
+    }
+    assert_eq!(evaluator.count(), calls);
+}
+
+#[tokio::test]
+async fn damage_during_the_job_ends_it() {
+    // With the second, the job can be read but cannot store its own failure.
+    for damage in [
+        "DROP TABLE samples",
+        "ALTER TABLE jobs RENAME COLUMN beats TO gone",
+        "ALTER TABLE jobs RENAME TO gone",
+    ] {
+        let (folder, evaluator) = (Folder::new(), Evaluator::of(ridge));
+        folder.write("job.json", evaluator.job(json!({})).to_string());
+        evaluator.hold_from(0);
+        let mut run = Process::spawn(&mut folder.command("run job.json"));
+        evaluator.reached(1).await;
+        let url = format!("sqlite:{}", folder.path("job.json.db").display());
+        SqliteConnection::connect(&url).await.unwrap().execute(damage).await.unwrap();
+        evaluator.release();
+        assert_eq!(run.wait().await.code(), Some(1));
+        assert_has(&run.log(), &["damaged", "backup"]);
+    }
+}
