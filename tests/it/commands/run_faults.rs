@@ -1,6 +1,7 @@
 //! `run` on a shared machine, and with a ledger that is damaged.
 
 use std::fs;
+use std::process::Stdio;
 
 use serde_json::json;
 use sqlx::{Connection, Executor, SqliteConnection};
@@ -25,7 +26,7 @@ async fn no_other_user_can_call_the_program_or_the_service() {
     let folder = Folder::new();
     folder.write("job.toml", "dimension = 2\nmethod = 'coordinate'\nbudget = 16\n");
     folder.script("sim", &format!("env >> \"$home/seen\"\n{WAIT_FOR_GO}\nawk '{{ print $1 + $2 }}'"));
-    let mut run = Process::spawn(&mut folder.command("run job.toml -- ./sim"));
+    let mut run = Process::spawn(folder.command("run job.toml -- ./sim").stdout(Stdio::null()));
     folder.lines("seen", 1).await;
     let ports = listening_ports(run.pid());
     assert_eq!(ports.len(), 2);
