@@ -12,7 +12,7 @@ use reqwest::header::{self, HeaderMap};
 use reqwest::{Body, Method, RequestBuilder, StatusCode};
 use tokio::sync::oneshot;
 
-use super::CallError;
+use super::error::CallError;
 use crate::access::{Outbound, Refusal, Secret, SecretUrl};
 use crate::protocol::{EvaluatorSpec, FieldError};
 

@@ -1,31 +1,16 @@
 //! Single calls to a simulator over HTTP. The runner decides what follows from a failure.
 
+mod error;
 mod link;
 mod umbridge;
-
-use std::time::Duration;
 
 use serde::Serialize;
 use tokio::sync::OnceCell;
 
-pub use self::link::{Call, Link, Reply};
+pub use self::error::CallError;
+use self::link::{Call, Link};
 use crate::access::Outbound;
 use crate::protocol::{EvaluatorSpec, FieldError, Protocol, Values};
-
-/// Why a call gave no values.
-#[derive(Debug)]
-pub enum CallError {
-    /// 429 or 503: the evaluator asks for patience.
-    Busy { status: u16, retry_after: Option<Duration> },
-    /// No connection could be made, so nothing was sent.
-    Unreachable(String),
-    /// Another 5xx, or the connection broke. Another try may succeed.
-    Broken(String),
-    /// The job's `timeout_s` passed. The solve may still be running.
-    TimedOut,
-    /// No other try can help. The text becomes the job's error.
-    Fatal(String),
-}
 
 pub struct Evaluator {
     pub spec: EvaluatorSpec,

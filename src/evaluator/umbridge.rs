@@ -11,7 +11,8 @@ use ridgefit_core::problem::limits;
 use serde::de::DeserializeOwned;
 use serde_json::json;
 
-use super::{Call, CallError, Link, Reply};
+use super::error::CallError;
+use super::link::{Call, Link, Reply};
 use crate::protocol::umbridge::{Evaluation, Failure, Info, InputSizes};
 use crate::protocol::{EvaluatorSpec, Value, Values, non_finite_as_null};
 use crate::table::list;

@@ -7,10 +7,9 @@ use std::time::Duration;
 use backon::{BackoffBuilder, ExponentialBackoff, ExponentialBuilder};
 use tokio::time::{Instant, sleep, sleep_until};
 
-use super::TICK;
-use super::control::{Control, InFlight, Waiting};
+use super::control::{Control, InFlight, TICK, Waiting};
+use super::halt::Halt;
 use super::licences::{Licence, Licences};
-use super::run::Halt;
 use crate::evaluator::{CallError, Evaluator};
 
 /// How long an evaluator that has never answered may be unreachable. One more try can take 10 s.

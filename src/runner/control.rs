@@ -10,6 +10,8 @@ use tokio_util::sync::CancellationToken;
 
 use crate::store::{Lease, Progress, Standing};
 
+/// How often owners show that they live, and how often the ledger is searched for work.
+pub const TICK: Duration = Duration::from_secs(1);
 /// How long a replica may go on sending after it last knew the job to be its own. It is shorter than the
 /// silence after which others take the job.
 const TRUST: Duration = Duration::from_secs(5);

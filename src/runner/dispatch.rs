@@ -7,10 +7,10 @@ use futures_util::stream::FuturesUnordered;
 use ridgefit_core::data::Answer;
 use ridgefit_core::problem::Job;
 
-use super::Runner;
 use super::call::{Caller, Outcome};
 use super::control::Control;
-use super::run::Halt;
+use super::halt::Halt;
+use super::means::Means;
 use crate::evaluator::Evaluator;
 use crate::protocol::Values;
 use crate::store::{Answered, JobRecord, Request};
@@ -22,7 +22,7 @@ const EVALUATOR_WARNINGS: usize = 5;
 const WARNING_CHARACTERS: usize = 2_000;
 
 pub struct Dispatcher<'a> {
-    runner: &'a Runner,
+    means: Means<'a>,
     control: &'a Control,
     evaluator: &'a Evaluator,
     job: &'a Job,
@@ -46,7 +46,7 @@ impl Tally {
 
 impl<'a> Dispatcher<'a> {
     pub fn new(
-        runner: &'a Runner,
+        means: Means<'a>,
         control: &'a Control,
         evaluator: &'a Evaluator,
         job: &'a Job,
@@ -58,8 +58,8 @@ impl<'a> Dispatcher<'a> {
             last_reason: None,
             outputs: record.output_count.max(job.outputs.len()),
         };
-        let caller = Caller::new(control, evaluator, &runner.licences, record.calls.spent() > 0);
-        Self { runner, control, evaluator, job, caller, tally: Mutex::new(tally) }
+        let caller = Caller::new(control, evaluator, means.licences, record.calls.spent() > 0);
+        Self { means, control, evaluator, job, caller, tally: Mutex::new(tally) }
     }
 
     /// Succeeds when every request has its answers stored. Whatever stops it, it awaits those in flight.
@@ -111,7 +111,7 @@ impl<'a> Dispatcher<'a> {
         let failed = answers.iter().filter(|answer| answer.is_failure()).count();
         let answers = request.places.iter().copied().zip(answers).collect();
         let answered = Answered { lease: self.control.lease, key: request.key.clone(), answers };
-        self.control.heed(self.runner.store.record(answered).await?);
+        self.control.heed(self.means.store.record(answered).await?);
 
         metrics::counter!("ridgefit_calls_total", "outcome" => "answered").increment((count - failed) as u64);
         metrics::counter!("ridgefit_calls_total", "outcome" => "failed").increment(failed as u64);

@@ -9,7 +9,8 @@ use apalis::prelude::{BackendExt, BoxDynError, Data, WorkerBuilder};
 use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
-use super::{Runner, TICK};
+use super::control::TICK;
+use super::owner::Runner;
 use crate::protocol::JobState;
 use crate::store::{Lease, SharedQueue, StoreError};
 

@@ -12,12 +12,14 @@ use ridgefit_core::plan::{self, Step};
 use ridgefit_core::problem::Job;
 use tokio::time::Instant;
 
-use super::control::Control;
-use super::credentials::{self, CredentialsError};
+use super::control::{Control, TICK};
+use super::credentials;
 use super::dispatch::Dispatcher;
-use super::{Panicked, Runner, TICK};
+use super::halt::Halt;
+use super::means::Means;
+use super::pool::Panicked;
 use crate::evaluator::Evaluator;
-use crate::protocol::{FieldError, JobPhase, JobState};
+use crate::protocol::{JobPhase, JobState};
 use crate::store::{Definition, Ending, JobRecord, Progress, Store, StoreError};
 
 /// A job that has lost this many owners in a row, and stored nothing meanwhile, may be what kills them.
@@ -25,35 +27,16 @@ const MOST_TAKEOVERS: usize = 10;
 /// A heartbeat that takes longer is given up, for a new one on another connection.
 const BEAT_PATIENCE: Duration = Duration::from_secs(3);
 
-/// Why a job stops short of its surrogate.
-pub enum Halt {
-    /// It was cancelled, the service is shutting down, or it has another owner.
-    Stopped,
-    Failed(String),
-}
-
-macro_rules! fails_the_job {
-    ($($error:ty),*) => {$(
-        impl From<$error> for Halt {
-            fn from(error: $error) -> Self {
-                Self::Failed(error.to_string())
-            }
-        }
-    )*};
-}
-
-fails_the_job!(StoreError, CredentialsError, FieldError, Panicked, plan::StrategyError);
-
 /// Gives the state in which this owner left the job, or `None` if the job was taken from it.
-pub async fn run(runner: &Runner, control: &Control) -> Result<Option<JobState>, StoreError> {
-    let (store, lease) = (&runner.store, control.lease);
+pub async fn run(means: Means<'_>, control: &Control) -> Result<Option<JobState>, StoreError> {
+    let (store, lease) = (means.store, control.lease);
     let Some(record) = store.persist(|| store.job(lease.job)).await? else { return Ok(None) };
     *control.edit() = Progress { in_flight: 0, waiting: None, ..record.progress.clone() };
     store.persist(|| check_in(store, control, false)).await?;
     tracing::info!(calls = record.calls.spent(), "The job is running.");
 
     let work = async {
-        let result = AssertUnwindSafe(drive(runner, control, &record)).catch_unwind().await;
+        let result = AssertUnwindSafe(drive(means, control, &record)).catch_unwind().await;
         let result = result.unwrap_or_else(|panic| Err(Panicked::from(panic).into()));
         conclude(store, control, result).await
     };
@@ -63,8 +46,8 @@ pub async fn run(runner: &Runner, control: &Control) -> Result<Option<JobState>,
     }
 }
 
-async fn drive(runner: &Runner, control: &Control, record: &JobRecord) -> Result<Ending, Halt> {
-    let (store, id) = (&runner.store, record.id);
+async fn drive(means: Means<'_>, control: &Control, record: &JobRecord) -> Result<Ending, Halt> {
+    let (store, id) = (means.store, record.id);
     if record.takeovers >= MOST_TAKEOVERS {
         return Err(Halt::Failed(format!(
             "The service died {MOST_TAKEOVERS} times in a row while it ran this job, with no progress \
@@ -73,11 +56,11 @@ async fn drive(runner: &Runner, control: &Control, record: &JobRecord) -> Result
     }
     let Definition { job, evaluator } = store.persist(|| store.definition(id)).await?.ok_or(Halt::Stopped)?;
     let job = Arc::new(job);
-    let spec = evaluator.map(|stored| credentials::open(&stored, &runner.vault)).transpose()?;
+    let spec = evaluator.map(|stored| credentials::open(&stored, means.vault)).transpose()?;
     let inputs = job.space.inputs().len();
-    let evaluator = spec.map(|spec| Evaluator::new(runner.outbound.clone(), spec, inputs)).transpose()?;
+    let evaluator = spec.map(|spec| Evaluator::new(means.outbound.clone(), spec, inputs)).transpose()?;
     let dispatcher =
-        evaluator.as_ref().map(|evaluator| Dispatcher::new(runner, control, evaluator, &job, record));
+        evaluator.as_ref().map(|evaluator| Dispatcher::new(means, control, evaluator, &job, record));
 
     let mut history = History { rounds: Vec::new(), retried: record.calls.retried };
     loop {
@@ -92,7 +75,7 @@ async fn drive(runner: &Runner, control: &Control, record: &JobRecord) -> Result
         note_failed_outputs(control, &job, &history);
 
         let next;
-        (history, next) = plan(runner, control, job.clone(), history).await?;
+        (history, next) = plan(means, control, job.clone(), history).await?;
         match next {
             Next::End(ending) => return Ok(ending),
             Next::Ask(round) => {
@@ -109,7 +92,7 @@ enum Next {
 }
 
 async fn plan(
-    runner: &Runner,
+    means: Means<'_>,
     control: &Control,
     job: Arc<Job>,
     history: History,
@@ -118,7 +101,7 @@ async fn plan(
         return Err(Halt::Stopped);
     }
     control.edit().phase = JobPhase::Fitting;
-    let computing = runner.pool.compute(move |cancel: &Cancel| {
+    let computing = means.pool.compute(move |cancel: &Cancel| {
         let started = Instant::now();
         let next = match plan::next(&job, &history, cancel)? {
             Step::Ask(round) => Next::Ask(round),

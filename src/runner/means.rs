@@ -1,0 +1,15 @@
+//! What the process lends to each job that it runs.
+
+use super::licences::Licences;
+use super::pool::FitPool;
+use crate::access::{Outbound, Vault};
+use crate::store::Store;
+
+#[derive(Clone, Copy)]
+pub struct Means<'a> {
+    pub store: &'a Store,
+    pub outbound: &'a Outbound,
+    pub vault: &'a Vault,
+    pub pool: &'a FitPool,
+    pub licences: &'a Licences,
+}
