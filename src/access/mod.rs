@@ -5,10 +5,12 @@ mod guard;
 mod outbound;
 mod secret;
 mod session;
+mod trust;
 mod vault;
 
 pub use gate::{Gate, GateArgs};
 pub use guard::Refusal;
 pub use outbound::{Outbound, OutboundArgs};
 pub use secret::{Secret, SecretUrl};
+pub use trust::explain_tls;
 pub use vault::{Vault, VaultArgs, VaultError};

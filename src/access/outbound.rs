@@ -1,16 +1,17 @@
 //! The HTTP client for URLs that users give: evaluators and webhooks.
 
 use std::net::{IpAddr, SocketAddr};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use anyhow::{Context, ensure};
+use anyhow::Context;
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
-use reqwest::{Certificate, Client, Method, RequestBuilder, redirect};
+use reqwest::{Client, Method, RequestBuilder, redirect};
 use url::Url;
 
 use super::guard::{Guard, Refusal, Rule};
+use super::trust;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long `vet` waits for a name. A slower one is still judged when it is called.
@@ -34,7 +35,7 @@ pub struct OutboundArgs {
     )]
     pub allow_evaluator: Vec<Rule>,
 
-    /// A PEM file of certificate authorities to trust besides the usual ones
+    /// A PEM file of certificate authorities, or self-signed certificates, to trust besides the usual ones
     #[arg(long, env = "RIDGEFIT_CA_FILE", value_name = "FILE", help_heading = "Access")]
     pub ca_file: Option<PathBuf>,
 }
@@ -49,21 +50,11 @@ pub struct Outbound {
 
 impl Outbound {
     pub fn new(args: &OutboundArgs) -> anyhow::Result<Self> {
-        // This fails only when the provider is installed already.
-        #[expect(
-            deprecated,
-            reason = "ring lacks post-quantum key exchange, but builds with a C compiler alone"
-        )]
-        rustls::crypto::ring::default_provider().install_default().ok();
-        let mut roots = bundled_roots();
-        if let Some(path) = &args.ca_file {
-            roots.extend(read_roots(path).with_context(|| format!("`--ca-file` {}", path.display()))?);
-        }
         let guard = Arc::new(Guard { allowlist: args.allow_evaluator.clone() });
         let client = Client::builder()
             .user_agent(concat!("ridgefit/", env!("CARGO_PKG_VERSION")))
             .dns_resolver(GuardedResolver(guard.clone()))
-            .tls_certs_merge(roots)
+            .tls_backend_preconfigured(trust::client_config(args.ca_file.as_deref())?)
             .redirect(redirect::Policy::none())
             .no_proxy()
             .connect_timeout(CONNECT_TIMEOUT)
@@ -93,23 +84,6 @@ impl Outbound {
         }
         Ok(())
     }
-}
-
-/// Mozilla's authorities, for an image or a machine that has none of its own.
-fn bundled_roots() -> Vec<Certificate> {
-    webpki_root_certs::TLS_SERVER_ROOT_CERTS
-        .iter()
-        .filter_map(|der| Certificate::from_der(der).ok())
-        .collect()
-}
-
-fn read_roots(path: &Path) -> anyhow::Result<Vec<Certificate>> {
-    let roots = Certificate::from_pem_bundle(&std::fs::read(path)?)?;
-    ensure!(
-        !roots.is_empty(),
-        "it holds no certificate. Give a PEM file, with `-----BEGIN CERTIFICATE-----`."
-    );
-    Ok(roots)
 }
 
 async fn look_up(name: &str) -> std::io::Result<Vec<IpAddr>> {

@@ -3,6 +3,7 @@
 use axum::extract::{RawQuery, Request, State};
 use axum::http::StatusCode;
 use axum::response::IntoResponse;
+use ridgefit_core::notice::Notice;
 use ridgefit_core::problem::field::shorten;
 use serde::Deserialize;
 use utoipa::IntoParams;
@@ -71,7 +72,7 @@ async fn fit_table(
     let Runs { job, samples, notes } = read
         .map_err(|error| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, error))?
         .map_err(|error| Problem::new(StatusCode::UNPROCESSABLE_ENTITY, error))?;
-    Ok(accepted(jobs.submit_fit(job, samples, notes).await?))
+    Ok(accepted(jobs.submit_fit(job, samples, notes.iter().map(Notice::of).collect()).await?))
 }
 
 fn selection(query: &str) -> Result<Selection, FieldError> {

@@ -1,6 +1,6 @@
 //! Follows a job to its end: with a bar on a terminal, and with a line now and then in a log.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
@@ -23,7 +23,10 @@ pub async fn follow(client: &Client, mut job: JobView) -> anyhow::Result<JobView
         pause = SLOWEST_POLL.min(pause + pause / 4);
         match client.job(job.id).await {
             Ok(fresh) => job = fresh,
-            Err(error) if error.may_pass() => job.waiting = Some(format!("{error} Trying again.")),
+            Err(error) if error.may_pass() => {
+                job.waiting = Some(format!("{error} Trying again."));
+                job.waiting_code = Some("service_unreachable".into());
+            }
             Err(error) => return Err(error.into()),
         }
     }
@@ -40,8 +43,9 @@ fn ended(state: JobState) -> &'static str {
 
 struct Progress {
     bar: ProgressBar,
-    /// Each notice that was shown, as it was and without its digits.
     shown: HashSet<String>,
+    /// Each with its number among the notices of that code.
+    shown_codes: HashSet<(String, usize)>,
     logged: HashSet<&'static str>,
     last_line: Instant,
 }
@@ -52,15 +56,23 @@ impl Progress {
             .expect("a valid template");
         let bar =
             ProgressBar::new(1).with_style(style.progress_chars("━╸─")).with_finish(ProgressFinish::AndClear);
-        Self { bar, shown: HashSet::new(), logged: HashSet::new(), last_line: Instant::now() }
+        Self {
+            bar,
+            shown: HashSet::new(),
+            shown_codes: HashSet::new(),
+            logged: HashSet::new(),
+            last_line: Instant::now(),
+        }
     }
 
     fn show(&mut self, job: &JobView) {
         // A notice whose counts change as the job goes is shown at first, and again at the end.
-        for notice in job.warnings.iter().chain(&job.waiting) {
-            if self.shown.insert(notice.replace(|c: char| c.is_ascii_digit(), "#")) {
-                self.shown.insert(notice.clone());
-                self.bar.suspend(|| console::warn(notice));
+        let notices = job.notices.iter().map(|notice| (&notice.code, notice.to_string()));
+        let mut of_code = HashMap::new();
+        for (code, sentence) in notices.chain(job.waiting_code.as_ref().zip(job.waiting.clone())) {
+            let number = *of_code.entry(code).and_modify(|number| *number += 1).or_insert(0);
+            if self.shown_codes.insert((code.clone(), number)) && self.shown.insert(sentence.clone()) {
+                self.bar.suspend(|| console::warn(sentence));
             }
         }
         let phase = if job.state == JobState::Queued { "queued" } else { job.phase.word() };

@@ -1,17 +1,34 @@
-//! Why a call gave no values.
+//! Why a call gave no values. Each `cause` holds the evaluator's own words, if it had any.
 
 use std::time::Duration;
 
 #[derive(Debug)]
 pub enum CallError {
-    /// 429 or 503: the evaluator asks for patience.
-    Busy { status: u16, retry_after: Option<Duration> },
+    /// The evaluator asks to be tried again later.
+    Busy { cause: String, retry_after: Option<Duration> },
     /// No connection could be made, so nothing was sent.
-    Unreachable(String),
-    /// Another 5xx, or the connection broke. Another try may succeed.
-    Broken(String),
+    Unreachable { cause: String, remedy: &'static str },
+    /// The request was sent and went wrong, through its points' fault or not.
+    Broken { fault: Fault, cause: String },
     /// The job's `timeout_s` passed. The solve may still be running.
     TimedOut,
     /// No other try can help. The text becomes the job's error.
     Fatal(String),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// The evaluator lives, and answered with an error.
+    Error,
+    /// The connection broke, here or behind a proxy. The evaluator may have died, and other requests with it.
+    Cut,
+    /// A proxy stopped waiting. The solve may still be running.
+    GatewayTimeout,
+}
+
+impl Fault {
+    /// How many of the job's `retries` it gets.
+    pub fn retries(self, retries: usize) -> usize {
+        if self == Self::GatewayTimeout { 0 } else { retries }
+    }
 }

@@ -8,12 +8,14 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 use futures_util::{FutureExt, stream};
 use percent_encoding::percent_decode_str;
-use reqwest::header::{self, HeaderMap};
+use reqwest::header::{self, HeaderMap, HeaderValue};
 use reqwest::{Body, Method, RequestBuilder, StatusCode};
+use serde::Deserialize;
 use tokio::sync::oneshot;
 
-use super::error::CallError;
-use crate::access::{Outbound, Refusal, Secret, SecretUrl};
+use super::error::{CallError, Fault};
+use crate::access::{Outbound, Refusal, Secret, SecretUrl, explain_tls};
+use crate::protocol::umbridge::Failure;
 use crate::protocol::{EvaluatorSpec, FieldError};
 
 /// A reply may have this many bytes, and `REPLY_BYTES_PER_POINT` more for each point of a batch.
@@ -23,6 +25,7 @@ const MOST_REPLY_BYTES: usize = 128 << 20;
 /// An error page is only quoted, so no more of it is read.
 const ERROR_PAGE_BYTES: usize = 64 << 10;
 const QUOTED_CHARACTERS: usize = 300;
+const REASON_CHARACTERS: usize = 600;
 /// A shorter header value is no secret, and hiding it would garble the quotation.
 const SHORTEST_SECRET: usize = 4;
 
@@ -41,6 +44,14 @@ pub struct Reply {
     pub status: StatusCode,
     pub headers: HeaderMap,
     pub body: Vec<u8>,
+}
+
+/// The forms of an error in which only a part is worth showing.
+#[derive(Deserialize)]
+#[serde(untagged)]
+enum Complaint {
+    Problem { detail: String },
+    Umbridge(Failure),
 }
 
 pub struct Link {
@@ -86,12 +97,17 @@ impl Link {
 
     /// Lets a 2xx pass.
     pub fn accept(&self, reply: Reply) -> Result<Reply, CallError> {
+        let cause = || format!("{}: {}", reply.status, self.reason(&reply));
+        let broken = |fault| Err(CallError::Broken { fault, cause: cause() });
         let remedy = match reply.status.as_u16() {
             200..=299 => return Ok(reply),
-            status @ (429 | 503) => {
-                return Err(CallError::Busy { status, retry_after: retry_after(&reply.headers) });
+            408 | 409 | 425 | 429 | 503 => {
+                return Err(CallError::Busy { cause: cause(), retry_after: retry_after(&reply.headers) });
             }
-            500.. => return Err(CallError::Broken(format!("{}: {}", reply.status, self.quote(&reply.body)))),
+            // Those from 520 are Cloudflare's for the same two things.
+            502 | 520..=523 => return broken(Fault::Cut),
+            504 | 524 => return broken(Fault::GatewayTimeout),
+            500.. => return broken(Fault::Error),
             300..=399 => {
                 let target = reply.headers.get(header::LOCATION).map_or(&[][..], |value| value.as_bytes());
                 format!(
@@ -105,8 +121,29 @@ impl Link {
             }
             _ => "Mend the cause, then resume the job.".into(),
         };
-        let (url, status, start) = (&self.url, reply.status, self.quote(&reply.body));
-        Err(CallError::Fatal(format!("The evaluator at {url} answered {status}: {start}. {remedy}")))
+        Err(CallError::Fatal(format!("The evaluator at {} answered {}. {remedy}", self.url, cause())))
+    }
+
+    /// The evaluator's own words on an error. UM-Bridge's C++ server and load balancer put them in a header.
+    pub fn reason(&self, reply: &Reply) -> String {
+        let in_header = reply.headers.get("exception_what").map(|what| what.as_bytes());
+        let text = match (in_header, serde_json::from_slice(&reply.body)) {
+            (None, Ok(Complaint::Problem { detail })) => detail,
+            (None, Ok(Complaint::Umbridge(Failure { error }))) => {
+                format!("{}: {}", error.kind, error.message)
+            }
+            _ => String::from_utf8_lossy(in_header.unwrap_or(&reply.body)).into(),
+        };
+        self.abridge(&text, REASON_CHARACTERS)
+    }
+
+    /// The text on one line. A long one keeps both its ends, since a traceback has its cause last.
+    pub fn abridge(&self, text: &str, most: usize) -> String {
+        let mut characters: Vec<char> = self.redact(text).chars().collect();
+        if characters.len() > most {
+            characters.splice(most / 4..characters.len() - most * 3 / 4, ['…']);
+        }
+        if characters.is_empty() { "(nothing)".into() } else { String::from_iter(characters) }
     }
 
     /// The start of a reply, on one line.
@@ -149,7 +186,21 @@ impl Link {
     async fn exchange(&self, request: RequestBuilder) -> Result<Reply, CallError> {
         let mut response = request.send().await.map_err(classify)?;
         let (status, mut body) = (response.status(), Vec::new());
-        while let Some(chunk) = response.chunk().await.map_err(classify)? {
+        // The client takes this header off the replies that it unpacks.
+        let encoding = response.headers().get(header::CONTENT_ENCODING);
+        if let Some(encoding) = encoding.filter(|&encoding| status.is_success() && is_packed(encoding)) {
+            return Err(CallError::Fatal(format!(
+                "The reply of the evaluator at {} cannot be read, since its `Content-Encoding` is {}. Have it, \
+                 or its proxy, use gzip, deflate or none, then resume the job.",
+                self.url,
+                self.quote(encoding.as_bytes())
+            )));
+        }
+        let unreadable = |error| CallError::Broken {
+            fault: Fault::Error,
+            cause: format!("{status}, but its body cannot be read: {}", deepest_cause(error)),
+        };
+        while let Some(chunk) = response.chunk().await.map_err(unreadable)? {
             body.extend_from_slice(&chunk);
             if !status.is_success() && body.len() > ERROR_PAGE_BYTES {
                 break;
@@ -186,10 +237,23 @@ fn classify(error: reqwest::Error) -> CallError {
     if let Some(refusal) = Refusal::behind(&error) {
         return refused(refusal);
     }
+    if !error.is_connect() {
+        return CallError::Broken { fault: Fault::Cut, cause: deepest_cause(error) };
+    }
+    let remedy = "Start the evaluator, or check that the service can reach that address";
+    let (cause, remedy) = explain_tls(&error).unwrap_or_else(|| (deepest_cause(error), remedy));
+    CallError::Unreachable { cause, remedy }
+}
+
+fn deepest_cause(error: reqwest::Error) -> String {
     let error = error.without_url();
     let deepest = std::iter::successors(Some(&error as &dyn Error), |&error| error.source()).last();
-    let cause = deepest.map(ToString::to_string).unwrap_or_default();
-    if error.is_connect() { CallError::Unreachable(cause) } else { CallError::Broken(cause) }
+    deepest.map(ToString::to_string).unwrap_or_default()
+}
+
+/// Some servers put a character set in `Content-Encoding`, so only the known compressions count.
+fn is_packed(encoding: &HeaderValue) -> bool {
+    ["br", "zstd", "compress"].iter().any(|name| encoding == name)
 }
 
 fn refused(refusal: &Refusal) -> CallError {

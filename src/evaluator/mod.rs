@@ -7,10 +7,10 @@ mod umbridge;
 use serde::Serialize;
 use tokio::sync::OnceCell;
 
-pub use self::error::CallError;
+pub use self::error::{CallError, Fault};
 use self::link::{Call, Link};
 use crate::access::Outbound;
-use crate::protocol::{EvaluatorSpec, FieldError, Protocol, Values};
+use crate::protocol::{EvaluatorSpec, FieldError, Protocol, Reading};
 
 pub struct Evaluator {
     pub spec: EvaluatorSpec,
@@ -38,14 +38,14 @@ impl Evaluator {
         &self,
         key: &str,
         mut points: impl ExactSizeIterator<Item = Vec<f64>>,
-    ) -> Result<Values, CallError> {
+    ) -> Result<Reading, CallError> {
         if let Some(model) = self.umbridge_model().await? {
             return model.evaluate(&self.link, key, &points.next().unwrap_or_default()).await;
         }
         let count = points.len();
         let call = Call { route: None, body: Some(request_body(points)), key: Some(key), close: false };
         let reply = self.link.accept(self.link.send(call).await?)?;
-        let cause = match Values::parse(&reply.body) {
+        let cause = match Reading::parse(&reply.body) {
             Ok(values) if values.values.len() == count => return Ok(values),
             Ok(values) => format!("`values` has {} entries for {count} points.", values.values.len()),
             Err(error) if error.is_syntax => "It is not JSON.".into(),

@@ -11,10 +11,10 @@ use ridgefit_core::problem::limits;
 use serde::de::DeserializeOwned;
 use serde_json::json;
 
-use super::error::CallError;
+use super::error::{CallError, Fault};
 use super::link::{Call, Link, Reply};
-use crate::protocol::umbridge::{Evaluation, Failure, Info, InputSizes};
-use crate::protocol::{EvaluatorSpec, Value, Values, non_finite_as_null};
+use crate::protocol::umbridge::{Evaluation, Info, InputSizes};
+use crate::protocol::{EvaluatorSpec, Reading, Value, non_finite_as_null};
 use crate::table::list;
 
 /// How older Python servers print a number from NumPy 2.
@@ -52,10 +52,9 @@ pub async fn handshake(link: &Link, spec: &EvaluatorSpec, inputs: usize) -> Resu
     let query = json!({"name": name, "config": spec.config.clone().unwrap_or_default()});
     let sizes = send(link, "InputSizes", Some(&query), None).await?;
     if sizes.status == StatusCode::INTERNAL_SERVER_ERROR {
-        let cause = thrown(link, &sizes);
-        return Err(CallError::Broken(format!(
-            "/InputSizes failed, perhaps over `evaluator.config`: {cause}"
-        )));
+        let cause = link.reason(&sizes);
+        let cause = format!("/InputSizes failed, perhaps over `evaluator.config`: {cause}");
+        return Err(CallError::Broken { fault: Fault::Error, cause });
     }
     let InputSizes { input_sizes } = parse(link, "InputSizes", &link.accept(sizes)?)?;
     let total = input_sizes.iter().fold(0, |total: usize, &size| total.saturating_add(size));
@@ -71,12 +70,13 @@ pub async fn handshake(link: &Link, spec: &EvaluatorSpec, inputs: usize) -> Resu
 
 impl Model {
     /// A model that throws fails its point. Asking again would wait in the same queue and pay again.
-    pub async fn evaluate(&self, link: &Link, key: &str, mut point: &[f64]) -> Result<Values, CallError> {
+    pub async fn evaluate(&self, link: &Link, key: &str, mut point: &[f64]) -> Result<Reading, CallError> {
         let mut query = self.query.clone();
         query["input"] = self.input_sizes.iter().map(|&size| json!(point.split_off(..size))).collect();
         let reply = send(link, "Evaluate", Some(&query), Some(key)).await?;
         if reply.status == StatusCode::INTERNAL_SERVER_ERROR {
-            return Ok(Values::failed(1, format!("The model failed: {}", thrown(link, &reply))));
+            let warnings = vec![format!("The model failed: {}", link.reason(&reply))];
+            return Ok(Reading { values: vec![Value::default()], warnings, ..Reading::default() });
         }
         let Evaluation { output } = parse(link, "Evaluate", &link.accept(reply)?)?;
         let responses: Vec<f64> =
@@ -87,7 +87,7 @@ impl Model {
                 "The model gives {found} outputs. Have it give at most {most}."
             )));
         }
-        Ok(Values { values: vec![Value(responses)], warnings: Vec::new() })
+        Ok(Reading { values: vec![Value(responses)], ..Reading::default() })
     }
 }
 
@@ -112,13 +112,4 @@ fn parse<T: DeserializeOwned>(link: &Link, route: &str, reply: &Reply) -> Result
             link.quote(&reply.body)
         ))
     })
-}
-
-/// The reason for a 500. The C++ server and the load balancer put it in a header.
-fn thrown(link: &Link, reply: &Reply) -> String {
-    match (reply.headers.get("exception_what"), serde_json::from_slice(&reply.body)) {
-        (Some(what), _) => link.quote(what.as_bytes()),
-        (None, Ok(Failure { error })) => link.quote(format!("{}: {}", error.kind, error.message).as_bytes()),
-        (None, Err(_)) => link.quote(&reply.body),
-    }
 }

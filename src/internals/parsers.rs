@@ -5,7 +5,7 @@ use std::hint::black_box;
 use ridgefit_core::problem::Space;
 use ridgefit_core::surrogate::{Model, Surrogate};
 
-use crate::protocol::Values;
+use crate::protocol::Reading;
 use crate::table::{self, Dialect, Points, Selection};
 use crate::wrap;
 
@@ -31,7 +31,7 @@ pub fn dakota_results(bytes: &[u8]) {
 }
 
 pub fn evaluator_reply(bytes: &[u8]) {
-    black_box(Values::parse(bytes).map_err(|error| error.to_string())).ok();
+    black_box(Reading::parse(bytes).map_err(|error| error.to_string())).ok();
 }
 
 /// A file that is accepted must also be safe to predict with.

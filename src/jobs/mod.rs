@@ -145,7 +145,7 @@ impl Jobs {
     /// Runs a long computation on the fit pool. Dropping the future cancels it.
     pub async fn compute<T: Send + 'static>(
         &self,
-        work: impl FnOnce(&Cancel) -> T + Send + 'static,
+        work: impl FnOnce(&Cancel) -> T + Clone + Send + 'static,
     ) -> Result<T> {
         Ok(self.runner.pool.compute(work).await?)
     }

@@ -1,6 +1,7 @@
 //! New jobs: checked, settled and stored before any call is spent.
 
 use ridgefit_core::data::Sample;
+use ridgefit_core::notice::{Notice, sentences};
 use ridgefit_core::plan::{self, Plan};
 use ridgefit_core::problem::Job;
 
@@ -31,7 +32,7 @@ impl Jobs {
             settings: Settings::new(&plan.job, Some(evaluator.view()?)),
             expected_calls: expected_calls(&plan),
             definition: Definition { job: plan.job, evaluator: Some(credentials::seal(&evaluator, vault)?) },
-            warnings: plan.warnings.iter().map(ToString::to_string).collect(),
+            warnings: plan.warnings.iter().map(Notice::of).collect(),
             given: Vec::new(),
             sealed_webhook: webhook.map(|url| vault.seal(&url)).transpose()?,
             idempotency: idempotency.clone(),
@@ -40,7 +41,7 @@ impl Jobs {
     }
 
     /// Fits runs that the user already has. `job` is an `auto` job, and it makes no call.
-    pub async fn submit_fit(&self, job: Job, rows: Vec<Sample>, warnings: Vec<String>) -> Result<JobView> {
+    pub async fn submit_fit(&self, job: Job, rows: Vec<Sample>, warnings: Vec<Notice>) -> Result<JobView> {
         self.check_room().await?;
         let job = Job { budget: 0, ..job };
         let new = NewJob {
@@ -59,12 +60,14 @@ impl Jobs {
     pub async fn plan(&self, request: JobRequest) -> Result<PlanView> {
         let evaluator = request.evaluator.clone();
         let plan = self.settle(request).await?;
+        let notices: Vec<Notice> = plan.warnings.iter().map(Notice::of).collect();
         Ok(PlanView {
             calls: expected_calls(&plan),
             settings: Settings::new(&plan.job, evaluator.as_ref().map(EvaluatorSpec::view).transpose()?),
             stages: plan.stages,
             rounds: plan.rounds,
-            warnings: plan.warnings.iter().map(ToString::to_string).collect(),
+            warnings: sentences(&notices),
+            notices,
         })
     }
 

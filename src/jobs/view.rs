@@ -1,7 +1,10 @@
 //! From the ledger's record of a job to what its user sees.
 
+use ridgefit_core::notice::{Notice, sentences};
+
 use super::Jobs;
 use crate::protocol::{Calls, JobState, JobView};
+use crate::runner::Warning;
 use crate::store::{JobRecord, Lease, Progress};
 
 impl Jobs {
@@ -11,29 +14,36 @@ impl Jobs {
         let progress = self.runner.progress(Lease { job: record.id, epoch: record.epoch }).unwrap_or(stored);
         let calls = calls(&record, &progress);
         let trouble = self.store().trouble().filter(|_| !record.state.has_ended());
+        let trouble = trouble.map(|cause| Notice::of(Warning::DatabaseUnavailable(cause)));
         let seconds_left = record.settings.evaluator.as_ref().filter(|_| is_running).and_then(|evaluator| {
             let turns =
                 (calls.planned - calls.spent()).div_ceil(evaluator.concurrency * evaluator.batch_size);
             Some(turns as f64 * progress.request_seconds?)
         });
 
-        let mut warnings = record.warnings;
-        warnings.extend(failed_points(calls));
-        warnings.extend(progress.notes.into_values().chain(trouble.clone()));
+        let mut notices: Vec<Notice> = record.warnings.into_iter().map(Into::into).collect();
+        notices.extend(failed_points(calls));
+        notices.extend(progress.notes.into_values().map(Into::into).chain(trouble.clone()));
         if record.state == JobState::Succeeded {
-            let fresh: Vec<_> =
-                record.outcome.warnings.into_iter().filter(|text| !warnings.contains(text)).collect();
-            warnings.extend(fresh);
+            // A surrogate repeats the warnings of its plan.
+            let is_new =
+                |notice: &Notice| !notices.iter().any(|known| known.to_string() == notice.to_string());
+            let new: Vec<_> = record.outcome.warnings.into_iter().map(Into::into).filter(is_new).collect();
+            notices.extend(new);
         }
+        let waiting = trouble.or(progress.waiting.filter(|_| is_running).map(Into::into));
+        let (waiting, waiting_code) = waiting.map(|notice| (notice.message, notice.code)).unzip();
 
         JobView {
             id: record.id,
             state: record.state,
             phase: progress.phase,
             calls,
-            warnings,
+            warnings: sentences(&notices),
+            notices,
             error: record.error,
-            waiting: trouble.or(progress.waiting.filter(|_| is_running)),
+            waiting,
+            waiting_code,
             cancelling: record.cancelling,
             surrogate_id: record.outcome.surrogate_ids.last().copied(),
             surrogate_ids: record.outcome.surrogate_ids,
@@ -60,9 +70,6 @@ fn calls(record: &JobRecord, progress: &Progress) -> Calls {
     }
 }
 
-fn failed_points(Calls { answered, failed, .. }: Calls) -> Option<String> {
-    let points = answered + failed;
-    (failed > 0).then(|| {
-        format!("{failed} of {points} points failed. To ask for them again, resume with `retry_failed`.")
-    })
+fn failed_points(Calls { answered, failed, .. }: Calls) -> Option<Notice> {
+    (failed > 0).then(|| Notice::of(Warning::PointsFailed { failed, points: answered + failed }))
 }

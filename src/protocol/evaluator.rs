@@ -52,7 +52,7 @@ pub struct EvaluatorSpec {
     pub batch_size: Option<usize>,
     /// Seconds after which a request's points count as failed. By default the job waits without limit.
     pub timeout_s: Option<f64>,
-    /// Further tries after a 5xx or a broken connection: 3 by default.
+    /// Further tries after a 5xx or a broken connection: 3 by default. Those in an outage do not count.
     #[serde(default, deserialize_with = "whole")]
     pub retries: Option<usize>,
     /// Sent with each request. They are stored encrypted, and never shown.

@@ -20,5 +20,5 @@ pub use self::prediction::{Prediction, PredictionRequest};
 pub use self::problem::Problem;
 pub use self::request::{JobRequest, ResumeRequest, checked_job};
 pub use self::samples::{SamplePage, SampleRange, SampleView};
-pub use self::values::{Points, Value, Values, non_finite_as_null};
+pub use self::values::{Points, Reading, Value, Values, non_finite_as_null};
 pub use self::view::{Calls, JobFilter, JobList, JobPhase, JobState, JobView, PlanView, Settings};

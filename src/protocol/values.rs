@@ -6,6 +6,7 @@ use std::fmt;
 use ridgefit_core::problem::limits;
 use serde::de::{self, SeqAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde_json::value::RawValue;
 use utoipa::openapi::schema::{AnyOfBuilder, ArrayBuilder, ObjectBuilder, SchemaType, Type};
 use utoipa::openapi::{RefOr, Schema};
 use utoipa::{PartialSchema, ToSchema};
@@ -33,21 +34,74 @@ pub struct Values {
     pub warnings: Vec<String>,
 }
 
-impl Values {
-    /// Reads a reply, in which bare `NaN` and `Infinity` count as `null`.
+/// What can be made of an evaluator's reply, in which a bad entry spoils only itself.
+#[derive(Clone, Debug, Default)]
+pub struct Reading {
+    pub values: Vec<Value>,
+    pub warnings: Vec<String>,
+    /// The first entry that was neither a number nor null, as it was written. It counts as null.
+    pub unreadable: Option<String>,
+    /// How many values look like a mistake in the protocol, such as an object. An error's text does not.
+    pub misshapen: usize,
+}
+
+#[derive(Deserialize)]
+struct Entries {
+    values: Bounded<Box<RawValue>, { limits::BATCH_SIZE }>,
+    #[serde(default, deserialize_with = "texts")]
+    warnings: Vec<String>,
+}
+
+impl Reading {
+    /// Bare `NaN` and `Infinity` count as `null`.
     pub fn parse(reply: &[u8]) -> Result<Self, FieldError> {
         // A warning in another encoding must not cost the answers beside it.
-        field::from_slice(&non_finite_as_null(String::from_utf8_lossy(reply).as_bytes()))
+        let Entries { values, warnings } =
+            field::from_slice(&non_finite_as_null(String::from_utf8_lossy(reply).as_bytes()))?;
+        let mut reading = Self { warnings, ..Self::default() };
+        for entry in values.0 {
+            let value = serde_json::from_str(entry.get()).unwrap_or_else(|_| reading.salvage(&entry));
+            reading.values.push(value);
+        }
+        Ok(reading)
     }
 
-    pub fn failed(count: usize, reason: impl Into<String>) -> Self {
-        Self { values: vec![Value::default(); count], warnings: vec![reason.into()] }
+    /// Keeps those outputs of a bad entry that are numbers.
+    fn salvage(&mut self, entry: &RawValue) -> Value {
+        let outputs = serde_json::from_str::<Bounded<&RawValue, { limits::OUTPUTS }>>(entry.get());
+        let (mut responses, mut is_misshapen) = (Vec::new(), false);
+        for output in outputs.map_or(vec![entry], |outputs| outputs.0) {
+            let response = serde_json::from_str::<Option<f64>>(output.get()).unwrap_or_else(|_| {
+                self.unreadable.get_or_insert_with(|| output.get().into());
+                is_misshapen |= !is_message(output);
+                None
+            });
+            responses.push(response.unwrap_or(f64::NAN));
+        }
+        if responses.iter().any(|response| response.is_finite()) {
+            return Value(responses);
+        }
+        self.misshapen += usize::from(is_misshapen);
+        Value::default()
+    }
+}
+
+/// Text, or an object with an `error`. A number in quotes is neither.
+fn is_message(entry: &RawValue) -> bool {
+    #[derive(Deserialize)]
+    struct Complaint {
+        #[serde(rename = "error")]
+        _error: de::IgnoredAny,
+    }
+    match serde_json::from_str::<String>(entry.get()) {
+        Ok(text) => !text.trim().parse().is_ok_and(f64::is_finite),
+        Err(_) => entry.get().starts_with('{') && serde_json::from_str::<Complaint>(entry.get()).is_ok(),
     }
 }
 
 /// Paid answers are not thrown away because `warnings` has an unexpected form.
 fn texts<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<String>, D::Error> {
-    let raw = Box::<serde_json::value::RawValue>::deserialize(deserializer)?;
+    let raw = Box::<RawValue>::deserialize(deserializer)?;
     let one = || serde_json::from_str(raw.get()).map(|text| vec![text]);
     Ok(serde_json::from_str(raw.get()).or_else(|_| one()).unwrap_or_default())
 }
@@ -156,7 +210,8 @@ mod tests {
     use super::*;
 
     fn rewritten(reply: &str) -> String {
-        serde_json::to_string(&Values::parse(reply.as_bytes()).unwrap()).unwrap()
+        let Reading { values, warnings, .. } = Reading::parse(reply.as_bytes()).unwrap();
+        serde_json::to_string(&Values { values, warnings }).unwrap()
     }
 
     #[test]
@@ -174,7 +229,7 @@ mod tests {
     #[test]
     fn odd_extras_cost_no_answer() {
         assert_eq!(
-            Values::parse(b"{\"values\": [1], \"warnings\": [\"20 \xb0C\"]}").unwrap().values.len(),
+            Reading::parse(b"{\"values\": [1], \"warnings\": [\"20 \xb0C\"]}").unwrap().values.len(),
             1
         );
         assert_eq!(rewritten(r#"{"values": [1], "warnings": {"a": 2}, "time": 3}"#), r#"{"values":[1.0]}"#);
@@ -186,15 +241,31 @@ mod tests {
         #[test]
         fn a_sound_reply_comes_back_whole(response in prop::num::f64::NORMAL, warning in r#"(NaN|inf|None|["\\ é])*"#) {
             let reply = Values { values: vec![Value(vec![response])], warnings: vec![warning] };
-            let parsed = Values::parse(&serde_json::to_vec(&reply).unwrap()).unwrap();
+            let parsed = Reading::parse(&serde_json::to_vec(&reply).unwrap()).unwrap();
             prop_assert_eq!((parsed.values, parsed.warnings), (reply.values, reply.warnings));
         }
     }
 
     #[test]
+    fn a_bad_entry_spoils_only_itself() {
+        let (deep, long) =
+            (format!("{}{}", "[".repeat(9_999), "]".repeat(9_999)), format!("{:?}", [0; 1_001]));
+        let messages = [r#""mesh failed""#, r#""NaN""#, r#"{"error": 3}"#, r#"["no", "no"]"#];
+        let mistakes = [r#""1.5""#, "true", r#"{"sag": 1}"#, "[[1, 2]]", r#""\ud800""#, &deep, &long];
+        for entry in messages.into_iter().chain(mistakes) {
+            let reply = format!(r#"{{"values": [1, {entry}, 3]}}"#);
+            assert_eq!(rewritten(&reply), r#"{"values":[1.0,null,3.0]}"#);
+            let reading = Reading::parse(reply.as_bytes()).unwrap();
+            assert_eq!(reading.misshapen, usize::from(mistakes.contains(&entry)), "{entry}");
+            assert!(entry.contains(&reading.unreadable.unwrap()));
+        }
+        assert_eq!(rewritten(r#"{"values": [[1, "no wake", {}]]}"#), r#"{"values":[[1.0,null,null]]}"#);
+    }
+
+    #[test]
     fn a_malformed_reply_names_the_place() {
-        assert_eq!(Values::parse(br#"{"values": [1, "2"]}"#).unwrap_err().field, "values[1]");
-        assert!(Values::parse(br#"{"values": [1, "\"#).is_err());
-        assert!(Values::parse(b"[[1]]").is_err());
+        assert_eq!(Reading::parse(br#"{"values": 2}"#).unwrap_err().field, "values");
+        assert!(Reading::parse(br#"{"values": [1, "\"#).is_err());
+        assert!(Reading::parse(b"[[1]]").is_err());
     }
 }

@@ -2,6 +2,7 @@
 
 use jiff::Timestamp;
 use ridgefit_core::data::Phase;
+use ridgefit_core::notice::Notice;
 use ridgefit_core::plan::Stage;
 use ridgefit_core::problem;
 use ridgefit_core::surrogate::Verdict;
@@ -113,10 +114,16 @@ pub struct JobView {
     pub phase: JobPhase,
     pub calls: Calls,
     pub warnings: Vec<String>,
+    /// The same warnings, each with a code for programs.
+    #[serde(default)]
+    #[schema(required)]
+    pub notices: Vec<Notice>,
     /// Why the job failed, and what to do about it.
     pub error: Option<String>,
     /// What holds the job up at this moment, other than ordinary calls.
     pub waiting: Option<String>,
+    /// The code of `waiting`, as a notice has one.
+    pub waiting_code: Option<String>,
     /// The job was cancelled, and waits for its answers in flight.
     pub cancelling: bool,
     /// The newest surrogate.
@@ -170,6 +177,10 @@ pub struct PlanView {
     /// About how many times the job waits for all its answers before it can go on.
     pub rounds: usize,
     pub warnings: Vec<String>,
+    /// The same warnings, each with a code for programs.
+    #[serde(default)]
+    #[schema(required)]
+    pub notices: Vec<Notice>,
     #[serde(flatten)]
     pub settings: Settings,
 }

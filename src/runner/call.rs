@@ -1,4 +1,4 @@
-//! What follows when a call goes wrong: wait, try again, give its points up, or fail the job.
+//! One try of a request. It waits out all that costs nothing: a cap, a busy evaluator, a refused connection.
 
 use std::convert::Infallible;
 use std::sync::Mutex;
@@ -10,7 +10,8 @@ use tokio::time::{Instant, sleep, sleep_until};
 use super::control::{Control, InFlight, TICK, Waiting};
 use super::halt::Halt;
 use super::licences::{Licence, Licences};
-use crate::evaluator::{CallError, Evaluator};
+use super::warning::Warning;
+use crate::evaluator::{CallError, Evaluator, Fault};
 
 /// How long an evaluator that has never answered may be unreachable. One more try can take 10 s.
 const FIRST_CONTACT: Duration = Duration::from_secs(8);
@@ -24,7 +25,8 @@ const TIMED_REQUESTS: f64 = 20.0;
 
 pub enum Outcome<T> {
     Replied(T),
-    GaveUp { topic: &'static str, reason: String },
+    Broken { fault: Fault, cause: String },
+    TimedOut,
 }
 
 /// Keeps a request counted as in flight, and its licence taken.
@@ -43,25 +45,10 @@ pub struct Caller<'a> {
 /// What the job's requests know together.
 struct Memory {
     has_answered: bool,
-    /// `Retry-After` holds back all of them.
-    not_before: Instant,
+    /// `Retry-After` holds back all of them, for this reason.
+    not_before: Option<(Instant, Warning)>,
     timed_requests: f64,
 }
-
-/// What one request has met so far.
-struct Setbacks {
-    busy: ExponentialBackoff,
-    unreachable: ExponentialBackoff,
-    unreachable_since: Option<Instant>,
-    broken: ExponentialBackoff,
-}
-
-enum Remedy {
-    Wait { pause: Duration, why: &'static str },
-    GiveUp { topic: &'static str, reason: String },
-}
-
-const BUSY: &str = "The evaluator is busy, and has asked the job to wait.";
 
 impl<'a> Caller<'a> {
     pub fn new(
@@ -70,32 +57,41 @@ impl<'a> Caller<'a> {
         licences: &'a Licences,
         has_answered: bool,
     ) -> Self {
-        let memory = Mutex::new(Memory { has_answered, not_before: Instant::now(), timed_requests: 0.0 });
+        let memory = Mutex::new(Memory { has_answered, not_before: None, timed_requests: 0.0 });
         Self { control, evaluator, licences, memory }
     }
 
     /// No point can be sent without the protocol's handshake, so giving that up fails the job.
     pub async fn prepare(&self) -> Result<(), Halt> {
-        if self.evaluator.is_prepared() {
-            return Ok(());
+        let (url, mut pauses, mut errors) = (self.evaluator.link.url(), pauses(30), 0);
+        let mut _waiting;
+        while !self.evaluator.is_prepared() {
+            let (fault, cause) = match self.call(0, || self.evaluator.prepare()).await?.0 {
+                Outcome::Replied(()) => break,
+                Outcome::Broken { fault, cause } => (fault, cause),
+                Outcome::TimedOut => (Fault::GatewayTimeout, "`evaluator.timeout_s` passed".into()),
+            };
+            errors += usize::from(fault != Fault::Cut);
+            if errors > fault.retries(self.evaluator.spec.retries()) {
+                return Err(Halt::Failed(format!(
+                    "The evaluator at {url} could not describe its model ({cause}). Mend that, then resume \
+                     the job."
+                )));
+            }
+            _waiting = self.control.waiting(&Warning::Outage { url: url.to_string(), cause });
+            self.unless_stopped(sleep(pauses.next().unwrap_or(TICK))).await?;
         }
-        match self.call(0, || self.evaluator.prepare()).await?.0 {
-            Outcome::Replied(()) => Ok(()),
-            Outcome::GaveUp { reason, .. } => Err(Halt::Failed(format!(
-                "The evaluator at {} could not describe its model. {reason} Mend that, then resume the job.",
-                self.evaluator.link.url()
-            ))),
-        }
+        Ok(())
     }
 
-    /// Tries `attempt` until it is answered or given up. When the job stops first, its points stay open.
+    /// Repeats `attempt` until the evaluator has taken it. When the job stops first, its points stay open.
     pub async fn call<T, F: Future<Output = Result<T, CallError>>>(
         &self,
         points: usize,
         attempt: impl Fn() -> F,
     ) -> Result<(Outcome<T>, Slot<'a>), Halt> {
-        let mut setbacks = Setbacks::new(self.evaluator.spec.retries());
-        let mut waiting = None;
+        let (mut while_busy, mut while_unreachable) = (pauses(10), pauses(2));
+        let (mut waiting, mut unreachable_since) = (None, None);
         loop {
             let licence = self.unless_stopped(self.take_turn()).await??;
             let slot = Slot { _in_flight: self.control.in_flight(points), _licence: licence };
@@ -106,116 +102,80 @@ impl<'a> Caller<'a> {
                 () = self.control.abandon.cancelled() => return Err(Halt::Stopped),
                 never = self.watch_call(started, waiting.take()) => match never {},
             };
-            let error = match result {
+            let (why, pause) = match result {
                 Ok(reply) => {
                     self.record_time(points, started.elapsed());
                     return Ok((Outcome::Replied(reply), slot));
                 }
-                Err(error) => error,
-            };
-            match self.remedy(error, started, &mut setbacks)? {
-                Remedy::GiveUp { topic, reason } => return Ok((Outcome::GaveUp { topic, reason }, slot)),
-                Remedy::Wait { pause, why } => {
-                    drop(slot);
-                    waiting = Some(self.control.waiting(why));
-                    metrics::counter!("ridgefit_request_retries_total").increment(1);
-                    self.unless_stopped(sleep(pause)).await?;
+                Err(CallError::Broken { fault, cause }) => {
+                    return Ok((Outcome::Broken { fault, cause }, slot));
                 }
-            }
+                Err(CallError::TimedOut) => return Ok((Outcome::TimedOut, slot)),
+                Err(CallError::Fatal(error)) => return Err(Halt::Failed(error)),
+                Err(CallError::Busy { cause, retry_after }) => {
+                    unreachable_since = None;
+                    (self.heed_busy(cause, retry_after), retry_after.or_else(|| while_busy.next()))
+                }
+                Err(CallError::Unreachable { cause, remedy }) => {
+                    let since = *unreachable_since.get_or_insert(started);
+                    (self.heed_unreachable(cause, remedy, since)?, while_unreachable.next())
+                }
+            };
+            drop(slot);
+            waiting = Some(self.control.waiting(&why));
+            metrics::counter!("ridgefit_request_retries_total").increment(1);
+            let pause = pause.unwrap_or(TICK).clamp(SHORTEST_PAUSE, LONGEST_RETRY_AFTER);
+            self.unless_stopped(sleep(pause)).await?;
         }
     }
 
-    fn remedy(&self, error: CallError, started: Instant, setbacks: &mut Setbacks) -> Result<Remedy, Halt> {
-        if !matches!(error, CallError::Unreachable(_)) {
-            setbacks.unreachable_since = None;
-        }
-        Ok(match error {
-            CallError::Fatal(error) => return Err(Halt::Failed(error)),
-            CallError::Busy { status, retry_after } => self.wait_while_busy(status, retry_after, setbacks),
-            CallError::Unreachable(cause) => self.wait_for_contact(&cause, started, setbacks)?,
-            CallError::Broken(cause) => match setbacks.broken.next() {
-                Some(pause) => Remedy::Wait { pause, why: "A request went wrong, and will be sent again." },
-                None => {
-                    let retries = self.evaluator.spec.retries();
-                    let reason = format!("A request went wrong, also after {retries} retries ({cause}).");
-                    Remedy::GiveUp { topic: "broken", reason }
-                }
-            },
-            CallError::TimedOut => {
-                let seconds = self.evaluator.spec.timeout_s.unwrap_or_default();
-                let reason = format!(
-                    "A request timed out after the {seconds} s of `evaluator.timeout_s`. It is not sent \
-                     again, since the solve may still be running."
-                );
-                Remedy::GiveUp { topic: "timeout", reason }
+    fn heed_busy(&self, cause: String, retry_after: Option<Duration>) -> Warning {
+        let why = Warning::Busy { cause };
+        self.control.note(&why);
+        if let Some(until) = retry_after.map(|pause| Instant::now() + pause.min(LONGEST_RETRY_AFTER)) {
+            let not_before = &mut self.memory.lock().unwrap().not_before;
+            if not_before.as_ref().is_none_or(|(earlier, _)| *earlier < until) {
+                *not_before = Some((until, why.clone()));
             }
-        })
+        }
+        why
     }
 
-    fn wait_while_busy(&self, status: u16, retry_after: Option<Duration>, setbacks: &mut Setbacks) -> Remedy {
-        let text = format!(
-            "The evaluator was busy (status {status}). The job waits whenever it is, honouring \
-             `Retry-After`, and no point fails. A lower `evaluator.concurrency` may help."
-        );
-        self.control.note("busy", text);
-        let Some(pause) = retry_after else {
-            return Remedy::Wait { pause: setbacks.busy.next().unwrap_or(TICK), why: BUSY };
-        };
-        let pause = pause.clamp(SHORTEST_PAUSE, LONGEST_RETRY_AFTER);
-        let mut memory = self.memory.lock().unwrap();
-        memory.not_before = memory.not_before.max(Instant::now() + pause);
-        Remedy::Wait { pause, why: BUSY }
-    }
-
-    fn wait_for_contact(
-        &self,
-        cause: &str,
-        started: Instant,
-        setbacks: &mut Setbacks,
-    ) -> Result<Remedy, Halt> {
-        let url = self.evaluator.link.url();
-        let since = *setbacks.unreachable_since.get_or_insert(started);
-        if self.memory.lock().unwrap().has_answered {
-            let text = format!(
-                "The evaluator at {url} was unreachable ({cause}). The job waits whenever it cannot connect, \
-                 and uses no budget meanwhile."
-            );
-            self.control.note("unreachable", text);
-        } else if since.elapsed() > FIRST_CONTACT {
-            let remedy = if cause.contains("certificate") {
-                "Give the service the certificate's authority with `--ca-file`, and use the name in the \
-                 certificate"
-            } else {
-                "Start the evaluator, or check that the service can reach that address"
-            };
+    /// An evaluator that was never there is more likely a wrong address than an outage.
+    fn heed_unreachable(&self, cause: String, remedy: &str, since: Instant) -> Result<Warning, Halt> {
+        let (url, has_answered) = (self.evaluator.link.url(), self.memory.lock().unwrap().has_answered);
+        if !has_answered && since.elapsed() > FIRST_CONTACT {
             let error =
                 format!("`evaluator.url`: cannot connect to {url} ({cause}). {remedy}, then resume the job.");
             return Err(Halt::Failed(error));
         }
-        let pause = setbacks.unreachable.next().unwrap_or(TICK);
-        Ok(Remedy::Wait { pause, why: "The evaluator cannot be reached. The job keeps trying." })
+        let why = Warning::Unreachable { url: url.to_string(), cause };
+        if has_answered {
+            self.control.note(&why);
+        }
+        Ok(why)
     }
 
     /// Waits for a licence, and for the end of any `Retry-After`.
     async fn take_turn(&self) -> Result<Option<Licence>, Halt> {
-        let not_before = || self.memory.lock().unwrap().not_before;
+        let held_back =
+            || self.memory.lock().unwrap().not_before.clone().filter(|(until, _)| *until > Instant::now());
         loop {
-            if not_before() > Instant::now() {
-                let _waiting = self.control.waiting(BUSY);
-                sleep_until(not_before()).await;
+            if let Some((until, why)) = held_back() {
+                let _waiting = self.control.waiting(&why);
+                sleep_until(until).await;
             }
             let mut acquiring =
                 std::pin::pin!(self.licences.acquire(self.evaluator.link.url().expose(), self.control.lease));
             let licence = match tokio::time::timeout(TICK, &mut acquiring).await {
                 Ok(licence) => licence?,
                 Err(_) => {
-                    let _waiting =
-                        self.control.waiting("The service's cap on calls to this evaluator is reached.");
+                    let _waiting = self.control.waiting(&Warning::CapReached);
                     acquiring.await?
                 }
             };
             self.control.surely_owner().await;
-            if not_before() <= Instant::now() {
+            if held_back().is_none() {
                 return Ok(licence);
             }
         }
@@ -236,22 +196,16 @@ impl<'a> Caller<'a> {
                 && elapsed > SHORTEST_SLOW_CALL
                 && elapsed.as_secs_f64() > SLOW_FACTOR * usual
             {
-                let text = format!(
-                    "A call was slow: it took over {} s, far longer than the usual {:.1?}. The job waits for \
-                     such calls. To give up on them, cancel it with `force` and resume it with \
-                     `evaluator.timeout_s`.",
-                    elapsed.as_secs(),
-                    Duration::from_secs_f64(usual)
-                );
-                self.control.note("slow", text);
-                let _waiting = self.control.waiting("A call is taking far longer than the others.");
+                let why = Warning::Slow { seconds: elapsed.as_secs(), usual: Duration::from_secs_f64(usual) };
+                self.control.note(&why);
+                let _waiting = self.control.waiting(&why);
                 return std::future::pending().await;
             }
             sleep(TICK).await;
         }
     }
 
-    /// A handshake has no points, and says nothing of how long they take.
+    /// A handshake or a check has no points that count, and stays out of the estimate.
     fn record_time(&self, points: usize, time: Duration) {
         if points == 0 {
             return;
@@ -266,17 +220,7 @@ impl<'a> Caller<'a> {
     }
 }
 
-impl Setbacks {
-    fn new(retries: usize) -> Self {
-        let pauses = |longest| {
-            let builder = ExponentialBuilder::new().with_min_delay(SHORTEST_PAUSE).with_jitter();
-            builder.with_max_delay(Duration::from_secs(longest))
-        };
-        Self {
-            busy: pauses(10).without_max_times().build(),
-            unreachable: pauses(2).without_max_times().build(),
-            unreachable_since: None,
-            broken: pauses(30).with_max_times(retries).build(),
-        }
-    }
+fn pauses(longest_seconds: u64) -> ExponentialBackoff {
+    let builder = ExponentialBuilder::new().with_min_delay(SHORTEST_PAUSE).with_jitter();
+    builder.with_max_delay(Duration::from_secs(longest_seconds)).without_max_times().build()
 }

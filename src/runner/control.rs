@@ -4,11 +4,13 @@ use std::collections::BTreeMap;
 use std::sync::{Mutex, MutexGuard};
 use std::time::Duration;
 
+use ridgefit_core::notice::Notice;
 use tokio::sync::watch;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
 
-use crate::store::{Lease, Progress, Standing};
+use super::warning::Warning;
+use crate::store::{Lease, Progress, Standing, StoredNotice};
 
 /// How often owners show that they live, and how often the ledger is searched for work.
 pub const TICK: Duration = Duration::from_secs(1);
@@ -25,8 +27,8 @@ pub struct Control {
     /// When the last good heartbeat was sent. It is `None` on SQLite, where nobody else can take the job.
     heard_at: watch::Sender<Option<Instant>>,
     progress: Mutex<Progress>,
-    /// Each reason for waiting, and how many requests wait for it.
-    waits: Mutex<BTreeMap<&'static str, usize>>,
+    /// The reasons for waiting, the newest last.
+    waits: Mutex<BTreeMap<u64, StoredNotice>>,
 }
 
 impl Control {
@@ -61,8 +63,7 @@ impl Control {
     }
 
     pub fn progress(&self) -> Progress {
-        let waiting =
-            self.waits.lock().unwrap().iter().find(|(_, count)| **count > 0).map(|(why, _)| why.to_string());
+        let waiting = self.waits.lock().unwrap().last_key_value().map(|(_, why)| why.clone());
         Progress { waiting, ..self.edit().clone() }
     }
 
@@ -70,17 +71,35 @@ impl Control {
         self.progress.lock().unwrap()
     }
 
-    /// Adds a warning to the job, in place of an earlier one on the same topic.
-    pub fn note(&self, topic: &str, text: String) {
-        if self.edit().notes.insert(topic.into(), text.clone()).is_none() {
-            tracing::warn!("{text}");
+    /// Adds a warning to the job, in place of an earlier one of its kind.
+    pub fn note(&self, warning: &Warning) {
+        self.note_as(warning.as_ref().into(), warning);
+    }
+
+    /// Adds a warning, unless the job has it already, or has `most` of its kind.
+    pub fn note_among(&self, warning: &Warning, most: usize) {
+        let free_key = {
+            let (notes, new) = (&self.edit().notes, stored(warning));
+            let mut keys = (1..=most).map(|number| format!("{} {number}", warning.as_ref()));
+            keys.find(|key| notes.get(key).is_none_or(|note| *note == new))
+        };
+        if let Some(key) = free_key {
+            self.note_as(key, warning);
         }
     }
 
-    /// Shows the reason in the job's `waiting`, for as long as the result lives.
-    pub fn waiting(&self, why: &'static str) -> Waiting<'_> {
-        *self.waits.lock().unwrap().entry(why).or_default() += 1;
-        Waiting { control: self, why }
+    fn note_as(&self, key: String, warning: &Warning) {
+        if self.edit().notes.insert(key, stored(warning)).is_none() {
+            tracing::warn!("{warning}");
+        }
+    }
+
+    /// Shows the reason in the job's `waiting`, for as long as the result lives and is the newest.
+    pub fn waiting(&self, why: &Warning) -> Waiting<'_> {
+        let mut waits = self.waits.lock().unwrap();
+        let number = waits.last_key_value().map_or(0, |(newest, _)| newest + 1);
+        waits.insert(number, stored(why));
+        Waiting { control: self, number }
     }
 
     /// Counts points as in flight, for as long as the result lives.
@@ -91,14 +110,18 @@ impl Control {
     }
 }
 
+fn stored(warning: &Warning) -> StoredNotice {
+    StoredNotice::Coded(Notice::of(warning))
+}
+
 pub struct Waiting<'a> {
     control: &'a Control,
-    why: &'static str,
+    number: u64,
 }
 
 impl Drop for Waiting<'_> {
     fn drop(&mut self) {
-        self.control.waits.lock().unwrap().entry(self.why).and_modify(|count| *count -= 1);
+        self.control.waits.lock().unwrap().remove(&self.number);
     }
 }
 

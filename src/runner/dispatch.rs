@@ -1,185 +1,237 @@
-//! Sends a round's requests, a few at a time. A request holds its slot until its answers are stored.
+//! Sends a round's requests, a few at a time: `triage` says which goes next, and `courier` takes it.
 
-use std::sync::Mutex;
+use std::time::{Duration, Instant};
 
 use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
-use ridgefit_core::data::Answer;
-use ridgefit_core::problem::Job;
 
-use super::call::{Caller, Outcome};
-use super::control::Control;
+use super::control::{Control, Waiting};
+use super::courier::{Courier, Delivery};
 use super::halt::Halt;
-use super::means::Means;
-use crate::evaluator::Evaluator;
-use crate::protocol::Values;
-use crate::store::{Answered, JobRecord, Request};
+use super::tally::Finding;
+use super::triage::{Next, Triage, Try};
+use super::warning::Warning;
+use crate::evaluator::Fault;
+use crate::store::Request;
 
-/// When this many points have failed and none has succeeded, the evaluator is taken to be broken.
-const FAILURES_AT_FIRST: usize = 10;
-/// How many of the evaluator's own warnings a job keeps, and how much of each.
-const EVALUATOR_WARNINGS: usize = 5;
-const WARNING_CHARACTERS: usize = 2_000;
+/// An evaluator that has given nothing but errors for this long, and this often, is broken and not down.
+const FIRST_ANSWER: Duration = Duration::from_secs(20);
+const FIRST_TRIES: usize = 6;
+
+/// A request, and how it last went wrong.
+type Open = (Request, Option<(Fault, String)>);
+
+enum Task {
+    Send(Try<Open>),
+    /// A check that the solver must really solve.
+    Examine(Try<Open>),
+    GiveUp(Open),
+    TakeBack(Vec<usize>),
+}
+
+enum Event {
+    Tried(Try<Open>, Delivery),
+    Opened(Vec<Request>),
+}
 
 pub struct Dispatcher<'a> {
-    means: Means<'a>,
     control: &'a Control,
-    evaluator: &'a Evaluator,
-    job: &'a Job,
-    caller: Caller<'a>,
-    tally: Mutex<Tally>,
-}
-
-struct Tally {
-    any_succeeded: bool,
-    failed_since_resume: usize,
-    last_reason: Option<String>,
-    /// How many outputs each value must have; 0 until that is known.
-    outputs: usize,
-}
-
-impl Tally {
-    fn looks_broken(&self) -> bool {
-        !self.any_succeeded && self.failed_since_resume >= FAILURES_AT_FIRST
-    }
+    courier: &'a Courier<'a>,
+    triage: Triage<Open>,
+    /// What last went wrong.
+    cause: String,
+    has_taken_back: bool,
+    waiting: Option<Waiting<'a>>,
 }
 
 impl<'a> Dispatcher<'a> {
-    pub fn new(
-        means: Means<'a>,
-        control: &'a Control,
-        evaluator: &'a Evaluator,
-        job: &'a Job,
-        record: &JobRecord,
-    ) -> Self {
-        let tally = Tally {
-            any_succeeded: record.calls.answered > 0,
-            failed_since_resume: record.calls.failed.saturating_sub(record.failed_before_resume),
-            last_reason: None,
-            outputs: record.output_count.max(job.outputs.len()),
-        };
-        let caller = Caller::new(control, evaluator, means.licences, record.calls.spent() > 0);
-        Self { means, control, evaluator, job, caller, tally: Mutex::new(tally) }
+    pub fn new(control: &'a Control, courier: &'a Courier<'a>) -> Self {
+        let spec = &courier.evaluator.spec;
+        let triage = Triage::new(spec.concurrency(), spec.retries());
+        Self { control, courier, triage, cause: String::new(), has_taken_back: false, waiting: None }
     }
 
     /// Succeeds when every request has its answers stored. Whatever stops it, it awaits those in flight.
-    pub async fn send(&self, requests: Vec<Request>) -> Result<(), Halt> {
-        if !requests.is_empty() {
-            self.caller.prepare().await?;
-        }
-        let mut unsent = requests.into_iter();
-        let mut in_flight = FuturesUnordered::new();
-        let (mut halt, mut _failing) = (None, None);
+    ///
+    /// Gives whether points of earlier rounds may have new answers too.
+    pub async fn send(mut self, requests: Vec<Request>) -> Result<bool, Halt> {
+        self.courier.caller.prepare().await?;
+        self.open(requests);
+        let (mut tasks, mut halt) = (FuturesUnordered::new(), None);
+        let courier = self.courier;
         loop {
-            // A slow success among the first points may yet clear the evaluator, so this only pauses.
-            while in_flight.len() < self.evaluator.spec.concurrency()
-                && halt.is_none()
-                && !self.tally.lock().unwrap().looks_broken()
-                && let Some(request) = unsent.next()
-            {
-                in_flight.push(self.deliver(request));
-            }
-            match in_flight.next().await {
-                Some(Err(reason)) if !matches!(halt, Some(Halt::Failed(_))) => {
-                    if matches!(reason, Halt::Failed(_)) {
-                        _failing = Some(
-                            self.control.waiting("The job is failing, and waits for its answers in flight."),
-                        );
+            let mut due = None;
+            // A slow success among the first points may yet clear the evaluator, so a finding only pauses.
+            while !self.control.stop.is_cancelled() && self.may_send() {
+                match self.triage.next(Instant::now()) {
+                    Next::Send(attempt) if self.triage.is_in_doubt() => {
+                        tasks.push(perform(courier, Task::Examine(attempt)));
                     }
+                    Next::Send(attempt) => tasks.push(perform(courier, Task::Send(attempt))),
+                    Next::GiveUp(open) => tasks.push(perform(courier, Task::GiveUp(open))),
+                    Next::Wait(time) => {
+                        due = time;
+                        break;
+                    }
+                    Next::Done => break,
+                }
+            }
+            if tasks.is_empty() && due.is_none() {
+                return self.conclude(halt).await;
+            }
+            if halt.is_none() {
+                self.show_waiting();
+            }
+            let event = tokio::select! {
+                Some(event) = tasks.next() => event,
+                () = tokio::time::sleep_until(due.unwrap_or_else(Instant::now).into()), if due.is_some() => continue,
+                () = self.control.stop.cancelled(), if due.is_some() => continue,
+            };
+            match event.and_then(|event| self.heed(event)) {
+                Ok(following) => tasks.extend(following.into_iter().map(|task| perform(courier, task))),
+                Err(reason) if !matches!(halt, Some(Halt::Failed(_))) => {
+                    let is_failing = matches!(reason, Halt::Failed(_));
+                    self.waiting = is_failing.then(|| self.control.waiting(&Warning::Failing));
                     self.control.stop.cancel();
                     halt = Some(reason);
                 }
-                Some(_) => {}
-                None => return halt.map_or_else(|| self.check_first_points(), Err),
+                Err(_) => {}
             }
         }
     }
 
-    async fn deliver(&self, request: Request) -> Result<(), Halt> {
-        let count = request.points.len();
-        let points = || request.points.iter().map(|point| point.physical(&self.job.space));
-        let (outcome, _slot) =
-            self.caller.call(count, || self.evaluator.evaluate(&request.key, points())).await?;
-        let answers = match outcome {
-            Outcome::Replied(values) => self.accept(values)?,
-            Outcome::GaveUp { topic, reason } => {
-                self.control.note(topic, format!("{reason} Its points count as failed."));
-                self.tally.lock().unwrap().last_reason = Some(reason);
-                vec![Answer::default(); count]
+    fn open(&mut self, requests: Vec<Request>) {
+        self.triage.add(requests.into_iter().map(|request| (request, None)));
+    }
+
+    fn may_send(&self) -> bool {
+        matches!(self.courier.tally().finding(), Finding::Sound | Finding::Doubtful)
+    }
+
+    /// Gives what must be done about the event, besides the next requests.
+    fn heed(&mut self, event: Event) -> Result<Vec<Task>, Halt> {
+        let (mut attempt, delivery) = match event {
+            Event::Tried(attempt, delivery) => (attempt, delivery),
+            Event::Opened(requests) => {
+                self.open(requests);
+                return Ok(Vec::new());
             }
         };
-        let failed = answers.iter().filter(|answer| answer.is_failure()).count();
-        let answers = request.places.iter().copied().zip(answers).collect();
-        let answered = Answered { lease: self.control.lease, key: request.key.clone(), answers };
-        self.control.heed(self.means.store.record(answered).await?);
-
-        metrics::counter!("ridgefit_calls_total", "outcome" => "answered").increment((count - failed) as u64);
-        metrics::counter!("ridgefit_calls_total", "outcome" => "failed").increment(failed as u64);
-        let mut tally = self.tally.lock().unwrap();
-        tally.any_succeeded |= failed < count;
-        tally.failed_since_resume += failed;
-        Ok(())
-    }
-
-    fn accept(&self, Values { values, warnings }: Values) -> Result<Vec<Answer>, Halt> {
-        let mut tally = self.tally.lock().unwrap();
-        for warning in warnings.iter().take(EVALUATOR_WARNINGS) {
-            tally.last_reason = Some(self.pass_on(warning));
-        }
-        let answers: Vec<Answer> = values.into_iter().map(|value| Answer(value.0)).collect();
-        let mut outputs = tally.outputs;
-        for answer in answers.iter().filter(|answer| !answer.is_failure()) {
-            if outputs == 0 {
-                outputs = answer.0.len();
-            } else if answer.0.len() != outputs {
-                return Err(self.wrong_output_count(answer, outputs));
+        let (now, is_check) = (Instant::now(), attempt.request.is_none());
+        let mut following = Vec::new();
+        match delivery {
+            Delivery::Answered => self.triage.answered(&attempt),
+            Delivery::Misshapen if is_check => {
+                self.courier.tally().notice_changed_form();
+                self.triage.came_back_empty(&attempt);
+            }
+            Delivery::Empty | Delivery::Misshapen => {
+                self.cause = self.last_reason();
+                if is_check || self.courier.tally().finding() == Finding::Doubtful {
+                    self.triage.doubt(now);
+                }
+                if is_check {
+                    self.triage.failed(attempt, Fault::Error, now);
+                } else {
+                    self.triage.came_back_empty(&attempt);
+                }
+            }
+            Delivery::Broken { fault, cause } => {
+                metrics::counter!("ridgefit_request_retries_total").increment(1);
+                attempt.request.iter_mut().for_each(|(_, last)| *last = Some((fault, cause.clone())));
+                self.cause = cause;
+                following.extend(self.triage.failed(attempt, fault, now).map(Task::GiveUp));
+                self.expect_a_first_answer(fault)?;
             }
         }
-        tally.outputs = outputs;
-        Ok(answers)
-    }
-
-    fn wrong_output_count(&self, answer: &Answer, expected: usize) -> Halt {
-        let source = if self.job.outputs.is_empty() { "earlier values had" } else { "`outputs` names" };
-        Halt::Failed(format!(
-            "The reply of the evaluator at {} is malformed. A value has {} outputs, and {source} {expected}: \
-             {}. Have it give the same outputs each time and resume the job, or submit one whose `outputs` \
-             match.",
-            self.evaluator.link.url(),
-            answer.0.len(),
-            self.evaluator.link.quote(format!("{:?}", answer.0).as_bytes()),
-        ))
-    }
-
-    /// Makes the first few distinct warnings of the evaluator the job's. A long one keeps both its ends.
-    fn pass_on(&self, warning: &str) -> String {
-        let mut characters: Vec<char> = self.evaluator.link.redact(warning).chars().collect();
-        if characters.len() > WARNING_CHARACTERS {
-            characters.splice(WARNING_CHARACTERS / 4..characters.len() - WARNING_CHARACTERS * 3 / 4, ['…']);
+        if self.triage.outage().is_some() && self.triage.is_in_doubt() {
+            let places = self.courier.tally().take_back();
+            self.has_taken_back |= !places.is_empty();
+            following.extend((!places.is_empty()).then_some(Task::TakeBack(places)));
         }
-        let text = format!("The evaluator says: {}", String::from_iter(characters));
-        let free_topic = {
-            let notes = &self.control.edit().notes;
-            let mut topics = (1..=EVALUATOR_WARNINGS).map(|number| format!("evaluator {number}"));
-            topics.find(|topic| notes.get(topic).is_none_or(|note| *note == text))
+        Ok(following)
+    }
+
+    /// A proxy whose solver is not up yet is waited for. An evaluator that only ever gives errors is not.
+    fn expect_a_first_answer(&self, fault: Fault) -> Result<(), Halt> {
+        let has_lasted =
+            |(since, tries): (Instant, _)| since.elapsed() > FIRST_ANSWER && tries >= FIRST_TRIES;
+        let remedy = match fault {
+            _ if self.courier.tally().has_worked() || !self.triage.outage().is_some_and(has_lasted) => {
+                return Ok(());
+            }
+            Fault::Cut => return Ok(()),
+            Fault::Error => "Check the evaluator and the bounds of the inputs",
+            Fault::GatewayTimeout => "Raise the proxy's timeout, such as nginx's `proxy_read_timeout`",
         };
-        if let Some(topic) = free_topic {
-            self.control.note(&topic, text.clone());
-        }
-        text
-    }
-
-    fn check_first_points(&self) -> Result<(), Halt> {
-        let tally = self.tally.lock().unwrap();
-        if !tally.looks_broken() {
-            return Ok(());
-        }
+        let (url, cause) = (self.url(), &self.cause);
         Err(Halt::Failed(format!(
-            "The first {} points all failed at {}. {} Check the evaluator and the bounds of the inputs, then \
-             resume the job with `retry_failed`, or without it to go on to other points.",
-            tally.failed_since_resume,
-            self.evaluator.link.url(),
-            tally.last_reason.as_deref().unwrap_or("The evaluator gave null for them.")
+            "Every request to {url} has gone wrong ({cause}). No point counts as failed for that. {remedy}, \
+             then resume the job."
         )))
     }
+
+    fn show_waiting(&mut self) {
+        let cause = || self.cause.clone();
+        let why = if self.triage.outage().is_some() {
+            let outage = Warning::Outage { url: self.url(), cause: cause() };
+            self.control.note(&outage);
+            Some(outage)
+        } else {
+            self.triage.is_held_up().then(|| Warning::Retrying { cause: cause() })
+        };
+        self.waiting = why.map(|why| self.control.waiting(&why));
+    }
+
+    /// Nothing is in flight, and nothing more will be sent.
+    async fn conclude(self, halt: Option<Halt>) -> Result<bool, Halt> {
+        let (url, reason, finding) = (self.url(), self.last_reason(), self.courier.tally().finding());
+        match (halt, finding) {
+            (Some(halt), _) => Err(halt),
+            (None, Finding::Misshapen) => {
+                let places = self.courier.tally().take_back();
+                self.courier.reissue(&places, self.courier.evaluator.spec.batch_size()).await?;
+                Err(Halt::Failed(format!(
+                    "The replies of the evaluator at {url} are malformed. {reason} Have it give the same \
+                     outputs for each point, as numbers, and resume the job. Or submit one whose `outputs` \
+                     match."
+                )))
+            }
+            _ if self.control.stop.is_cancelled() => Err(Halt::Stopped),
+            (None, Finding::NeverWorked(points)) => Err(Halt::Failed(format!(
+                "The first {points} points all failed at {url}. {reason} Check the evaluator and the bounds \
+                 of the inputs, then resume the job with `retry_failed`, or without it to go on to other \
+                 points."
+            ))),
+            (None, Finding::Sound | Finding::Doubtful) => Ok(self.has_taken_back),
+        }
+    }
+
+    fn last_reason(&self) -> String {
+        self.courier.tally().last_reason.clone().unwrap_or_else(|| "The evaluator gave null.".into())
+    }
+
+    fn url(&self) -> String {
+        self.courier.evaluator.link.url().to_string()
+    }
+}
+
+async fn perform(courier: &Courier<'_>, task: Task) -> Result<Event, Halt> {
+    Ok(match task {
+        Task::Send(attempt) => {
+            let delivery = match &attempt.request {
+                Some((request, _)) => courier.deliver(request).await?,
+                None => courier.check(false).await?,
+            };
+            Event::Tried(attempt, delivery)
+        }
+        Task::Examine(attempt) => Event::Tried(attempt, courier.check(true).await?),
+        Task::GiveUp((request, last)) => {
+            let (fault, cause) = last.expect("only a request that has failed is given up");
+            Event::Opened(courier.give_up(&request, fault, cause).await?)
+        }
+        Task::TakeBack(places) => {
+            Event::Opened(courier.reissue(&places, courier.evaluator.spec.batch_size()).await?)
+        }
+    })
 }

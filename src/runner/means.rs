@@ -1,5 +1,7 @@
 //! What the process lends to each job that it runs.
 
+use tokio::sync::Mutex;
+
 use super::licences::Licences;
 use super::pool::FitPool;
 use crate::access::{Outbound, Vault};
@@ -12,4 +14,6 @@ pub struct Means<'a> {
     pub vault: &'a Vault,
     pub pool: &'a FitPool,
     pub licences: &'a Licences,
+    /// Held by the one job that may compute among those under suspicion of killing the process.
+    pub suspects_turn: &'a Mutex<()>,
 }

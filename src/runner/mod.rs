@@ -1,10 +1,11 @@
 //! Owns jobs and runs them: plan a round, store it, send it, store the answers, and again.
 //!
-//! Start at `run`, the life of one job. `queue` finds the jobs to run and `owner` keeps them,
-//! `dispatch` sends a round, and `call` decides what follows when a call goes wrong.
+//! Start at `run`, the life of one job. `queue` finds the jobs to run, and `owner` keeps them. `dispatch` sends
+//! a round, in the order that `triage` gives. `courier` takes a request from its `call` to the ledger.
 
 mod call;
 mod control;
+mod courier;
 pub mod credentials;
 mod dispatch;
 mod halt;
@@ -12,8 +13,13 @@ mod licences;
 mod means;
 mod owner;
 mod pool;
+mod probation;
 mod queue;
 mod run;
+mod tally;
+mod triage;
+mod warning;
 
 pub use self::owner::{Capacity, Runner};
 pub use self::pool::Panicked;
+pub use self::warning::Warning;

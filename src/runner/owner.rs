@@ -37,6 +37,7 @@ pub struct Runner {
     /// Rings when a job has ended in this process.
     pub ended: Notify,
     licences: Licences,
+    suspects_turn: tokio::sync::Mutex<()>,
     pub(super) capacity: Capacity,
     pub(super) job_slots: Arc<Semaphore>,
     pub(super) owned: Mutex<HashMap<Lease, Arc<Control>>>,
@@ -55,6 +56,7 @@ impl Runner {
             vault,
             pool: FitPool::new(capacity.fit_threads),
             ended: Notify::new(),
+            suspects_turn: tokio::sync::Mutex::default(),
             capacity,
             job_slots: Arc::new(Semaphore::new(capacity.running_jobs)),
             owned: Mutex::default(),
@@ -130,8 +132,8 @@ impl Runner {
         self.owned.lock().unwrap().insert(lease, control.clone());
         let running = metrics::gauge!("ridgefit_jobs_running");
         running.increment(1);
-        let Self { store, outbound, vault, pool, licences, .. } = self;
-        match run(Means { store, outbound, vault, pool, licences }, &control).await {
+        let Self { store, outbound, vault, pool, licences, suspects_turn, .. } = self;
+        match run(Means { store, outbound, vault, pool, licences, suspects_turn }, &control).await {
             Ok(Some(JobState::Queued)) => tracing::info!("The job is handed back, to go on later."),
             Ok(Some(state)) => self.announce_end(lease.job, state),
             Ok(None) => tracing::info!("The job is no longer this owner's."),

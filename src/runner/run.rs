@@ -1,6 +1,7 @@
 //! The life of one job under one owner.
 
 use std::convert::Infallible;
+use std::ops::ControlFlow;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::Duration;
@@ -13,17 +14,18 @@ use ridgefit_core::problem::Job;
 use tokio::time::Instant;
 
 use super::control::{Control, TICK};
+use super::courier::Courier;
 use super::credentials;
 use super::dispatch::Dispatcher;
 use super::halt::Halt;
 use super::means::Means;
 use super::pool::Panicked;
+use super::probation::Probation;
+use super::warning::Warning;
 use crate::evaluator::Evaluator;
 use crate::protocol::{JobPhase, JobState};
-use crate::store::{Definition, Ending, JobRecord, Progress, Store, StoreError};
+use crate::store::{Definition, Ending, JobRecord, Progress, Request, Store, StoreError};
 
-/// A job that has lost this many owners in a row, and stored nothing meanwhile, may be what kills them.
-const MOST_TAKEOVERS: usize = 10;
 /// A heartbeat that takes longer is given up, for a new one on another connection.
 const BEAT_PATIENCE: Duration = Duration::from_secs(3);
 
@@ -48,55 +50,62 @@ pub async fn run(means: Means<'_>, control: &Control) -> Result<Option<JobState>
 
 async fn drive(means: Means<'_>, control: &Control, record: &JobRecord) -> Result<Ending, Halt> {
     let (store, id) = (means.store, record.id);
-    if record.takeovers >= MOST_TAKEOVERS {
-        return Err(Halt::Failed(format!(
-            "The service died {MOST_TAKEOVERS} times in a row while it ran this job, with no progress \
-             between. Look in its log for the cause, such as too little memory, then resume the job."
-        )));
-    }
+    let probation = Probation::new(means, control, record)?;
     let Definition { job, evaluator } = store.persist(|| store.definition(id)).await?.ok_or(Halt::Stopped)?;
     let job = Arc::new(job);
     let spec = evaluator.map(|stored| credentials::open(&stored, means.vault)).transpose()?;
     let inputs = job.space.inputs().len();
     let evaluator = spec.map(|spec| Evaluator::new(means.outbound.clone(), spec, inputs)).transpose()?;
-    let dispatcher =
-        evaluator.as_ref().map(|evaluator| Dispatcher::new(means, control, evaluator, &job, record));
+    let courier = evaluator.as_ref().map(|evaluator| Courier::new(means, control, evaluator, &job, record));
+    let batch_size = evaluator.as_ref().map(|evaluator| evaluator.spec.batch_size());
 
-    let mut history = History { rounds: Vec::new(), retried: record.calls.retried };
+    let mut history = Arc::new(History { rounds: Vec::new(), retried: record.calls.retried });
     loop {
-        let known = history.samples().count();
-        let requests = store.persist(|| store.unanswered(id, known)).await?;
-        if let Some(dispatcher) = &dispatcher {
-            dispatcher.send(requests).await?;
-        }
-        // Answers are read back, since a former owner may have stored some of them first.
-        let rounds = store.persist(|| store.rounds_after(id, &history)).await?;
-        history.rounds.extend(rounds);
-        note_failed_outputs(control, &job, &history);
-
-        let next;
-        (history, next) = plan(means, control, job.clone(), history).await?;
-        match next {
-            Next::End(ending) => return Ok(ending),
-            Next::Ask(round) => {
-                let batch_size = evaluator.as_ref().map(|evaluator| evaluator.spec.batch_size());
-                add_round(store, control, &job, &history, &round, batch_size).await?;
-            }
+        let requests = match probation.watch(advance(means, control, &job, &mut history, batch_size)).await? {
+            ControlFlow::Continue(requests) => requests,
+            ControlFlow::Break(ending) => return Ok(ending),
+        };
+        let courier = courier.as_ref().expect("only a job with an evaluator has rounds to send");
+        if Dispatcher::new(control, courier).send(requests).await? {
+            Arc::make_mut(&mut history).rounds.clear();
         }
     }
 }
 
-enum Next {
-    Ask(PlannedRound),
-    End(Ending),
+/// Gives the requests that await their answers, and plans a round if there are none.
+async fn advance(
+    means: Means<'_>,
+    control: &Control,
+    job: &Arc<Job>,
+    history: &mut Arc<History>,
+    batch_size: Option<usize>,
+) -> Result<ControlFlow<Ending, Vec<Request>>, Halt> {
+    let (store, id) = (means.store, control.lease.job);
+    loop {
+        let known = history.samples().count();
+        let requests = store.persist(|| store.unanswered(id, known)).await?;
+        if !requests.is_empty() {
+            return Ok(ControlFlow::Continue(requests));
+        }
+        // Answers are read back, since a former owner may have stored some of them first.
+        let rounds = store.persist(|| store.rounds_after(id, history)).await?;
+        Arc::make_mut(history).rounds.extend(rounds);
+        note_failed_outputs(control, job, history);
+        match plan(means, control, job.clone(), history.clone()).await? {
+            ControlFlow::Continue(round) => {
+                add_round(store, control, job, history, &round, batch_size).await?
+            }
+            ControlFlow::Break(ending) => return Ok(ControlFlow::Break(ending)),
+        }
+    }
 }
 
 async fn plan(
     means: Means<'_>,
     control: &Control,
     job: Arc<Job>,
-    history: History,
-) -> Result<(History, Next), Halt> {
+    history: Arc<History>,
+) -> Result<ControlFlow<Ending, PlannedRound>, Halt> {
     if control.stop.is_cancelled() {
         return Err(Halt::Stopped);
     }
@@ -104,11 +113,11 @@ async fn plan(
     let computing = means.pool.compute(move |cancel: &Cancel| {
         let started = Instant::now();
         let next = match plan::next(&job, &history, cancel)? {
-            Step::Ask(round) => Next::Ask(round),
-            Step::Finish(surrogate) => Next::End(Ending::succeeded(&surrogate)?),
+            Step::Ask(round) => ControlFlow::Continue(round),
+            Step::Finish(surrogate) => ControlFlow::Break(Ending::succeeded(&surrogate)?),
         };
         metrics::histogram!("ridgefit_fit_seconds").record(started.elapsed());
-        Ok((history, next))
+        Ok(next)
     });
     control.stop.run_until_cancelled(computing).await.ok_or(Halt::Stopped)??
 }
@@ -152,12 +161,7 @@ fn note_failed_outputs(control: &Control, job: &Job, history: &History) {
         .map(|(output, points)| format!("`{}` at {points}", job.output_name(output, count)))
         .collect();
     if !failures.is_empty() {
-        let text = format!(
-            "Of {} answered points, an output failed at some: {}.",
-            answered().count(),
-            failures.join(", ")
-        );
-        control.note("failed outputs", text);
+        control.note(&Warning::OutputsFailed { points: answered().count(), outputs: failures.join(", ") });
     }
 }
 

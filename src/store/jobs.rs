@@ -1,6 +1,7 @@
 //! What users do to jobs: create, read, cancel, reopen and delete them.
 
 use ridgefit_core::data::Sample;
+use ridgefit_core::notice::Notice;
 use serde_json::to_string as json;
 use sqlx::Row;
 
@@ -19,7 +20,7 @@ pub struct Idempotency {
 pub struct NewJob {
     pub definition: Definition,
     pub settings: Settings,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Notice>,
     pub expected_calls: usize,
     /// Runs that the user already has. They become the first round.
     pub given: Vec<Sample>,

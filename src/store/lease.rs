@@ -7,7 +7,7 @@ use sqlx::any::AnyRow;
 use sqlx::{AnyConnection, Row};
 
 use super::postgres::allow_upload;
-use super::record::{Outcome, count, from_json, from_word};
+use super::record::{Outcome, StoredNotice, count, from_json, from_word};
 use super::{Progress, Result, Store, now};
 use crate::protocol::{JobId, JobState, SurrogateId};
 
@@ -59,7 +59,7 @@ impl Ending {
             surrogate_ids: Vec::new(),
             verdict: worst.map(|validation| validation.verdict),
             nrmse: worst.map(|validation| validation.nrmse),
-            warnings: surrogate.warnings.clone(),
+            warnings: surrogate.notices.iter().cloned().map(StoredNotice::Coded).collect(),
         };
         Ok(Self::Succeeded { id: SurrogateId::fresh(), document: json(surrogate)?, outcome })
     }

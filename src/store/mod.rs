@@ -34,7 +34,7 @@ pub use self::jobs::{Idempotency, NewJob, Reopening};
 pub use self::lease::{Ending, Lease, Standing};
 pub use self::open::{Location, OpenError};
 pub use self::queue::SharedQueue;
-pub use self::record::{Definition, JobRecord, Progress, StoredEvaluator};
+pub use self::record::{Definition, JobRecord, Progress, StoredEvaluator, StoredNotice};
 pub use self::samples::{Request, StoredSample};
 pub use self::seats::Seat;
 pub use self::webhooks::Webhook;

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
+use ridgefit_core::notice::Notice;
 use ridgefit_core::problem::Job;
 use ridgefit_core::surrogate::Verdict;
 use serde::Deserialize;
@@ -27,6 +28,23 @@ pub struct StoredEvaluator {
     pub sealed_credentials: Option<String>,
 }
 
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(untagged)]
+pub enum StoredNotice {
+    Coded(Notice),
+    /// From a release that had no codes.
+    Sentence(String),
+}
+
+impl From<StoredNotice> for Notice {
+    fn from(stored: StoredNotice) -> Self {
+        match stored {
+            StoredNotice::Coded(notice) => notice,
+            StoredNotice::Sentence(message) => Self { code: "uncoded".into(), output: None, message },
+        }
+    }
+}
+
 /// What the job's owner reports.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -36,9 +54,11 @@ pub struct Progress {
     pub in_flight: usize,
     /// How long a request has lately taken.
     pub request_seconds: Option<f64>,
-    pub waiting: Option<String>,
-    /// Warnings by topic, so that a new one replaces an older one of its kind.
-    pub notes: BTreeMap<String, String>,
+    pub waiting: Option<StoredNotice>,
+    /// By code, so that a new one replaces an older one of its kind.
+    pub notes: BTreeMap<String, StoredNotice>,
+    /// The computations in a row that were begun and never ended, since their process died.
+    pub unfinished_computations: usize,
 }
 
 /// What a job's surrogates say, kept beside it so that a list of jobs need not read them.
@@ -48,7 +68,7 @@ pub struct Outcome {
     pub surrogate_ids: Vec<SurrogateId>,
     pub verdict: Option<Verdict>,
     pub nrmse: Option<f64>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<StoredNotice>,
 }
 
 #[derive(Clone, Debug)]
@@ -63,7 +83,7 @@ pub struct JobRecord {
     pub ended_at: Option<Timestamp>,
     pub settings: Settings,
     /// Those from submission.
-    pub warnings: Vec<String>,
+    pub warnings: Vec<StoredNotice>,
     pub progress: Progress,
     pub outcome: Outcome,
     pub error: Option<String>,

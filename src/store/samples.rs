@@ -1,5 +1,7 @@
 //! Rounds and their points. A round is committed, with its request keys, before any of it is sent.
 
+use std::collections::{BTreeSet, HashMap};
+
 use futures_util::TryStreamExt;
 use ridgefit_core::data::{Answer, History, Phase, PlannedRound, Point, Role, Round, Sample};
 use sqlx::any::AnyRow;
@@ -70,7 +72,7 @@ impl Store {
         );
         let mut rows = query.bind(job.to_string()).bind(from_place as i64).fetch(&self.reader);
         let mut requests: Vec<Request> = Vec::new();
-        let mut by_key = std::collections::HashMap::new();
+        let mut by_key = HashMap::new();
         while let Some(row) = rows.try_next().await? {
             // Retried points can lie between those of another request.
             let index = *by_key.entry(row.try_get::<String, _>("request_key")?).or_insert_with_key(|key| {
@@ -81,6 +83,47 @@ impl Store {
             requests[index].points.push(blob::to_point(row.try_get("point")?)?);
         }
         Ok(requests)
+    }
+
+    /// Makes these open or failed points into new requests, and takes the failures off the job's count.
+    ///
+    /// Gives `None` if the lease no longer holds.
+    pub async fn reissue(
+        &self,
+        lease: Lease,
+        places: &[usize],
+        batch_size: usize,
+        progress: &Progress,
+    ) -> Result<Option<Vec<Request>>> {
+        let mut transaction = self.writer.begin().await?;
+        if !lease::report(&mut transaction, lease, progress).await? {
+            return Ok(None);
+        }
+        let rows: Vec<i64> = places.iter().map(|&place| place as i64).collect();
+        let failures = ask_anew(&mut transaction, lease.job, &rows, batch_size).await?;
+        let query = sqlx::query("UPDATE jobs SET failed = failed - $2 WHERE id = $1");
+        query.bind(lease.job.to_string()).bind(failures).execute(&mut *transaction).await?;
+        transaction.commit().await?;
+
+        let places: BTreeSet<usize> = places.iter().copied().collect();
+        let mut requests = self.unanswered(lease.job, places.first().copied().unwrap_or(0)).await?;
+        requests.retain(|request| places.contains(&request.places[0]));
+        Ok(Some(requests))
+    }
+
+    /// The newest point to which the evaluator gave a value, with its key unless a batch shares that.
+    pub async fn last_answered(&self, job: JobId) -> Result<Option<(Point, Option<String>)>> {
+        let query = sqlx::query_as(
+            "SELECT point, request_key,
+                    (SELECT COUNT(*) FROM samples WHERE job_id = $1 AND request_key = newest.request_key)
+             FROM (SELECT point, request_key FROM samples WHERE job_id = $1 AND answer <> $2 AND role <> 'given'
+                   ORDER BY place DESC LIMIT 1) AS newest",
+        );
+        let query = query.bind(job.to_string()).bind(blob::from_answer(&Answer::default()));
+        let found: Option<(Vec<u8>, String, i64)> = query.fetch_optional(&self.reader).await?;
+        found
+            .map(|(point, key, sharing)| Ok((blob::to_point(&point)?, (sharing == 1).then_some(key))))
+            .transpose()
     }
 
     /// The rounds that follow those of `known`. All their points must have answers.
@@ -137,8 +180,8 @@ pub(super) async fn regroup_unanswered(
 ) -> Result<()> {
     let query =
         sqlx::query_scalar("SELECT place FROM samples WHERE job_id = $1 AND answer IS NULL ORDER BY place");
-    let places = query.bind(job.to_string()).fetch_all(&mut *connection).await?;
-    ask_anew(connection, job, &places, batch_size).await
+    let places: Vec<i64> = query.bind(job.to_string()).fetch_all(&mut *connection).await?;
+    ask_anew(connection, job, &places, batch_size).await.map(drop)
 }
 
 /// Makes the failed points unanswered again. Asking again is deliberate, so they get new keys.
@@ -151,7 +194,7 @@ pub(super) async fn reopen_failed(
         "SELECT place FROM samples WHERE job_id = $1 AND answer = $2 AND role <> 'given' ORDER BY place",
     );
     let query = query.bind(job.to_string()).bind(blob::from_answer(&Answer::default()));
-    let places = query.fetch_all(&mut *connection).await?;
+    let places: Vec<i64> = query.fetch_all(&mut *connection).await?;
     ask_anew(connection, job, &places, batch_size).await?;
     sqlx::query(
         "UPDATE jobs SET retried = retried + failed, failed = 0, failed_before_resume = 0 WHERE id = $1",
@@ -162,19 +205,25 @@ pub(super) async fn reopen_failed(
     Ok(())
 }
 
+/// Gives how many of the points had failed. One that has a value, as from a former owner, keeps it.
 async fn ask_anew(
     connection: &mut AnyConnection,
     job: JobId,
     places: &[i64],
     batch_size: usize,
-) -> Result<()> {
+) -> Result<i64> {
+    let (failure, mut failures) = (blob::from_answer(&Answer::default()), 0);
     for (place, key) in places.iter().zip(fresh_keys(batch_size)) {
-        let query = sqlx::query(
-            "UPDATE samples SET answer = NULL, request_key = $3 WHERE job_id = $1 AND place = $2",
+        let reopen =
+            sqlx::query("UPDATE samples SET answer = NULL WHERE job_id = $1 AND place = $2 AND answer = $3");
+        let reopen = reopen.bind(job.to_string()).bind(place).bind(&failure);
+        failures += reopen.execute(&mut *connection).await?.rows_affected() as i64;
+        let rekey = sqlx::query(
+            "UPDATE samples SET request_key = $3 WHERE job_id = $1 AND place = $2 AND answer IS NULL",
         );
-        query.bind(job.to_string()).bind(place).bind(key).execute(&mut *connection).await?;
+        rekey.bind(job.to_string()).bind(place).bind(key).execute(&mut *connection).await?;
     }
-    Ok(())
+    Ok(failures)
 }
 
 /// A key for each point, shared within a batch. Random keys stay distinct even after a backup is restored.

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use ridgefit_core::data::{Answer, History, Phase, PlannedRound, Point, Role, Sample};
+use ridgefit_core::notice::Notice;
 use ridgefit_core::problem::{Job, Space};
 use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection};
 use tempfile::TempDir;
@@ -34,6 +35,7 @@ macro_rules! on_both_databases {
 on_both_databases!(
     points_and_answers_come_back_bit_for_bit,
     a_round_keeps_its_keys_until_it_is_answered,
+    reissued_points_get_new_keys_and_no_value_is_taken_back,
     a_former_owner_can_add_nothing_but_answers,
     only_a_silent_owner_loses_its_job,
     cancelling_waits_for_the_owner_unless_forced,
@@ -56,7 +58,7 @@ fn new_job() -> NewJob {
     NewJob {
         settings: Settings::new(&job, None),
         definition: Definition { job, evaluator: None },
-        warnings: vec!["'); DROP TABLE jobs; --\0".into()],
+        warnings: vec![Notice::of("'); DROP TABLE jobs; --\0")],
         expected_calls: 0,
         given: Vec::new(),
         sealed_webhook: None,
@@ -110,7 +112,8 @@ async fn points_and_answers_come_back_bit_for_bit(store: Store) {
     assert_eq!([bits(&point.physical(&Space::unit(5))), bits(&answer.0)], [bits(&awkward), bits(&awkward)]);
     let stored = record(&store, id).await;
     assert_eq!((stored.calls, stored.output_count), (Calls { given: 250, ..Calls::default() }, 5));
-    assert_eq!((stored.warnings, stored.settings), (new_job().warnings, new_job().settings));
+    let warnings: Vec<Notice> = stored.warnings.into_iter().map(Into::into).collect();
+    assert_eq!((warnings, stored.settings), (new_job().warnings, new_job().settings));
     assert_eq!(store.definition(id).await.unwrap().unwrap().job, new_job().definition.job);
 }
 
@@ -132,6 +135,27 @@ async fn a_round_keeps_its_keys_until_it_is_answered(store: Store) {
     assert_eq!(calls, Calls { answered: 2, failed: 1, planned: 5, ..Calls::default() });
     let answered = store.samples(lease.job, 1, 10).await.unwrap();
     assert_eq!(answered.iter().map(|sample| sample.place).collect::<Vec<_>>(), [1, 4]);
+}
+
+async fn reissued_points_get_new_keys_and_no_value_is_taken_back(store: Store) {
+    let (lease, requests) = running(&store, 7, 2).await;
+    assert_eq!(store.last_answered(lease.job).await.unwrap(), None);
+    answer(&store, lease, &requests[0], &[1.0]).await;
+    answer(&store, lease, &requests[1], &[]).await;
+    assert_eq!(store.last_answered(lease.job).await.unwrap(), Some((requests[0].points[1].clone(), None)));
+
+    let progress = Progress::default();
+    for _ in 0..2 {
+        let new = store.reissue(lease, &[1, 2, 4, 5], 1, &progress).await.unwrap().unwrap();
+        assert_eq!(new.iter().map(|request| &request.places[..]).collect::<Vec<_>>(), [[2], [4], [5]]);
+        assert!(new.iter().all(|new| requests.iter().all(|old| old.key != new.key)));
+        let calls = record(&store, lease.job).await.calls;
+        assert_eq!(calls, Calls { answered: 2, failed: 1, planned: 7, ..Calls::default() });
+    }
+    answer(&store, lease, &requests[3], &[1.0]).await;
+    assert_eq!(store.last_answered(lease.job).await.unwrap().unwrap().1.as_ref(), Some(&requests[3].key));
+    let former = Lease { epoch: lease.epoch - 1, ..lease };
+    assert_eq!(store.reissue(former, &[3], 1, &progress).await.unwrap(), None);
 }
 
 async fn a_former_owner_can_add_nothing_but_answers(store: Store) {

@@ -8,6 +8,7 @@ mod decimals;
 mod error;
 mod layout;
 mod names;
+mod note;
 mod number;
 mod options;
 mod points;

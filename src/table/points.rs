@@ -5,6 +5,7 @@ use std::io::Read;
 use ridgefit_core::problem::Input;
 
 use super::error::TableError;
+use super::note::Note;
 use super::options::Dialect;
 use super::reader::Reader;
 use super::report::list;
@@ -56,7 +57,7 @@ impl<'a, R: Read> Points<'a, R> {
     }
 
     /// The rows and columns left out so far, and the names that matched only loosely.
-    pub fn notes(&self) -> Vec<String> {
+    pub fn notes(&self) -> Vec<Note> {
         let mut unused: Vec<&str> = self.reader.header.names.iter().map(String::as_str).collect();
         let mut respelled = Vec::new();
         for (input, column) in self.inputs.iter().zip(&self.columns) {
@@ -68,14 +69,13 @@ impl<'a, R: Read> Points<'a, R> {
         }
         unused.retain(|name| !name.is_empty());
 
-        let mut notes: Vec<String> = self.reader.dropped.notes().collect();
+        let mut notes: Vec<Note> = self.reader.dropped.notes().collect();
         if !unused.is_empty() {
-            notes
-                .push(format!("Ignored the columns that are not inputs of the surrogate: {}.", list(unused)));
+            notes.push(Note::ColumnsUnused { columns: list(unused) });
         }
         if !respelled.is_empty() {
             let (columns, inputs): (Vec<_>, Vec<_>) = respelled.into_iter().unzip();
-            notes.push(format!("Read {} as {}.", list(columns), list(inputs)));
+            notes.push(Note::ColumnsRespelled { columns: list(columns), inputs: list(inputs) });
         }
         notes
     }

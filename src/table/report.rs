@@ -1,5 +1,7 @@
 //! Tells what was left out of a table, in a few lines however long the table is.
 
+use super::note::Note;
+
 /// A message names this many lines or columns, and counts the rest.
 const SHOWN: usize = 8;
 
@@ -60,9 +62,9 @@ impl Dropped {
         self.0[index].1.add(line);
     }
 
-    pub fn notes(&self) -> impl Iterator<Item = String> {
+    pub fn notes(&self) -> impl Iterator<Item = Note> {
         self.0
             .iter()
-            .filter_map(|(reason, lines)| Some(format!("Dropped {}: {reason}.", lines.describe("row")?)))
+            .filter_map(|(reason, lines)| Some(Note::RowsNotData { rows: lines.describe("row")?, reason }))
     }
 }

@@ -9,6 +9,7 @@ use ridgefit_core::problem::{Input, Job, Scale, limits};
 use super::columns::{Columns, Tally};
 use super::error::{MAX_CELLS, TableError};
 use super::names::Header;
+use super::note::{Note, paragraph};
 use super::options::Selection;
 use super::reader::Reader;
 use super::report::{LineSet, list};
@@ -20,7 +21,7 @@ pub struct Runs {
     /// In the table's order, but with the failed runs last.
     pub samples: Vec<Sample>,
     /// Every row and column that was left out, and why.
-    pub notes: Vec<String>,
+    pub notes: Vec<Note>,
 }
 
 /// A line's number, and a value or NaN for each column.
@@ -47,12 +48,12 @@ pub fn read_runs(source: impl Read, selection: &Selection) -> Result<Runs, Table
 
     let columns = Columns { header: &header, tallies: &tallies, rows: &rows, responses: &named.responses };
     let (inputs, on_columns) = choose_inputs(&columns, &named)?;
-    let mut notes: Vec<String> = dropped.notes().chain(on_columns).collect();
+    let mut notes: Vec<Note> = dropped.notes().chain(on_columns).collect();
     let (answered, failed) = sort_rows(&header, rows, &inputs, &named.responses, &mut notes);
     if let Some(&column) =
         named.responses.iter().find(|&&column| answered.iter().all(|(_, row)| row[column].is_nan()))
     {
-        return Err(TableError::NoAnswers { column: header.label(column), notes: notes.join(" ") });
+        return Err(TableError::NoAnswers { column: header.label(column), notes: paragraph(&notes) });
     }
 
     let space = inputs.iter().map(|&column| input(&header, column, &answered, &named, &mut notes));
@@ -61,7 +62,7 @@ pub fn read_runs(source: impl Read, selection: &Selection) -> Result<Runs, Table
         return Err(TableError::NoInputs(format!(
             "The table has {} usable rows. {}",
             answered.len(),
-            notes.join(" ")
+            paragraph(&notes)
         )));
     }
     job.outputs = named.responses.iter().map(|&column| header.names[column].clone()).collect();
@@ -131,7 +132,7 @@ fn read_all(reader: &mut Reader<impl Read>) -> Result<(Rows, Vec<Tally>), TableE
 }
 
 /// The input columns, and notes on the others.
-fn choose_inputs(columns: &Columns, named: &Named) -> Result<(Vec<usize>, Vec<String>), TableError> {
+fn choose_inputs(columns: &Columns, named: &Named) -> Result<(Vec<usize>, Vec<Note>), TableError> {
     let Columns { header, tallies, .. } = columns;
     let mut inputs = Vec::new();
     let mut column_of_name = HashMap::new();
@@ -163,24 +164,21 @@ fn choose_inputs(columns: &Columns, named: &Named) -> Result<(Vec<usize>, Vec<St
         }
         inputs.push(column);
     }
-    let dropped = left_out.iter().map(|(reason, names)| {
-        format!("Dropped column{} {}: {reason}.", if names.len() == 1 { "" } else { "s" }, list(names))
+    let dropped = left_out.iter().map(|(reason, names)| Note::ColumnsDropped {
+        columns: list(names),
+        count: names.len(),
+        reason: reason.to_string(),
     });
     let notes = dropped.chain(note_on_late_inputs(header, &inputs, named)).collect();
     Ok((inputs, notes))
 }
 
 /// A second response that passes for an input would make the fit look far better than it is.
-fn note_on_late_inputs(header: &Header, inputs: &[usize], named: &Named) -> Option<String> {
+fn note_on_late_inputs(header: &Header, inputs: &[usize], named: &Named) -> Option<Note> {
     let &response = named.responses.iter().min()?;
     let is_late = |column: &&usize| **column > response && !named.is_input.contains_key(column);
     let late: Vec<_> = inputs.iter().filter(is_late).map(|&column| &header.names[column]).collect();
-    (!late.is_empty() && inputs[0] < response).then(|| {
-        format!(
-            "Taken as inputs, though they follow the response: {}. Name a result of the runs with `response` or `ignore`.",
-            list(late)
-        )
-    })
+    (!late.is_empty() && inputs[0] < response).then(|| Note::InputsAfterResponse { columns: list(late) })
 }
 
 /// The rows with a response, and those of failed runs. A row that lacks an input is dropped.
@@ -189,7 +187,7 @@ fn sort_rows(
     mut rows: Rows,
     inputs: &[usize],
     responses: &[usize],
-    notes: &mut Vec<String>,
+    notes: &mut Vec<Note>,
 ) -> (Rows, Rows) {
     let [mut incomplete, mut failed, mut partial] = <[LineSet; 3]>::default();
     let mut gaps = BTreeSet::new();
@@ -205,21 +203,9 @@ fn sort_rows(
         }
         gap.is_none()
     });
-    notes.extend(
-        incomplete
-            .describe("row")
-            .map(|rows| format!("Dropped {rows}: no value for an input, {}.", list(gaps))),
-    );
-    notes.extend(
-        failed
-            .describe("row")
-            .map(|rows| format!("Dropped {rows}: no response, so counted as a failed run.")),
-    );
-    notes.extend(
-        partial
-            .describe("row")
-            .map(|rows| format!("Some responses are missing in {rows}; the others are used.")),
-    );
+    notes.extend(incomplete.describe("row").map(|rows| Note::RowsIncomplete { rows, columns: list(gaps) }));
+    notes.extend(failed.describe("row").map(|rows| Note::RowsFailed { rows }));
+    notes.extend(partial.describe("row").map(|rows| Note::ResponsesMissing { rows }));
     rows.into_iter().partition(|(_, row)| given(row) > 0)
 }
 
@@ -228,7 +214,7 @@ fn input(
     column: usize,
     rows: &Rows,
     named: &Named,
-    notes: &mut Vec<String>,
+    notes: &mut Vec<Note>,
 ) -> Result<Input, TableError> {
     let values = || rows.iter().map(|(_, row)| row[column]);
     let (least, greatest) = (values().fold(f64::MAX, f64::min), values().fold(f64::MIN, f64::max));
@@ -238,15 +224,9 @@ fn input(
         return Err(TableError::LogOfNonPositive { column: header.label(column), low: low.min(least) });
     }
     if least < low || greatest > high {
-        let label = header.label(column);
-        notes.push(format!(
-            "The {label} runs from {least} to {greatest}, past its bounds. All its rows are used."
-        ));
+        notes.push(Note::ColumnPastBounds { column: header.label(column), least, greatest });
     } else if least == greatest && low < high {
-        notes.push(format!(
-            "The {} never varies, so the surrogate cannot know its effect.",
-            header.label(column)
-        ));
+        notes.push(Note::ColumnConstant { column: header.label(column) });
     }
     let input = Input { name: header.names[column].clone(), low, high, scale };
     // Values that differ only in their last bit leave no range to scale by.

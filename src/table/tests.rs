@@ -37,7 +37,7 @@ fn same(table: impl AsRef<[u8]>) -> String {
     let (runs, shown) = (read(&table), String::from_utf8_lossy(table.as_ref()));
     assert_eq!(values(&runs), VALUES, "{shown}");
     assert_eq!(runs.job, read(CLEAN).job, "{shown}");
-    runs.notes.join("\n")
+    super::note::paragraph(&runs.notes)
 }
 
 fn utf16(text: &str, to_bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
@@ -215,7 +215,7 @@ fn points_are_matched_by_name_and_keep_their_case_apart() {
     assert!(
         points.next_point().unwrap_err().to_string().starts_with("line 3, column `T` has no finite value")
     );
-    assert!(points.notes().concat().contains("`extra`"));
+    assert!(super::note::paragraph(&points.notes()).contains("`extra`"));
 
     let mut single = Points::open(&b"t\n7,5\n"[..], &inputs[..1], &Dialect::default()).unwrap();
     assert_eq!(single.next_point().unwrap(), Some((2, vec![7.5])));

@@ -44,7 +44,7 @@ pub fn routes() -> OpenApiRouter<Jobs> {
 }
 
 /// What a surrogate's page, or a part of it, is asked to show.
-#[derive(Deserialize)]
+#[derive(Clone, Deserialize)]
 struct Choice {
     output: Option<String>,
     /// The name of an input.

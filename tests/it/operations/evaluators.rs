@@ -1,12 +1,18 @@
 //! The evaluator restarts, hangs, or answers nonsense, and the job still ends as an unbroken one.
 
 use std::convert::Infallible;
+use std::sync::Arc;
 
 use axum::body::{Body, Bytes};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, stream};
+use rcgen::{BasicConstraints, CertificateParams, IsCa, KeyPair};
+use rustls::ServerConfig;
+use rustls::pki_types::PrivateKeyDer;
 use serde_json::json;
+use tokio_rustls::TlsAcceptor;
 
+use super::relay::Relay;
 use super::trial::{ANSWERED, ARRIVED, CONCURRENCY, Trial};
 use crate::support::{Call, Evaluator, Service, ridge, values};
 
@@ -69,4 +75,46 @@ async fn an_answer_without_end_fails_the_job_at_the_size_limit() {
     })
     .await;
     assert!(error.contains("limit") && error.contains(r#"{"values": [1,1,"#), "{error}");
+}
+
+/// A certificate for `localhost` as PEM, and a server that has it. `openssl req -x509` sets `is_ca`.
+fn self_signed(is_ca: bool, last_year: i32) -> (String, TlsAcceptor) {
+    let (mut fields, key) =
+        (CertificateParams::new(["localhost".into()]).unwrap(), KeyPair::generate().unwrap());
+    fields.is_ca = if is_ca { IsCa::Ca(BasicConstraints::Unconstrained) } else { IsCa::NoCa };
+    fields.not_after = rcgen::date_time_ymd(last_year, 1, 1);
+    let certificate = fields.self_signed(&key).unwrap();
+    #[expect(deprecated, reason = "ring is the provider that the service uses")]
+    let provider = Arc::new(rustls::crypto::ring::default_provider());
+    let config = ServerConfig::builder_with_provider(provider).with_safe_default_protocol_versions().unwrap();
+    let key = PrivateKeyDer::Pkcs8(key.serialize_der().into());
+    let config = config.with_no_client_auth().with_single_cert(vec![certificate.der().clone()], key).unwrap();
+    (certificate.pem(), Arc::new(config).into())
+}
+
+#[tokio::test]
+async fn a_self_signed_certificate_is_trusted_once_it_is_given_and_only_for_its_name_and_dates() {
+    let [leaf, authority, expired, stranger] = [(false, 4000), (true, 4000), (true, 2001), (true, 4000)]
+        .map(|(is_ca, year)| self_signed(is_ca, year));
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, [&*leaf.0, &authority.0, &expired.0].concat()).unwrap();
+    let service = Service::start_with(&["--ca-file", file.path().to_str().unwrap()]).await;
+    let evaluator = Evaluator::of(ridge);
+    let trial = async |(tls, host, words): (Option<&TlsAcceptor>, &str, &str)| {
+        let relay = Relay::to(&evaluator.url, tls.cloned()).await;
+        let url = format!("https://{host}:{}/evaluate", relay.url.port().unwrap());
+        let job = service.submit(&evaluator.job(json!({"evaluator": {"url": url}}))).await;
+        let job = service.ended(&job).await;
+        assert!(format!("{} {}", job["state"], job["error"]).contains(words), "{words} is not in {job:#}");
+    };
+    let cases = [
+        (Some(&leaf.1), "localhost", "succeeded"),
+        (Some(&authority.1), "localhost", "succeeded"),
+        (Some(&authority.1), "127.0.0.1", "subjectAltName"),
+        (Some(&expired.1), "localhost", "expired"),
+        (Some(&stranger.1), "localhost", "is self-signed). Save"),
+        (None, "localhost", "only http"),
+    ];
+    futures_util::future::join_all(cases.map(trial)).await;
+    assert_eq!(evaluator.count(), 2 * 40);
 }

@@ -2,6 +2,7 @@
 
 mod access;
 mod backup;
+mod chaos;
 mod crashes;
 mod databases;
 mod evaluators;

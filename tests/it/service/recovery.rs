@@ -3,11 +3,14 @@
 use std::collections::HashSet;
 
 use nix::sys::signal::Signal;
+use rand::rngs::ChaCha8Rng;
+use rand::{RngExt, SeedableRng};
+use reqwest::Method;
 use serde_json::{Value, json};
 
 use super::lifecycle::{HELD, submit_and_hold, wide_job};
 use super::{assert_mentions, repeats};
-use crate::support::{Evaluator, Process, Service, ridge, ridgefit};
+use crate::support::{Evaluator, Process, Reply, Service, ridge, ridgefit};
 
 /// The job must have the samples and surrogate of the same job run without a break.
 pub async fn assert_as_if_unbroken(service: &Service, id: &str, mut job: Value) {
@@ -115,6 +118,35 @@ async fn a_job_that_only_ever_loses_its_owner_is_failed() {
     evaluator.release();
     service.resume(&id, &json!({})).await.json(202);
     service.succeeded(&id).await;
+}
+
+#[tokio::test]
+async fn a_job_whose_fit_keeps_ending_the_process_is_failed_and_its_neighbour_is_not() {
+    let (mut service, evaluator) = (Service::start().await, Evaluator::of(ridge));
+    let neighbour = submit_and_hold(&service, &evaluator, &wide_job(&evaluator)).await;
+    let fit = service.request(Method::POST, &format!("/v1/fits?response={}", endless_responses()));
+    let fit = Reply::to(fit.header("Content-Type", "text/csv").body(endless_table())).await.json(202);
+    let id = fit["id"].as_str().unwrap();
+    for _ in 0..4 {
+        service.job_when(id, |job| job["phase"] == "fitting" && job["state"] == "running").await;
+        service.job_when(&neighbour, |job| job["calls"]["in_flight"] == 4).await;
+        service.restart().await;
+    }
+    assert_mentions(&service.ended(id).await["error"], &["died 3 times", "computed"]);
+    evaluator.release();
+    service.succeeded(&neighbour).await;
+}
+
+fn endless_responses() -> String {
+    (0..200).map(|output| format!("y{output}")).collect::<Vec<_>>().join(",")
+}
+
+/// Noise, of which a fit takes many minutes.
+fn endless_table() -> String {
+    let mut random = ChaCha8Rng::seed_from_u64(1);
+    let mut row = || (0..204).map(|_| random.random::<f32>().to_string()).collect::<Vec<_>>().join(",");
+    let rows: Vec<String> = (0..300).map(|_| row()).collect();
+    format!("a,b,c,d,{}\n{}\n", endless_responses(), rows.join("\n"))
 }
 
 #[tokio::test]

@@ -141,13 +141,11 @@ async fn a_region_that_fails_is_worked_around_and_counted() {
 async fn a_job_with_too_few_answers_fails_and_says_so() {
     let service = Service::start().await;
     for method in METHODS {
-        let evaluator = Evaluator::scripted(async |call: crate::support::Call| {
-            crate::support::values(&call, |x| (call.number < 2).then(|| ridge(x)))
-        });
+        let evaluator = Evaluator::of(|x| (x == [0.0; 5]).then(|| ridge(x)));
         let job = service.ended(&service.submit(&evaluator.job(json!({"method": method}))).await).await;
         assert_eq!(job["state"], "failed");
         assert_mentions(&job["error"], &["`retry_failed`"]);
-        assert!(evaluator.count() <= 40);
+        assert!(evaluator.count() <= 40 + 40 / 10, "more than the budget, and a check for ten failures");
     }
 }
 

@@ -27,6 +27,11 @@ pub fn values<T: Serialize>(call: &Call, function: impl Fn(&[f64]) -> T) -> Resp
     Json(json!({"values": values})).into_response()
 }
 
+/// Breaks the connection with no reply, by ending the task that serves it.
+pub fn reset() -> Response {
+    std::panic::resume_unwind(Box::new(()))
+}
+
 /// One request, as it arrived.
 #[derive(Clone, Debug)]
 pub struct Call {

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection};
 
-pub use self::evaluator::{Call, Evaluator, ridge, values};
+pub use self::evaluator::{Call, Evaluator, reset, ridge, values};
 pub use self::process::{Process, ridgefit};
 pub use self::service::{Reply, Service, client};
 

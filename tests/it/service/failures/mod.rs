@@ -1,5 +1,8 @@
 //! What a job does about each way in which a call can go wrong.
 
+mod outages;
+mod replies;
+
 use std::future::{pending, ready};
 use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
@@ -18,8 +21,8 @@ fn ridge_unless(odd: impl Fn(&Call) -> Option<Response> + Clone + Send + Sync + 
     Evaluator::scripted(move |call| ready(odd(&call).unwrap_or_else(|| values(&call, ridge))))
 }
 
-fn warns_of(text: &'static str) -> impl Fn(&Value) -> bool {
-    move |job| job["warnings"].to_string().contains(text)
+fn has_notice(code: &'static str) -> impl Fn(&Value) -> bool {
+    move |job| job["notices"].as_array().unwrap().iter().any(|notice| notice["code"] == code)
 }
 
 #[tokio::test]
@@ -36,6 +39,9 @@ async fn null_and_bare_nan_fail_their_points_with_no_retry() {
     let job = service.succeeded(&id).await;
     assert_eq!([&job["calls"]["answered"], &job["calls"]["failed"]], [37, 3]);
     assert_mentions(&job["warnings"], &["3 of 40 points failed", "the mesh folded"]);
+    for (place, code) in ["points_failed", "evaluator_says"].into_iter().enumerate() {
+        assert_eq!(job["notices"][place], json!({"code": code, "message": job["warnings"][place]}));
+    }
     assert_eq!((evaluator.count(), repeats(&evaluator).len()), (40, 0));
     let page = service.get(&format!("/v1/jobs/{id}/samples")).await.json(200);
     assert_eq!(
@@ -93,18 +99,19 @@ async fn a_busy_evaluator_is_waited_for_as_long_as_it_asks() {
 }
 
 #[tokio::test]
-async fn a_server_error_or_broken_connection_is_retried_and_then_given_up() {
+async fn a_server_error_or_broken_connection_is_retried_under_its_key_and_its_last_try_follows_another_point()
+{
     let broken = || Body::from_stream(futures_util::stream::iter([Ok("{\"val"), Err("cut")])).into_response();
     let evaluator = ridge_unless(move |call| match call.number {
         0 => Some(broken()),
-        1 | 38..=40 => Some((StatusCode::BAD_GATEWAY, "solver crashed").into_response()),
+        1 | 34 | 35 | 37 => Some((StatusCode::BAD_GATEWAY, "solver crashed").into_response()),
         _ => None,
     });
     let service = Service::start().await;
     let id = service.submit(&evaluator.job(json!({"evaluator": {"concurrency": 1, "retries": 2}}))).await;
     let job = service.succeeded(&id).await;
     assert_eq!([&job["calls"]["answered"], &job["calls"]["failed"]], [39, 1]);
-    assert_eq!(repeats(&evaluator).iter().map(|call| call.number).collect::<Vec<_>>(), [1, 2, 39, 40]);
+    assert_eq!(repeats(&evaluator).iter().map(|call| call.number).collect::<Vec<_>>(), [1, 3, 35, 37]);
     assert_mentions(&job["warnings"], &["502", "solver crashed"]);
 }
 
@@ -127,7 +134,9 @@ async fn an_evaluator_that_goes_away_later_is_waited_for() {
     let (service, mut evaluator) = (Service::start().await, Evaluator::of(ridge));
     let id = submit_and_hold(&service, &evaluator, &wide_job(&evaluator)).await;
     evaluator.stop();
-    let job = service.job_when(&id, |job| warns_of("unreachable")(job) && job["waiting"].is_string()).await;
+    let job = service
+        .job_when(&id, |job| has_notice("evaluator_unreachable")(job) && job["waiting"].is_string())
+        .await;
     assert_eq!([&job["calls"]["answered"], &job["calls"]["failed"]], [HELD, 0]);
 
     evaluator.release();
@@ -141,7 +150,7 @@ async fn an_evaluator_that_goes_away_later_is_waited_for() {
 async fn a_slow_call_is_warned_of_and_waited_for() {
     let (service, evaluator) = (Service::start().await, Evaluator::of(ridge));
     let id = submit_and_hold(&service, &evaluator, &wide_job(&evaluator)).await;
-    service.job_when(&id, warns_of("far longer")).await;
+    service.job_when(&id, has_notice("slow_call")).await;
     evaluator.release();
     assert_eq!(service.succeeded(&id).await["calls"]["failed"], 0);
     assert_eq!(evaluator.count(), 80);
@@ -169,8 +178,6 @@ async fn a_refusal_redirect_or_malformed_reply_fails_the_job_and_loses_no_answer
         (200, "<html>Welcome</html>"),
         (200, r#"{"value": [1]}"#),
         (200, r#"{"values": [1, 2]}"#),
-        (200, r#"{"values": ["1.5"]}"#),
-        (200, r#"{"values": [[1.5, 2.5]]}"#),
     ];
     let service = Service::start().await;
     for (status, body) in replies {
@@ -184,10 +191,7 @@ async fn a_refusal_redirect_or_malformed_reply_fails_the_job_and_loses_no_answer
         evaluator.release();
 
         let job = service.ended(&id).await;
-        assert_mentions(
-            job["error"].as_str().unwrap(),
-            &[if body.contains("[[") { "[1.5, 2.5]" } else { body }],
-        );
+        assert_mentions(job["error"].as_str().unwrap(), &[body]);
         assert_eq!([&job["calls"]["answered"], &job["calls"]["failed"]], [HELD + 3, 0]);
         service.resume(&id, &json!({})).await.json(202);
         assert_eq!(service.succeeded(&id).await["error"], Value::Null);

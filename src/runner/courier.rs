@@ -1,0 +1,207 @@
+//! Takes one request to the evaluator, and its answers to the ledger. It holds its slot until they are stored.
+
+use std::sync::{Mutex, MutexGuard};
+
+use ridgefit_core::data::{Answer, Point};
+use ridgefit_core::numerics::design::{in_ball, latin_hypercube, random};
+use ridgefit_core::problem::{Domain, Job};
+use uuid::Uuid;
+
+use super::call::{Caller, Outcome};
+use super::control::Control;
+use super::halt::Halt;
+use super::means::Means;
+use super::tally::Tally;
+use super::warning::Warning;
+use crate::evaluator::{Evaluator, Fault};
+use crate::protocol::Reading;
+use crate::store::{Answered, JobRecord, Request, Store};
+
+/// How many of the evaluator's own warnings a job keeps, and how much of each.
+const EVALUATOR_WARNINGS: usize = 5;
+const WARNING_CHARACTERS: usize = 2_000;
+
+pub enum Delivery {
+    /// At least one point has a value.
+    Answered,
+    /// Every point has failed, by the evaluator's word or by `timeout_s`.
+    Empty,
+    /// The same, since the values had the wrong form.
+    Misshapen,
+    /// Nothing is stored.
+    Broken { fault: Fault, cause: String },
+}
+
+pub struct Courier<'a> {
+    store: &'a Store,
+    control: &'a Control,
+    pub evaluator: &'a Evaluator,
+    job: &'a Job,
+    pub caller: Caller<'a>,
+    tally: Mutex<Tally>,
+}
+
+/// A value for each point of a request, and how many had the wrong form.
+struct Accepted {
+    answers: Vec<Answer>,
+    misshapen: usize,
+}
+
+impl<'a> Courier<'a> {
+    pub fn new(
+        means: Means<'a>,
+        control: &'a Control,
+        evaluator: &'a Evaluator,
+        job: &'a Job,
+        record: &JobRecord,
+    ) -> Self {
+        let caller = Caller::new(control, evaluator, means.licences, record.calls.spent() > 0);
+        Self {
+            store: means.store,
+            control,
+            evaluator,
+            job,
+            caller,
+            tally: Mutex::new(Tally::new(job, record)),
+        }
+    }
+
+    pub fn tally(&self) -> MutexGuard<'_, Tally> {
+        self.tally.lock().unwrap()
+    }
+
+    pub async fn deliver(&self, request: &Request) -> Result<Delivery, Halt> {
+        let count = request.points.len();
+        let points = || request.points.iter().map(|point| point.physical(&self.job.space));
+        let (outcome, _slot) =
+            self.caller.call(count, || self.evaluator.evaluate(&request.key, points())).await?;
+        let accepted = match self.accept(outcome, count) {
+            Ok(accepted) => accepted,
+            Err(broken) => return Ok(broken),
+        };
+        let (delivery, misshapen) = (accepted.delivery(), accepted.misshapen);
+        let answered = self.record(request, accepted.answers).await?;
+        self.tally().count(&request.places, answered, misshapen);
+        Ok(delivery)
+    }
+
+    /// Asks for a point that has worked, and drops the answer. Before any has, a random one must do.
+    ///
+    /// Its old key spares an evaluator that remembers keys the solve, unless the solver itself is in doubt.
+    pub async fn check(&self, must_solve: bool) -> Result<Delivery, Halt> {
+        let known = self.store.persist(|| self.store.last_answered(self.control.lease.job)).await?;
+        let (point, key) = known.unwrap_or_else(|| (self.random_point(), None));
+        let key = key.filter(|_| !must_solve).unwrap_or_else(|| Uuid::new_v4().to_string());
+        let points = || std::iter::once(point.physical(&self.job.space));
+        let (outcome, _slot) = self.caller.call(0, || self.evaluator.evaluate(&key, points())).await?;
+        let delivery = self.accept(outcome, 1).map_or_else(|broken| broken, |accepted| accepted.delivery());
+        if matches!(delivery, Delivery::Answered) {
+            self.tally().clear();
+        }
+        Ok(delivery)
+    }
+
+    /// Fails the request's points. One point may be what breaks a batch, so that gives a request for each.
+    pub async fn give_up(
+        &self,
+        request: &Request,
+        fault: Fault,
+        cause: String,
+    ) -> Result<Vec<Request>, Halt> {
+        let warning = match fault {
+            Fault::GatewayTimeout => Warning::GatewayTimeout { cause },
+            _ if request.places.len() == 1 => {
+                Warning::PointBreaksEvaluator { retries: self.evaluator.spec.retries(), cause }
+            }
+            _ => {
+                self.control.note(&Warning::BatchSplit { cause });
+                return self.reissue(&request.places, 1).await;
+            }
+        };
+        self.control.note(&warning);
+        self.record(request, vec![Answer::default(); request.places.len()]).await?;
+        Ok(Vec::new())
+    }
+
+    /// Opens these points again, at no cost to the budget.
+    pub async fn reissue(&self, places: &[usize], batch_size: usize) -> Result<Vec<Request>, Halt> {
+        let (lease, progress) = (self.control.lease, self.control.progress());
+        let requests =
+            self.store.persist(|| self.store.reissue(lease, places, batch_size, &progress)).await?;
+        requests.ok_or(Halt::Stopped)
+    }
+
+    /// Gives how many of the answers have a value.
+    async fn record(&self, request: &Request, answers: Vec<Answer>) -> Result<usize, Halt> {
+        let failed = answers.iter().filter(|answer| answer.is_failure()).count();
+        let answered = answers.len() - failed;
+        let answers = request.places.iter().copied().zip(answers).collect();
+        let (lease, key) = (self.control.lease, request.key.clone());
+        self.control.heed(self.store.record(Answered { lease, key, answers }).await?);
+        metrics::counter!("ridgefit_calls_total", "outcome" => "answered").increment(answered as u64);
+        metrics::counter!("ridgefit_calls_total", "outcome" => "failed").increment(failed as u64);
+        Ok(answered)
+    }
+
+    fn accept(&self, outcome: Outcome<Reading>, points: usize) -> Result<Accepted, Delivery> {
+        match outcome {
+            Outcome::Replied(reading) => Ok(self.sift(reading)),
+            Outcome::TimedOut => {
+                self.explain(&Warning::TimedOut {
+                    seconds: self.evaluator.spec.timeout_s.unwrap_or_default(),
+                });
+                Ok(Accepted { answers: vec![Answer::default(); points], misshapen: 0 })
+            }
+            Outcome::Broken { fault, cause } => Err(Delivery::Broken { fault, cause }),
+        }
+    }
+
+    /// A bad value fails only its own point.
+    fn sift(&self, Reading { values, warnings, unreadable, mut misshapen }: Reading) -> Accepted {
+        let link = &self.evaluator.link;
+        for text in warnings.iter().take(EVALUATOR_WARNINGS) {
+            let warning = Warning::EvaluatorSays(link.abridge(text, WARNING_CHARACTERS));
+            self.control.note_among(&warning, EVALUATOR_WARNINGS);
+            self.tally().last_reason = Some(warning.to_string());
+        }
+        if let Some(entry) = unreadable {
+            self.explain(&Warning::UnreadableValue { entry: link.quote(entry.as_bytes()) });
+        }
+        let mut answers: Vec<Answer> = values.into_iter().map(|value| Answer(value.0)).collect();
+        let expected = self.tally().outputs(&answers);
+        let mut miscounted = None;
+        for answer in answers.iter_mut().filter(|answer| !answer.is_failure() && answer.0.len() != expected) {
+            miscounted = Some(std::mem::take(answer).0);
+            misshapen += 1;
+        }
+        if let Some(responses) = miscounted {
+            let origin = if self.job.outputs.is_empty() { "other values have" } else { "`outputs` names" };
+            let value = link.quote(format!("{responses:?}").as_bytes());
+            self.explain(&Warning::WrongOutputCount { found: responses.len(), origin, expected, value });
+        }
+        Accepted { answers, misshapen }
+    }
+
+    fn explain(&self, why_points_fail: &Warning) {
+        self.control.note(why_points_fail);
+        self.tally().last_reason = Some(why_points_fail.to_string());
+    }
+
+    fn random_point(&self) -> Point {
+        let (inputs, mut random) = (self.job.space.dimension(), random(rand::random(), 0));
+        let draw = if self.job.domain == Domain::Ball { in_ball } else { latin_hypercube };
+        Point::from_unit(draw(1, inputs, &mut random).row(0))
+    }
+}
+
+impl Accepted {
+    fn delivery(&self) -> Delivery {
+        if !self.answers.iter().all(Answer::is_failure) {
+            Delivery::Answered
+        } else if self.misshapen > 0 {
+            Delivery::Misshapen
+        } else {
+            Delivery::Empty
+        }
+    }
+}

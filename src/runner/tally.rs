@@ -1,0 +1,116 @@
+//! Judges the replies that bring no value. One is the point's own answer, but many in a row may be a fault of
+//! the evaluator, such as an expired licence or a changed list of outputs.
+
+use std::cmp::Reverse;
+
+use ridgefit_core::data::Answer;
+use ridgefit_core::problem::Job;
+
+use crate::store::JobRecord;
+
+/// This many failed points in a row are suspicious, and this many values of the wrong form.
+const FAILURES_IN_A_ROW: usize = 10;
+const MISSHAPEN_IN_A_ROW: usize = 2;
+
+pub struct Tally {
+    answered: usize,
+    /// How many outputs each value must have; 0 until that is known.
+    outputs: usize,
+    /// The values that had the wrong form, under this owner.
+    misshapen: usize,
+    streak: Streak,
+    /// Why a point last failed, as a sentence.
+    pub last_reason: Option<String>,
+}
+
+/// The points that have failed since a value last came.
+#[derive(Default)]
+struct Streak {
+    failures: usize,
+    misshapen: usize,
+    /// A point that had worked has come back in the wrong form too.
+    has_changed_form: bool,
+    /// Of those that this owner stored.
+    places: Vec<usize>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Finding {
+    Sound,
+    /// Only a check can tell whether the evaluator still gives values.
+    Doubtful,
+    /// So many points have failed, and none has succeeded.
+    NeverWorked(usize),
+    /// The wrong form is the rule.
+    Misshapen,
+}
+
+impl Tally {
+    pub fn new(job: &Job, record: &JobRecord) -> Self {
+        let answered = record.calls.answered;
+        let since_resume = record.calls.failed.saturating_sub(record.failed_before_resume);
+        Self {
+            answered,
+            outputs: record.output_count.max(job.outputs.len()),
+            misshapen: 0,
+            streak: Streak { failures: if answered == 0 { since_resume } else { 0 }, ..Streak::default() },
+            last_reason: None,
+        }
+    }
+
+    pub fn has_worked(&self) -> bool {
+        self.answered > 0
+    }
+
+    /// How many outputs a value must have. The first reply with values settles it, by their majority.
+    pub fn outputs(&mut self, answers: &[Answer]) -> usize {
+        if self.outputs == 0 {
+            let values = answers.iter().filter(|answer| !answer.is_failure());
+            let mut counts: Vec<usize> = values.map(|answer| answer.0.len()).collect();
+            counts.sort_unstable_by_key(|&count| Reverse(count));
+            let majority = counts.chunk_by(|a, b| a == b).min_by_key(|same| Reverse(same.len()));
+            self.outputs = majority.map_or(0, |same| same[0]);
+        }
+        self.outputs
+    }
+
+    /// Counts a stored reply, which had `answered` values and `misshapen` entries of the wrong form.
+    pub fn count(&mut self, places: &[usize], answered: usize, misshapen: usize) {
+        self.answered += answered;
+        self.misshapen += misshapen;
+        if answered > 0 {
+            return self.clear();
+        }
+        self.streak.failures += places.len();
+        self.streak.misshapen += misshapen;
+        self.streak.places.extend(places);
+    }
+
+    /// A value has come, so the failures before it were the points' own.
+    pub fn clear(&mut self) {
+        self.streak = Streak::default();
+    }
+
+    pub fn notice_changed_form(&mut self) {
+        self.streak.has_changed_form = true;
+    }
+
+    /// The places of the failures that were not the points' own after all.
+    pub fn take_back(&mut self) -> Vec<usize> {
+        std::mem::take(&mut self.streak.places)
+    }
+
+    pub fn finding(&self) -> Finding {
+        let is_misshapen = self.streak.misshapen >= MISSHAPEN_IN_A_ROW;
+        let keeps_failing = self.streak.failures >= FAILURES_IN_A_ROW;
+        if self.streak.has_changed_form || is_misshapen && self.misshapen > self.answered {
+            Finding::Misshapen
+        } else if keeps_failing && !self.has_worked() {
+            Finding::NeverWorked(self.streak.failures)
+        } else if is_misshapen || keeps_failing {
+            Finding::Doubtful
+        } else {
+            Finding::Sound
+        }
+    }
+}
