@@ -7,6 +7,8 @@
 mod figures;
 mod plot;
 
+mod room;
+
 mod access;
 mod protocol;
 mod table;

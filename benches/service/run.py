@@ -5,11 +5,21 @@ import os
 
 from growth import growth
 from harness import Bench
+from memory import memory
 from speed import crowd, evaluate_rate, evaluate_under_fits, many_inputs, overhead, replicas
 
 BENCHMARKS = {
     benchmark.__name__: benchmark
-    for benchmark in [overhead, many_inputs, evaluate_rate, evaluate_under_fits, crowd, replicas, growth]
+    for benchmark in [
+        overhead,
+        many_inputs,
+        evaluate_rate,
+        evaluate_under_fits,
+        crowd,
+        replicas,
+        growth,
+        memory,
+    ]
 }
 
 

@@ -4,6 +4,7 @@ mod gate;
 mod guard;
 mod outbound;
 mod secret;
+pub mod server;
 mod session;
 mod trust;
 mod vault;

@@ -3,7 +3,6 @@
 use axum::extract::{RawQuery, Request, State};
 use axum::http::StatusCode;
 use axum::response::IntoResponse;
-use ridgefit_core::notice::Notice;
 use ridgefit_core::problem::field::shorten;
 use serde::Deserialize;
 use utoipa::IntoParams;
@@ -14,7 +13,7 @@ use super::jobs::accepted;
 use crate::jobs::Jobs;
 use crate::protocol::extract::{has_content_type, read_body};
 use crate::protocol::{FieldError, JobView, Problem};
-use crate::table::{Bounds, Decimal, Dialect, Runs, Selection, excerpt, read_runs};
+use crate::table::{Bounds, Decimal, Dialect, Selection, excerpt};
 
 /// A web page can send `text/plain` to any site, so that is not among them.
 const TABLE_TYPES: [&str; 2] = ["text/csv", "text/tab-separated-values"];
@@ -68,11 +67,7 @@ async fn fit_table(
         return Err(Problem::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, detail));
     }
     let selection = selection(&query.unwrap_or_default())?;
-    let read = tokio::task::spawn_blocking(move || read_runs(&body[..], &selection)).await;
-    let Runs { job, samples, notes } = read
-        .map_err(|error| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, error))?
-        .map_err(|error| Problem::new(StatusCode::UNPROCESSABLE_ENTITY, error))?;
-    Ok(accepted(jobs.submit_fit(job, samples, notes.iter().map(Notice::of).collect()).await?))
+    Ok(accepted(jobs.submit_fit(body, selection).await?))
 }
 
 fn selection(query: &str) -> Result<Selection, FieldError> {

@@ -52,6 +52,8 @@ fn describe_metrics() {
     describe_gauge!("ridgefit_jobs", "Jobs in the database, by state; the same on every replica");
     describe_gauge!("ridgefit_jobs_running", "Jobs that this process runs");
     describe_gauge!("ridgefit_calls_in_flight", "Calls that this process waits for");
+    describe_gauge!("ridgefit_memory_limit_bytes", "The memory that jobs and requests may take together");
+    describe_gauge!("ridgefit_memory_claimed_bytes", "The memory that they are estimated to take now");
     describe_counter!("ridgefit_jobs_ended_total", "Jobs that ended in this process, by state");
     describe_counter!("ridgefit_calls_total", "Calls whose outcome this process stored");
     describe_counter!("ridgefit_request_retries_total", "Requests sent again after an error");
@@ -125,6 +127,8 @@ async fn is_ready(jobs: &Jobs) -> bool {
 async fn scrape(State(jobs): State<Jobs>) -> impl IntoResponse {
     let (ready, counts) = tokio::join!(is_ready(&jobs), timeout(DATABASE_PATIENCE, jobs.count_by_state()));
     gauge!("ridgefit_ready").set(u8::from(ready));
+    gauge!("ridgefit_memory_limit_bytes").set(jobs.room().limit() as f64);
+    gauge!("ridgefit_memory_claimed_bytes").set(jobs.room().in_use() as f64);
     if let Ok(Ok(counts)) = counts {
         for (state, count) in counts {
             gauge!("ridgefit_jobs", "state" => state.word()).set(count as f64);

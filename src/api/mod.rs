@@ -12,6 +12,7 @@ mod umbridge;
 
 use axum::Router;
 use axum::http::{Method, StatusCode, Uri};
+use axum::middleware::from_fn_with_state;
 use axum::response::IntoResponse;
 use tower_http::catch_panic::CatchPanicLayer;
 use utoipa_axum::router::OpenApiRouter;
@@ -19,6 +20,7 @@ use utoipa_swagger_ui::{Config, SwaggerUi};
 
 use crate::jobs::{Jobs, JobsError};
 use crate::protocol::Problem;
+use crate::room::with_allowance;
 
 /// Every route and page. The caller puts the gate in front.
 pub fn router(jobs: Jobs) -> Router {
@@ -42,6 +44,7 @@ pub fn router(jobs: Jobs) -> Router {
         .layer(CatchPanicLayer::custom(|panic: Box<dyn std::any::Any + Send>| {
             Problem::from(JobsError::Panicked(panic.into())).into_response()
         }))
+        .layer(from_fn_with_state(jobs.room().clone(), with_allowance))
         .with_state(jobs)
 }
 

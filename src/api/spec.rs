@@ -23,12 +23,15 @@ const OF_ANY_ROUTE: [(&str, &str); 2] = [
     ("401", "The service has a token, and the request lacks it."),
     ("403", "The request's `Host` or `Origin` is not allowed."),
 ];
-const OF_THE_LEDGER: [(&str, &str); 1] = [("503", "The database is not available.")];
+const OF_THE_LEDGER: [(&str, &str); 2] = [
+    ("413", "The request needs more memory than the service has."),
+    ("503", "The database is not available, or the memory is in use."),
+];
 const OF_A_PARAMETER: [(&str, &str); 1] = [("400", "The query or the body cannot be read.")];
 const OF_AN_ID: [(&str, &str); 1] = [("404", "There is nothing with this id.")];
 const OF_A_BODY: [(&str, &str); 4] = [
     OF_A_PARAMETER[0],
-    ("413", "The body is too large."),
+    ("413", "The body is too large, or the request needs more memory than the service has."),
     ("415", "The body has another content type."),
     ("422", "A field is wrong. `detail` names it, with the cause and a remedy."),
 ];
@@ -55,7 +58,6 @@ pub fn complete(mut document: OpenApi) -> OpenApi {
 }
 
 fn add_common_problems(operation: &mut Operation, path: &str) {
-    add_problems(operation, &OF_THE_LEDGER);
     if operation.parameters.is_some() {
         add_problems(operation, &OF_A_PARAMETER);
     }
@@ -65,6 +67,7 @@ fn add_common_problems(operation: &mut Operation, path: &str) {
     if operation.request_body.is_some() {
         add_problems(operation, &OF_A_BODY);
     }
+    add_problems(operation, &OF_THE_LEDGER);
     // A handler declares only that a problem is its body, which utoipa would label as plain JSON.
     for (status, response) in &mut operation.responses.responses {
         if let RefOr::T(response) = response

@@ -7,11 +7,14 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::jobs::Jobs;
-use crate::protocol::extract::{Json, JsonOrDefault, Path, read_body};
+use crate::protocol::extract::{Json, Path, has_content_type, parse_body, read_body};
 use crate::protocol::{Problem, SurrogateId};
+use crate::room;
 
-/// Room for a distribution for each of 10⁵ inputs. A parsed body can take sixteen times its size.
+/// Room for a distribution for each of 10⁵ inputs.
 const BODY_BYTES: usize = 12 << 20;
+/// A parsed body can take so many times its size.
+const GROWTH: usize = 16;
 
 /// The request, from a body that may be left out.
 struct Asked(StatisticsRequest);
@@ -19,8 +22,8 @@ struct Asked(StatisticsRequest);
 impl<S: Sync> FromRequest<S> for Asked {
     type Rejection = Problem;
 
-    async fn from_request(request: Request, state: &S) -> Result<Self, Problem> {
-        let headers = request.headers().clone();
+    async fn from_request(request: Request, _: &S) -> Result<Self, Problem> {
+        let is_json = has_content_type(request.headers(), "application/json");
         let body = read_body(request).await?;
         if body.len() > BODY_BYTES {
             let detail = format!(
@@ -29,9 +32,12 @@ impl<S: Sync> FromRequest<S> for Asked {
             );
             return Err(Problem::new(StatusCode::PAYLOAD_TOO_LARGE, detail));
         }
-        let mut request = Request::new(body.into());
-        *request.headers_mut() = headers;
-        Ok(Self(JsonOrDefault::from_request(request, state).await?.0))
+        room::claim(GROWTH * body.len())?;
+        Ok(Self(if body.is_empty() {
+            StatisticsRequest::default()
+        } else {
+            parse_body(is_json, body).await?
+        }))
     }
 }
 
@@ -48,7 +54,9 @@ async fn statistics(
     Path(id): Path<SurrogateId>,
     Asked(request): Asked,
 ) -> Result<Json<Statistics>, Problem> {
-    let surrogate = jobs.surrogate(id).await?;
-    let statistics = jobs.compute(move |cancel| surrogate.statistics(&request, cancel)).await?;
+    let (samples, surrogate) = (request.samples, jobs.surrogate(id).await?);
+    let statistics = jobs
+        .draw_from(surrogate, samples, move |surrogate, cancel| surrogate.statistics(&request, cancel))
+        .await?;
     statistics.map(Json).map_err(|error| Problem::new(StatusCode::UNPROCESSABLE_ENTITY, error))
 }

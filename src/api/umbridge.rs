@@ -12,7 +12,8 @@ use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
 use crate::jobs::{Jobs, JobsError};
-use crate::protocol::extract::read_body;
+use crate::protocol::Problem;
+use crate::protocol::extract::{parse_body, read_body};
 use crate::protocol::umbridge::{
     Evaluation, Failure, Info, InputSizes, ModelInfo, OutputSizes, Product, Query, Support, VERSION,
 };
@@ -115,7 +116,7 @@ impl FromRequest<Jobs> for Asked {
     type Rejection = Failure;
 
     async fn from_request(request: Request, jobs: &Jobs) -> Result<Self, Failure> {
-        let query = Query::parse(&read_body(request).await.map_err(invalid)?).map_err(invalid)?;
+        let query: Query = parse_body(true, read_body(request).await?).await?;
         let id = query.name.parse().map_err(|_| no_model(&query.name))?;
         Ok(Self { surrogate: jobs.surrogate(id).await?, query })
     }
@@ -182,7 +183,17 @@ impl From<JobsError> for Failure {
     }
 }
 
-/// The protocol has no type for a server that cannot reach its database.
+impl From<Problem> for Failure {
+    fn from(problem: Problem) -> Self {
+        if problem.status == StatusCode::SERVICE_UNAVAILABLE {
+            Self::new(UNAVAILABLE, problem)
+        } else {
+            invalid(problem)
+        }
+    }
+}
+
+/// The protocol has no type for a server that is busy, or cannot reach its database.
 const UNAVAILABLE: &str = "Unavailable";
 
 impl IntoResponse for Failure {

@@ -8,11 +8,12 @@ use anyhow::Context;
 use axum::Router;
 use serde_json::{Value, json};
 use tokio::net::TcpListener;
+use tokio_util::sync::CancellationToken;
 use uuid::Uuid;
 
 use super::client::Client;
 use super::serve::{Options, Service};
-use crate::access::{Gate, GateArgs};
+use crate::access::{Gate, GateArgs, server};
 
 /// The service, and a client of it.
 pub async fn service(options: Options) -> anyhow::Result<(Service, Client)> {
@@ -28,7 +29,7 @@ pub async fn evaluator(router: Router) -> anyhow::Result<(String, Value)> {
     let (listener, token) = (free_port().await?, Uuid::new_v4().to_string());
     let address = listener.local_addr()?;
     let router = Gate::new(&gate(&token), address)?.protect(router);
-    tokio::spawn(axum::serve(listener, router).into_future());
+    tokio::spawn(server::serve(listener, router, CancellationToken::new()));
     Ok((format!("http://{address}/evaluate"), json!({"Authorization": format!("Bearer {token}")})))
 }
 

@@ -4,8 +4,10 @@ use std::net::SocketAddr;
 
 use anyhow::Context;
 use tokio::net::TcpListener;
+use tokio_util::sync::CancellationToken;
 
 use super::serve::{address, stop_signal};
+use crate::access::server;
 use crate::mock::{Mock, Options};
 
 const EXAMPLE: &str = "\
@@ -42,7 +44,7 @@ pub async fn run(Args { listen, options }: Args) -> anyhow::Result<()> {
     let announcement = format!("listening on http://{}\n", listener.local_addr()?);
     eprint!("{announcement}");
     tokio::select! {
-        served = axum::serve(listener, Mock::new(options).router()) => served?,
+        () = server::serve(listener, Mock::new(options).router(), CancellationToken::new()) => {}
         () = stopped => {}
     }
     Ok(())

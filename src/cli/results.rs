@@ -5,6 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
+use ridgefit_core::cancel::Cancel;
 use ridgefit_core::surrogate::Surrogate;
 use tempfile::NamedTempFile;
 
@@ -55,7 +56,7 @@ impl Results {
             write(path, &format!("{document}\n"), "the surrogate")?;
         }
         if let Some(path) = &self.report {
-            write(path, &web::report(surrogate), "the report")?;
+            write(path, &web::report(surrogate, &Cancel::default()), "the report")?;
         }
         if [&self.output, &self.report].into_iter().flatten().any(|path| path == "-" || path == "/dev/stdout")
         {

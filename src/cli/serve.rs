@@ -7,7 +7,6 @@ use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Context;
-use axum::serve::ListenerExt;
 use clap::builder::RangedU64ValueParser;
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
@@ -15,9 +14,10 @@ use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 use tracing_subscriber::EnvFilter;
 
-use crate::access::{Gate, GateArgs, Outbound, OutboundArgs, Secret, Vault, VaultArgs};
+use crate::access::{Gate, GateArgs, Outbound, OutboundArgs, Secret, Vault, VaultArgs, server};
 use crate::api;
 use crate::jobs::{Jobs, Setup};
+use crate::room::{Room, RoomArgs};
 use crate::runner::Capacity;
 use crate::store::Location;
 
@@ -82,6 +82,12 @@ pub struct Options {
     #[arg(long, env = "RIDGEFIT_FIT_THREADS", value_name = "N", value_parser = count(), help_heading = "Limits")]
     pub fit_threads: Option<usize>,
 
+    /// How long a client may send nothing, or take nothing of its answer, before its connection is closed
+    #[arg(long, env = "RIDGEFIT_STALL_SECONDS", default_value_t = server::STALL_SECONDS, value_name = "SECONDS", value_parser = clap::value_parser!(u64).range(1..=1_000_000), help_heading = "Limits")]
+    pub stall_seconds: u64,
+
+    #[command(flatten)]
+    pub room: RoomArgs,
     #[command(flatten)]
     pub gate: GateArgs,
     #[command(flatten)]
@@ -116,6 +122,8 @@ impl Options {
             max_queued_jobs: QUEUED_JOBS,
             max_calls_per_evaluator: None,
             fit_threads: None,
+            stall_seconds: server::STALL_SECONDS,
+            room: RoomArgs::default(),
             gate: GateArgs::default(),
             outbound: OutboundArgs::default(),
             vault: VaultArgs::default(),
@@ -135,6 +143,7 @@ impl Options {
                 calls_per_evaluator: self.max_calls_per_evaluator,
                 fit_threads: self.fit_threads.unwrap_or(processors.max(2)),
             },
+            room: Room::of_this_process(&self.room),
             max_queued_jobs: self.max_queued_jobs,
             resume_unfinished: self.resume_unfinished,
         })
@@ -147,7 +156,7 @@ pub struct Service {
     pub jobs: Jobs,
     drain: Duration,
     closing: CancellationToken,
-    server: JoinHandle<io::Result<()>>,
+    server: JoinHandle<()>,
 }
 
 impl Service {
@@ -156,10 +165,9 @@ impl Service {
         let gate = Gate::new(&options.gate, address)?;
         let jobs = Jobs::open(options.setup()?).await?;
         let closing = CancellationToken::new();
-        let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
-        let server = axum::serve(listener, gate.protect(api::router(jobs.clone())));
-        let server =
-            tokio::spawn(server.with_graceful_shutdown(closing.clone().cancelled_owned()).into_future());
+        let (router, stall) =
+            (gate.protect(api::router(jobs.clone())), Duration::from_secs(options.stall_seconds));
+        let server = tokio::spawn(server::serve_with(listener, router, stall, closing.clone()));
         let drain = Duration::from_secs(options.drain_seconds);
         Ok(Self { url: format!("http://{address}"), jobs, drain, closing, server })
     }

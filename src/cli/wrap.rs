@@ -14,7 +14,7 @@ use tokio_util::sync::CancellationToken;
 use super::console::{self, Usage};
 use super::job_file::JobFile;
 use super::serve::{address, stop_signal};
-use crate::access::{Gate, GateArgs};
+use crate::access::{Gate, GateArgs, server};
 use crate::wrap::{Options, SetupError, Wrap, router};
 
 /// After a signal, the time in which a second one ends the runs.
@@ -72,9 +72,7 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
     let stop = stop_signal();
     console::say(format_args!("listening on http://{}", listener.local_addr()?));
     let stopping = CancellationToken::new();
-    let server = axum::serve(listener, gate.protect(router(&wrap)))
-        .with_graceful_shutdown(stopping.clone().cancelled_owned());
-    let server = tokio::spawn(server.into_future());
+    let server = tokio::spawn(server::serve(listener, gate.protect(router(&wrap)), stopping.clone()));
 
     stop.await;
     stopping.cancel();

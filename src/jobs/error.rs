@@ -5,9 +5,11 @@ use ridgefit_core::plan::StrategyError;
 
 use crate::access::VaultError;
 use crate::protocol::{FieldError, JobId, Problem, SurrogateId};
+use crate::room::Shortage;
 use crate::runner::Panicked;
 use crate::runner::credentials::CredentialsError;
 use crate::store::StoreError;
+use crate::table::TableError;
 
 #[derive(Debug, thiserror::Error)]
 pub enum JobsError {
@@ -23,6 +25,10 @@ pub enum JobsError {
     NotEnded { id: JobId, action: &'static str },
     #[error("{0} jobs are queued, which is the limit. Submit this one later, or raise `--max-queued-jobs`.")]
     QueueFull(usize),
+    #[error(transparent)]
+    Shortage(#[from] Shortage),
+    #[error(transparent)]
+    Table(#[from] TableError),
     #[error("{0}")]
     NotReady(String),
     #[error(transparent)]
@@ -46,8 +52,9 @@ impl From<JobsError> for Problem {
     fn from(error: JobsError) -> Self {
         let status = match error {
             JobsError::Invalid(error) => return error.into(),
+            JobsError::Shortage(shortage) => return shortage.into(),
             JobsError::NoSuchJob(_) | JobsError::NoSuchSurrogate(_) => StatusCode::NOT_FOUND,
-            JobsError::Unworkable(_) => StatusCode::UNPROCESSABLE_ENTITY,
+            JobsError::Unworkable(_) | JobsError::Table(_) => StatusCode::UNPROCESSABLE_ENTITY,
             JobsError::NotEnded { .. } | JobsError::Vault(VaultError::WrongKey) => StatusCode::CONFLICT,
             JobsError::QueueFull(_) => StatusCode::TOO_MANY_REQUESTS,
             JobsError::NotReady(_) | JobsError::Store(StoreError::Unavailable(_)) => {

@@ -1,7 +1,9 @@
 //! Submit, cancel, resume: the one way in for routes, pages and commands.
 
+mod blocking;
 mod error;
 mod fingerprint;
+mod fit;
 mod resume;
 mod samples;
 mod submit;
@@ -11,7 +13,6 @@ mod webhook;
 
 use std::sync::Arc;
 
-use ridgefit_core::cancel::Cancel;
 use ridgefit_core::problem::Job;
 use tokio_util::sync::CancellationToken;
 
@@ -19,11 +20,14 @@ pub use self::error::JobsError;
 use self::surrogates::Cache;
 use crate::access::{Outbound, Vault};
 use crate::protocol::{JobFilter, JobId, JobList, JobRequest, JobState, JobView};
+use crate::room::{self, Room};
 use crate::runner::{Capacity, Runner, credentials};
 use crate::store::{Definition, JobRecord, Location, SharedQueue, Standing, Store};
 
 const USUAL_PAGE: usize = 250;
 const LONGEST_PAGE: usize = 1_000;
+/// What a request takes for each input of a job that it reads, checks or writes.
+const BYTES_PER_INPUT: usize = 400;
 
 type Result<T> = std::result::Result<T, JobsError>;
 
@@ -32,6 +36,7 @@ pub struct Setup {
     pub outbound: Outbound,
     pub vault: Vault,
     pub capacity: Capacity,
+    pub room: Room,
     pub max_queued_jobs: usize,
     /// Without it, unfinished jobs are cancelled at the start, so that they can be resumed with changes.
     pub resume_unfinished: bool,
@@ -53,7 +58,8 @@ impl Jobs {
             Location::Postgres(url) => Some(SharedQueue::open(url).await?),
             Location::File(_) => None,
         };
-        let runner = Runner::new(store, setup.outbound, setup.vault, setup.capacity);
+        let cache = Cache::new(setup.room.for_cache());
+        let runner = Runner::new(store, setup.outbound, setup.vault, setup.capacity, setup.room);
         if queue.is_none() {
             runner.reclaim_all().await?;
         }
@@ -64,7 +70,7 @@ impl Jobs {
         }
         tokio::spawn(runner.clone().work(queue));
         let (max_queued_jobs, closed) = (setup.max_queued_jobs, CancellationToken::new());
-        let jobs = Self { runner, cache: Cache::default(), max_queued_jobs, closed: closed.clone() };
+        let jobs = Self { runner, cache, max_queued_jobs, closed: closed.clone() };
         tokio::spawn(closed.run_until_cancelled_owned(jobs.clone().call_webhooks()));
         Ok(jobs)
     }
@@ -142,12 +148,8 @@ impl Jobs {
         Ok(())
     }
 
-    /// Runs a long computation on the fit pool. Dropping the future cancels it.
-    pub async fn compute<T: Send + 'static>(
-        &self,
-        work: impl FnOnce(&Cancel) -> T + Clone + Send + 'static,
-    ) -> Result<T> {
-        Ok(self.runner.pool.compute(work).await?)
+    pub fn room(&self) -> &Room {
+        &self.runner.room
     }
 
     fn store(&self) -> &Store {
@@ -159,19 +161,7 @@ impl Jobs {
     }
 
     async fn stored_definition(&self, id: JobId) -> Result<Definition> {
+        room::claim(self.record(id).await?.settings.input_count * BYTES_PER_INPUT)?;
         self.store().definition(id).await?.ok_or(JobsError::NoSuchJob(id))
-    }
-}
-
-/// For work that is too long for a thread that serves requests, but must not queue behind fits.
-async fn blocking<T: Send + 'static>(work: impl FnOnce() -> Result<T> + Send + 'static) -> Result<T> {
-    let span = tracing::Span::current();
-    match tokio::task::spawn_blocking(move || span.in_scope(work))
-        .await
-        .map_err(|error| error.try_into_panic())
-    {
-        Ok(result) => result,
-        Err(Ok(panic)) => Err(JobsError::Panicked(panic.into())),
-        Err(Err(cancelled)) => Err(JobsError::NotReady(cancelled.to_string())),
     }
 }

@@ -5,10 +5,12 @@ use std::collections::BTreeMap;
 use ridgefit_core::plan;
 use ridgefit_core::problem::{Job, limits};
 
-use super::{Jobs, JobsError, Result, blocking};
+use super::blocking::blocking;
+use super::{Jobs, JobsError, Result};
 use crate::access::VaultError;
 use crate::protocol::{Calls, EvaluatorSpec, FieldError, JobId, JobPhase, JobView, ResumeRequest, Settings};
 use crate::runner::credentials::{self, CredentialsError};
+use crate::runner::need_of;
 use crate::store::{Definition, Progress, Reopening, StoredEvaluator};
 
 impl Jobs {
@@ -19,7 +21,7 @@ impl Jobs {
             return Err(not_ended);
         }
         request.check_numbers()?;
-        self.check_room().await?;
+        self.check_queue().await?;
         let Definition { mut job, evaluator: stored } = self.stored_definition(id).await?;
         job.target_error = request.target_error.or(job.target_error).filter(|&target| target > 0.0);
         let evaluator = self.changed_evaluator(stored.as_ref(), request.evaluator.clone())?;
@@ -29,7 +31,7 @@ impl Jobs {
                 self.vet("evaluator.url", &evaluator.url()?).await?;
                 job.parallel_points = evaluator.parallel_points();
                 let request = request.clone();
-                job = blocking(move || with_new_budget(job, &request, record.calls)).await?;
+                job = blocking(move |_| with_new_budget(job, &request, record.calls)).await?;
             }
             None if request.budget.is_some() => {
                 let problem =
@@ -42,6 +44,7 @@ impl Jobs {
         let view = evaluator.as_ref().map(EvaluatorSpec::view).transpose()?;
         let batch_size = |settings: &Settings| settings.evaluator.as_ref().map(|view| view.batch_size);
         let settings = Settings::new(&job, view);
+        self.room().check(need_of(&settings, record.calls.given, record.output_count))?;
         let sealed = evaluator.map(|spec| credentials::seal(&spec, &self.runner.vault)).transpose()?;
         let reopening = Reopening {
             regroup: batch_size(&settings) != batch_size(&record.settings),

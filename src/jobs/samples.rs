@@ -5,14 +5,18 @@ use std::sync::Arc;
 use futures_util::{Stream, StreamExt, stream};
 use ridgefit_core::problem::Space;
 
-use super::{Jobs, Result, blocking};
+use super::blocking::blocking;
+use super::{Jobs, Result};
 use crate::protocol::{JobId, SamplePage, SampleRange, SampleView, Value};
+use crate::room;
 use crate::store::StoredSample;
 use crate::table::Writer;
 
 const USUAL_PAGE: u32 = 1_000;
 /// A page holds at most about this many numbers, but at least one sample.
 const PAGE_NUMBERS: usize = 500_000;
+/// As it is stored, as a number, and as text.
+const BYTES_PER_NUMBER: usize = 64;
 
 /// What turns stored samples into named columns.
 struct Columns {
@@ -22,8 +26,13 @@ struct Columns {
 }
 
 impl Columns {
+    /// The rest of a sample counts as a few numbers.
+    fn width(&self) -> usize {
+        self.space.inputs().len() + self.outputs.len() + 8
+    }
+
     fn longest_page(&self) -> usize {
-        (PAGE_NUMBERS / (self.space.inputs().len() + self.outputs.len() + 8)).max(1)
+        (PAGE_NUMBERS / self.width()).max(1)
     }
 
     fn input_names(&self) -> impl Iterator<Item = &String> {
@@ -61,14 +70,15 @@ impl Columns {
 
 impl Jobs {
     pub async fn samples(&self, id: JobId, range: SampleRange) -> Result<SamplePage> {
-        let columns = self.columns(id).await?;
-        let limit = (range.limit.unwrap_or(USUAL_PAGE) as usize).clamp(1, columns.longest_page());
+        let limit = range.limit.unwrap_or(USUAL_PAGE).max(1) as usize;
+        let columns = self.columns(id, limit).await?;
+        let limit = limit.min(columns.longest_page());
         let mut samples = self.store().samples(id, range.offset as usize, limit + 1).await?;
         let next = samples
             .get(limit)
             .map(|next| format!("/v1/jobs/{id}/samples?offset={}&limit={limit}", next.place));
         samples.truncate(limit);
-        blocking(move || {
+        blocking(move |_| {
             let samples = samples.into_iter().map(|sample| columns.view(sample)).collect();
             let inputs = columns.input_names().cloned().collect();
             Ok(SamplePage { inputs, outputs: columns.outputs, total: columns.samples, samples, next })
@@ -78,24 +88,29 @@ impl Jobs {
 
     /// A column for each input and output, with every digit. It is read a page at a time, as it is sent.
     pub async fn samples_csv(&self, id: JobId) -> Result<impl Stream<Item = Result<String>> + use<>> {
-        let (columns, store) = (Arc::new(self.columns(id).await?), self.store().clone());
+        let (columns, store) = (Arc::new(self.columns(id, usize::MAX).await?), self.store().clone());
         let header = columns.csv_header();
         let pages = stream::try_unfold(0, move |from_place| {
             let (columns, store) = (columns.clone(), store.clone());
             async move {
                 let samples = store.samples(id, from_place, columns.longest_page()).await?;
                 let Some(next_place) = samples.last().map(|last| last.place + 1) else { return Ok(None) };
-                blocking(move || Ok(Some((columns.csv_rows(&samples), next_place)))).await
+                blocking(move |_| Ok(Some((columns.csv_rows(&samples), next_place)))).await
             }
         });
         Ok(stream::iter([Ok(header)]).chain(pages))
     }
 
-    async fn columns(&self, id: JobId) -> Result<Columns> {
+    /// Also claims the memory for a page.
+    async fn columns(&self, id: JobId, longest_page: usize) -> Result<Columns> {
         let (record, job) = (self.record(id).await?, self.definition(id).await?);
         let count = record.output_count.max(job.outputs.len()).max(1);
         let outputs = (0..count).map(|output| job.output_name(output, count)).collect();
         let samples = record.calls.given + record.calls.answered + record.calls.failed;
-        Ok(Columns { space: job.space, outputs, samples })
+        let columns = Columns { space: job.space, outputs, samples };
+        room::claim(
+            longest_page.min(columns.longest_page()).min(samples) * columns.width() * BYTES_PER_NUMBER,
+        )?;
+        Ok(columns)
     }
 }

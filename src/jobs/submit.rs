@@ -1,17 +1,18 @@
 //! New jobs: checked, settled and stored before any call is spent.
 
-use ridgefit_core::data::Sample;
 use ridgefit_core::notice::{Notice, sentences};
 use ridgefit_core::plan::{self, Plan};
-use ridgefit_core::problem::Job;
+use ridgefit_core::problem::limits;
 
+use super::blocking::blocking;
 use super::fingerprint::fingerprint;
-use super::{Jobs, JobsError, Result, blocking};
+use super::{BYTES_PER_INPUT, Jobs, JobsError, Result};
 use crate::access::SecretUrl;
 use crate::protocol::{
     EvaluatorSpec, FieldError, JobId, JobRequest, JobView, PlanView, Settings, checked_job, parse_url,
 };
-use crate::runner::credentials;
+use crate::room;
+use crate::runner::{credentials, need_of};
 use crate::store::{Definition, Idempotency, NewJob, StoreError};
 
 const KEY_BYTES: usize = 255;
@@ -19,11 +20,12 @@ const KEY_BYTES: usize = 255;
 impl Jobs {
     /// A repeat under the same key gives the job that the first submission made.
     pub async fn submit(&self, request: JobRequest, idempotency_key: Option<String>) -> Result<JobView> {
+        claim_for_inputs(&request)?;
         let idempotency = idempotency_key.map(|key| idempotency(key, &request)).transpose()?;
         if let Some(earlier) = self.submitted_before(idempotency.as_ref()).await? {
             return self.get(earlier).await;
         }
-        self.check_room().await?;
+        self.check_queue().await?;
         let (evaluator, webhook) =
             (request.evaluator.clone().ok_or_else(no_evaluator)?, request.webhook.clone());
         let plan = self.settle(request).await?;
@@ -40,30 +42,19 @@ impl Jobs {
         self.create(new, idempotency.as_ref()).await
     }
 
-    /// Fits runs that the user already has. `job` is an `auto` job, and it makes no call.
-    pub async fn submit_fit(&self, job: Job, rows: Vec<Sample>, warnings: Vec<Notice>) -> Result<JobView> {
-        self.check_room().await?;
-        let job = Job { budget: 0, ..job };
-        let new = NewJob {
-            settings: Settings::new(&job, None),
-            expected_calls: 0,
-            definition: Definition { job, evaluator: None },
-            warnings,
-            given: rows,
-            sealed_webhook: None,
-            idempotency: None,
-        };
-        self.create(new, None).await
-    }
-
     /// What a job would cost. It needs no evaluator.
     pub async fn plan(&self, request: JobRequest) -> Result<PlanView> {
-        let evaluator = request.evaluator.clone();
+        claim_for_inputs(&request)?;
+        let evaluator = request.evaluator.as_ref().map(EvaluatorSpec::view);
         let plan = self.settle(request).await?;
+        let settings = Settings::new(&plan.job, evaluator.transpose()?);
+        let need = need_of(&settings, 0, 0);
+        self.room().check(need)?;
         let notices: Vec<Notice> = plan.warnings.iter().map(Notice::of).collect();
         Ok(PlanView {
             calls: expected_calls(&plan),
-            settings: Settings::new(&plan.job, evaluator.as_ref().map(EvaluatorSpec::view).transpose()?),
+            memory_bytes: need.memory.peak(),
+            settings,
             stages: plan.stages,
             rounds: plan.rounds,
             warnings: sentences(&notices),
@@ -78,7 +69,7 @@ impl Jobs {
         if let Some(webhook) = &request.webhook {
             self.vet("webhook", &parse_url("webhook", webhook)?).await?;
         }
-        blocking(move || Ok(plan::settle(checked_job(&request)?)?)).await
+        blocking(move |_| Ok(plan::settle(checked_job(&request)?)?)).await
     }
 
     pub(super) async fn vet(&self, field: &str, url: &SecretUrl) -> Result<()> {
@@ -86,14 +77,15 @@ impl Jobs {
         Ok(verdict.map_err(|refusal| FieldError::new(field, refusal.to_string()))?)
     }
 
-    pub(super) async fn check_room(&self) -> Result<()> {
+    pub(super) async fn check_queue(&self) -> Result<()> {
         if self.store().count_queued().await? >= self.max_queued_jobs {
             return Err(JobsError::QueueFull(self.max_queued_jobs));
         }
         Ok(())
     }
 
-    async fn create(&self, new: NewJob, idempotency: Option<&Idempotency>) -> Result<JobView> {
+    pub(super) async fn create(&self, new: NewJob, idempotency: Option<&Idempotency>) -> Result<JobView> {
+        self.room().check(need_of(&new.settings, new.given.len(), 0))?;
         let Some(id) = self.store().create(new).await? else {
             let earlier = self.submitted_before(idempotency).await?;
             let gone = || FieldError::new("Idempotency-Key", "its job was deleted just now. Submit again.");
@@ -124,6 +116,12 @@ fn idempotency(key: String, request: &JobRequest) -> Result<Idempotency> {
         return Err(FieldError::new("Idempotency-Key", problem).into());
     }
     Ok(Idempotency { key, fingerprint: fingerprint(request).map_err(StoreError::from)? })
+}
+
+/// A short request can stand for many inputs. One with too many is refused before any is made.
+fn claim_for_inputs(request: &JobRequest) -> Result<()> {
+    let inputs = request.inputs.as_ref().map(Vec::len).or(request.dimension);
+    Ok(room::claim(inputs.filter(|&inputs| inputs <= limits::INPUTS).unwrap_or(0) * BYTES_PER_INPUT)?)
 }
 
 fn expected_calls(plan: &Plan) -> usize {

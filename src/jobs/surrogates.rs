@@ -4,14 +4,16 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use moka::policy::EvictionPolicy;
+use ridgefit_core::cancel::Cancel;
+use ridgefit_core::problem::Memory;
 use ridgefit_core::surrogate::Surrogate;
 
-use super::{Jobs, JobsError, Result, blocking};
+use super::blocking::blocking;
+use super::{Jobs, JobsError, Result};
 use crate::protocol::{JobId, Prediction, PredictionRequest, SurrogateId};
+use crate::room::{self, Allowance};
 use crate::store::StoreError;
 
-/// The length of all cached documents. Parsed, they take about as much.
-const CACHE_BYTES: usize = 128 << 20;
 /// Another replica may have deleted a cached surrogate, so this often the database is asked.
 const RECHECK: Duration = Duration::from_secs(1);
 /// If the database takes longer to say, the cached surrogate is served.
@@ -32,19 +34,18 @@ struct Entry {
     bytes: usize,
 }
 
-impl Default for Cache {
-    fn default() -> Self {
+impl Cache {
+    /// `bytes` bounds the length of the cached documents. Parsed, they take no more.
+    pub fn new(bytes: usize) -> Self {
         // One that is larger than the cache displaces all others, and is not parsed again for every request.
-        let weight = |_: &SurrogateId, entry: &Entry| entry.bytes.min(CACHE_BYTES) as u32;
-        let parsed = moka::future::Cache::builder().max_capacity(CACHE_BYTES as u64).weigher(weight);
+        let weight = move |_: &SurrogateId, entry: &Entry| entry.bytes.min(bytes) as u32;
+        let parsed = moka::future::Cache::builder().max_capacity(bytes as u64).weigher(weight);
         Self {
             parsed: parsed.eviction_policy(EvictionPolicy::lru()).build(),
             checked: moka::future::Cache::builder().time_to_live(RECHECK).build(),
         }
     }
-}
 
-impl Cache {
     pub async fn forget(&self, ids: &[SurrogateId]) {
         for id in ids {
             self.parsed.invalidate(id).await;
@@ -59,14 +60,38 @@ impl Jobs {
 
     pub async fn evaluate(&self, id: SurrogateId, request: PredictionRequest) -> Result<Prediction> {
         let Entry { surrogate, bytes } = self.cached(id).await?;
+        room::claim(request.answer_size(&surrogate)?)?;
         if request.points.len() * bytes <= INLINE_WORK {
-            return Ok(request.answer(&surrogate)?);
+            return Ok(request.answer(&surrogate, &Cancel::default())?);
         }
-        blocking(move || Ok(request.answer(&surrogate)?)).await
+        blocking(move |cancel| Ok(request.answer(&surrogate, cancel)?)).await
+    }
+
+    /// Runs statistics on the fit pool, with room for so many draws. Dropping the future cancels it.
+    pub async fn draw_from<T: Send + 'static>(
+        &self,
+        surrogate: Arc<Surrogate>,
+        draws: Option<usize>,
+        work: impl FnOnce(&Surrogate, &Cancel) -> T + Clone + Send + 'static,
+    ) -> Result<T> {
+        let allowance = Allowance::current();
+        allowance.claim(Memory::of_statistics(
+            surrogate.space.inputs().len(),
+            surrogate.outputs.len(),
+            draws,
+        ))?;
+        let work = move |cancel: &Cancel| {
+            let _held = allowance;
+            work(&surrogate, cancel)
+        };
+        Ok(self.runner.pool.compute(work).await?)
     }
 
     /// The JSON text, which never changes.
     pub async fn surrogate_document(&self, id: SurrogateId) -> Result<String> {
+        let bytes = self.store().surrogate_size(id).await?.ok_or(JobsError::NoSuchSurrogate(id))?;
+        // The database's copy, the driver's, and the text or its parsed form.
+        room::claim(3 * bytes)?;
         self.store().surrogate_document(id).await?.ok_or(JobsError::NoSuchSurrogate(id))
     }
 
@@ -93,7 +118,7 @@ impl Jobs {
     async fn load(&self, id: SurrogateId) -> Result<Entry> {
         let document = self.surrogate_document(id).await?;
         let bytes = document.len();
-        let parse = move || {
+        let parse = move |_: &Cancel| {
             Ok(Surrogate::from_json(&document).map_err(|error| StoreError::Damaged(error.to_string()))?)
         };
         let entry = Entry { surrogate: Arc::new(blocking(parse).await?), bytes };

@@ -10,8 +10,9 @@ use ridgefit_core::problem::limits;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use super::Problem;
 use super::field::{self, shorten};
+use super::problem::Problem;
+use crate::room::{self, Allowance};
 
 /// A longer body is parsed on a blocking thread, so that other requests go on meanwhile.
 const INLINE_BYTES: usize = 256 << 10;
@@ -47,16 +48,41 @@ impl<T: DeserializeOwned + Default + Send + 'static, S: Sync> FromRequest<S> for
     }
 }
 
-async fn parse_body<T: DeserializeOwned + Send + 'static>(is_json: bool, body: Bytes) -> Result<T, Problem> {
+/// `is_json` says whether the body was labelled so.
+pub async fn parse_body<T: DeserializeOwned + Send + 'static>(
+    is_json: bool,
+    body: Bytes,
+) -> Result<T, Problem> {
     if !is_json {
         let detail = "`Content-Type`: this route takes JSON. Send `Content-Type: application/json`.";
         return Err(Problem::new(StatusCode::UNSUPPORTED_MEDIA_TYPE, detail));
     }
-    if body.len() <= INLINE_BYTES {
-        return Ok(field::from_slice(&body)?);
+    let (is_short, allowance) = (body.len() <= INLINE_BYTES, Allowance::current());
+    let parse = move || {
+        allowance.claim(parsed_size(&body).saturating_sub(body.len()))?;
+        Ok(field::from_slice(&body)?)
+    };
+    if is_short {
+        return parse();
     }
-    let parsed = tokio::task::spawn_blocking(move || field::from_slice(&body)).await;
-    Ok(parsed.map_err(|error| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, error))??)
+    tokio::task::spawn_blocking(parse)
+        .await
+        .map_err(|error| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, error))?
+}
+
+/// About what JSON takes once parsed: 8 bytes for a number, and an allocation for a list or an object. No
+/// request may have more of those than of points.
+fn parsed_size(json: &[u8]) -> usize {
+    let (mut numbers, mut allocations, mut previous) = (0, 0, b' ');
+    for &byte in json {
+        match byte {
+            b'[' | b'{' => allocations += 1,
+            b'0'..=b'9' if !matches!(previous, b'0'..=b'9' | b'.') => numbers += 1,
+            _ => {}
+        }
+        previous = byte;
+    }
+    8 * numbers + 64 * limits::POINTS.min(allocations)
 }
 
 /// Parameters such as `charset` are ignored.
@@ -65,36 +91,45 @@ pub fn has_content_type(headers: &HeaderMap, expected: &str) -> bool {
     given.split(';').next().is_some_and(|essence| essence.trim().eq_ignore_ascii_case(expected))
 }
 
-/// The whole body, unless it passes [`limits::BODY_BYTES`].
+/// The whole body, unless it passes [`limits::BODY_BYTES`] or there is no room for it and a parsed copy.
 pub async fn read_body(request: Request) -> Result<Bytes, Problem> {
-    let too_large = || {
-        let detail =
-            format!("The body passes the limit of {} MiB. Send less at once.", limits::BODY_BYTES >> 20);
-        Problem::new(StatusCode::PAYLOAD_TOO_LARGE, detail)
-    };
     let (Parts { headers, .. }, body) = request.into_parts();
     let declared = headers.get(header::CONTENT_LENGTH).and_then(|value| value.to_str().ok()?.parse().ok());
-    let declared: usize = declared.unwrap_or(0);
-    let waits_for_consent = headers.contains_key(header::EXPECT);
     let mut chunks = body.into_data_stream();
-    if declared > limits::BODY_BYTES {
+    let mut body = Vec::new();
+    if let Err(problem) = make_room(&mut body, declared.unwrap_or(0)) {
+        let waits_for_consent = headers.contains_key(header::EXPECT);
         if !waits_for_consent {
             discard(chunks);
         }
-        return Err(too_large());
+        return Err(problem);
     }
-    let mut body = Vec::with_capacity(declared.min(INLINE_BYTES));
     while let Some(chunk) = chunks.next().await {
         let chunk = chunk.map_err(|error| {
             Problem::new(StatusCode::BAD_REQUEST, format!("The body broke off: {error}. Send it again."))
         })?;
-        if body.len() + chunk.len() > limits::BODY_BYTES {
+        if let Err(problem) = make_room(&mut body, chunk.len()) {
             discard(chunks);
-            return Err(too_large());
+            return Err(problem);
         }
         body.extend_from_slice(&chunk);
     }
     Ok(body.into())
+}
+
+fn make_room(body: &mut Vec<u8>, more: usize) -> Result<(), Problem> {
+    let length = body.len().saturating_add(more);
+    if length > limits::BODY_BYTES {
+        let detail =
+            format!("The body passes the limit of {} MiB. Send less at once.", limits::BODY_BYTES >> 20);
+        return Err(Problem::new(StatusCode::PAYLOAD_TOO_LARGE, detail));
+    }
+    if length > body.capacity() {
+        let capacity = length.max(2 * body.capacity()).min(limits::BODY_BYTES);
+        room::claim(2 * (capacity - body.capacity()))?;
+        body.reserve_exact(capacity - body.len());
+    }
+    Ok(())
 }
 
 /// Many clients read no answer until they have sent everything, and would see only a broken pipe.

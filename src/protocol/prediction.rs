@@ -1,5 +1,6 @@
 //! The evaluator's protocol as a surrogate speaks it, with gradients and intervals.
 
+use ridgefit_core::cancel::Cancel;
 use ridgefit_core::problem::limits;
 use ridgefit_core::surrogate::{Model, Surrogate};
 use serde::{Deserialize, Serialize};
@@ -58,8 +59,7 @@ impl FromIterator<Vec<f64>> for ByOutput {
 }
 
 impl PredictionRequest {
-    pub fn answer(&self, surrogate: &Surrogate) -> Result<Prediction, FieldError> {
-        self.check_size(surrogate)?;
+    pub fn answer(&self, surrogate: &Surrogate, cancel: &Cancel) -> Result<Prediction, FieldError> {
         let mut prediction = Prediction {
             values: Vec::with_capacity(self.points.len()),
             gradients: self.gradient.then(Vec::new),
@@ -68,6 +68,7 @@ impl PredictionRequest {
         };
         let outputs = || surrogate.outputs.iter();
         for (index, point) in self.points.iter().enumerate() {
+            cancel.check().map_err(|cancelled| FieldError::new("", cancelled.to_string()))?;
             let unit = surrogate.locate(point).map_err(|error| {
                 FieldError::new(format!("points[{index}]"), format!("this point {error}"))
             })?;
@@ -88,12 +89,15 @@ impl PredictionRequest {
         Ok(prediction)
     }
 
-    fn check_size(&self, surrogate: &Surrogate) -> Result<(), FieldError> {
+    /// The bytes that the answer takes, as numbers and then as text. One that is past the limit is refused.
+    pub fn answer_size(&self, surrogate: &Surrogate) -> Result<usize, FieldError> {
         let slopes = if self.gradient { surrogate.space.inputs().len() } else { 0 };
         let per_point = surrogate.outputs.len() * (1 + slopes + 2 * usize::from(self.interval));
         let most = (limits::NUMBERS / per_point).max(1);
         if self.points.len() <= most {
-            return Ok(());
+            let lists =
+                1 + surrogate.outputs.len() * (usize::from(self.gradient) + usize::from(self.interval));
+            return Ok(self.points.len() * (48 * per_point + 64 * lists));
         }
         let problem =
             format!("the answer would pass {} numbers. Send at most {most} points at once.", limits::NUMBERS);

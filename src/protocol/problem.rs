@@ -5,7 +5,8 @@ use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::FieldError;
+use super::field::FieldError;
+use crate::room::Shortage;
 
 /// Why a request was refused (RFC 9457).
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema, thiserror::Error)]
@@ -42,6 +43,19 @@ impl From<FieldError> for Problem {
         let status = if error.is_syntax { StatusCode::BAD_REQUEST } else { StatusCode::UNPROCESSABLE_ENTITY };
         let problem = Self::new(status, &error);
         Self { field: Some(error.field).filter(|field| !field.is_empty()), ..problem }
+    }
+}
+
+impl From<Shortage> for Problem {
+    fn from(shortage: Shortage) -> Self {
+        let status = match shortage {
+            Shortage::JobTooLarge { .. } | Shortage::TooManyConnections { .. } => {
+                StatusCode::UNPROCESSABLE_ENTITY
+            }
+            Shortage::RequestTooLarge { .. } => StatusCode::PAYLOAD_TOO_LARGE,
+            Shortage::Busy { .. } => StatusCode::SERVICE_UNAVAILABLE,
+        };
+        Self::new(status, shortage)
     }
 }
 

@@ -4,7 +4,7 @@ use ridgefit_core::problem::limits;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::field::{self, Bounded, FieldError};
+use super::field::Bounded;
 
 /// A number, although the specification says text: the official client refuses `"1.0"`.
 pub const VERSION: f64 = 1.0;
@@ -31,12 +31,6 @@ pub struct Query {
     /// For `/ApplyJacobian`: an entry for each input.
     #[serde(default, deserialize_with = "vector")]
     pub vec: Vec<f64>,
-}
-
-impl Query {
-    pub fn parse(body: &[u8]) -> Result<Self, FieldError> {
-        field::from_slice(body)
-    }
 }
 
 fn vector<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Vec<f64>, D::Error> {

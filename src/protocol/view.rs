@@ -176,6 +176,8 @@ pub struct PlanView {
     pub stages: Vec<Stage>,
     /// About how many times the job waits for all its answers before it can go on.
     pub rounds: usize,
+    /// The most memory that the service expects the job to take, if it has no more outputs than it names.
+    pub memory_bytes: usize,
     pub warnings: Vec<String>,
     /// The same warnings, each with a code for programs.
     #[serde(default)]

@@ -5,6 +5,7 @@ use ridgefit_core::plan::StrategyError;
 use super::credentials::CredentialsError;
 use super::pool::Panicked;
 use crate::protocol::FieldError;
+use crate::room::Shortage;
 use crate::store::StoreError;
 
 pub enum Halt {
@@ -23,4 +24,4 @@ macro_rules! fails_the_job {
     )*};
 }
 
-fails_the_job!(StoreError, CredentialsError, FieldError, Panicked, StrategyError);
+fails_the_job!(StoreError, CredentialsError, FieldError, Panicked, Shortage, StrategyError);

@@ -5,6 +5,7 @@ use tokio::sync::Mutex;
 use super::licences::Licences;
 use super::pool::FitPool;
 use crate::access::{Outbound, Vault};
+use crate::room::Room;
 use crate::store::Store;
 
 #[derive(Clone, Copy)]
@@ -13,6 +14,7 @@ pub struct Means<'a> {
     pub outbound: &'a Outbound,
     pub vault: &'a Vault,
     pub pool: &'a FitPool,
+    pub room: &'a Room,
     pub licences: &'a Licences,
     /// Held by the one job that may compute among those under suspicion of killing the process.
     pub suspects_turn: &'a Mutex<()>,

@@ -3,6 +3,7 @@
 //! Start at `run`, the life of one job. `queue` finds the jobs to run, and `owner` keeps them. `dispatch` sends
 //! a round, in the order that `triage` gives. `courier` takes a request from its `call` to the ledger.
 
+mod admission;
 mod call;
 mod control;
 mod courier;
@@ -20,6 +21,7 @@ mod tally;
 mod triage;
 mod warning;
 
+pub use self::admission::need_of;
 pub use self::owner::{Capacity, Runner};
 pub use self::pool::Panicked;
 pub use self::warning::Warning;

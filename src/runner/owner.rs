@@ -17,6 +17,7 @@ use super::pool::FitPool;
 use super::run::run;
 use crate::access::{Outbound, Vault};
 use crate::protocol::{JobId, JobState};
+use crate::room::Room;
 use crate::store::{Lease, Progress, Standing, Store, StoreError};
 
 /// After the drain, the time left for committing answers that have already arrived.
@@ -34,6 +35,7 @@ pub struct Runner {
     pub outbound: Outbound,
     pub vault: Vault,
     pub pool: FitPool,
+    pub room: Room,
     /// Rings when a job has ended in this process.
     pub ended: Notify,
     licences: Licences,
@@ -48,13 +50,14 @@ pub struct Runner {
 }
 
 impl Runner {
-    pub fn new(store: Store, outbound: Outbound, vault: Vault, capacity: Capacity) -> Arc<Self> {
+    pub fn new(store: Store, outbound: Outbound, vault: Vault, capacity: Capacity, room: Room) -> Arc<Self> {
         Arc::new(Self {
             licences: Licences::new(store.clone(), capacity.calls_per_evaluator),
             store,
             outbound,
             vault,
             pool: FitPool::new(capacity.fit_threads),
+            room,
             ended: Notify::new(),
             suspects_turn: tokio::sync::Mutex::default(),
             capacity,
@@ -132,8 +135,8 @@ impl Runner {
         self.owned.lock().unwrap().insert(lease, control.clone());
         let running = metrics::gauge!("ridgefit_jobs_running");
         running.increment(1);
-        let Self { store, outbound, vault, pool, licences, suspects_turn, .. } = self;
-        match run(Means { store, outbound, vault, pool, licences, suspects_turn }, &control).await {
+        let Self { store, outbound, vault, pool, room, licences, suspects_turn, .. } = self;
+        match run(Means { store, outbound, vault, pool, room, licences, suspects_turn }, &control).await {
             Ok(Some(JobState::Queued)) => tracing::info!("The job is handed back, to go on later."),
             Ok(Some(state)) => self.announce_end(lease.job, state),
             Ok(None) => tracing::info!("The job is no longer this owner's."),

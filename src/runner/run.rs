@@ -13,6 +13,7 @@ use ridgefit_core::plan::{self, Step};
 use ridgefit_core::problem::Job;
 use tokio::time::Instant;
 
+use super::admission::Admission;
 use super::control::{Control, TICK};
 use super::courier::Courier;
 use super::credentials;
@@ -24,6 +25,7 @@ use super::probation::Probation;
 use super::warning::Warning;
 use crate::evaluator::Evaluator;
 use crate::protocol::{JobPhase, JobState};
+use crate::room::Computing;
 use crate::store::{Definition, Ending, JobRecord, Progress, Request, Store, StoreError};
 
 /// A heartbeat that takes longer is given up, for a new one on another connection.
@@ -51,6 +53,7 @@ pub async fn run(means: Means<'_>, control: &Control) -> Result<Option<JobState>
 async fn drive(means: Means<'_>, control: &Control, record: &JobRecord) -> Result<Ending, Halt> {
     let (store, id) = (means.store, record.id);
     let probation = Probation::new(means, control, record)?;
+    let mut admission = Admission::wait(means.room, control, record).await?;
     let Definition { job, evaluator } = store.persist(|| store.definition(id)).await?.ok_or(Halt::Stopped)?;
     let job = Arc::new(job);
     let spec = evaluator.map(|stored| credentials::open(&stored, means.vault)).transpose()?;
@@ -61,7 +64,10 @@ async fn drive(means: Means<'_>, control: &Control, record: &JobRecord) -> Resul
 
     let mut history = Arc::new(History { rounds: Vec::new(), retried: record.calls.retried });
     loop {
-        let requests = match probation.watch(advance(means, control, &job, &mut history, batch_size)).await? {
+        let requests = match probation
+            .watch(advance(means, control, &mut admission, &job, &mut history, batch_size))
+            .await?
+        {
             ControlFlow::Continue(requests) => requests,
             ControlFlow::Break(ending) => return Ok(ending),
         };
@@ -76,6 +82,7 @@ async fn drive(means: Means<'_>, control: &Control, record: &JobRecord) -> Resul
 async fn advance(
     means: Means<'_>,
     control: &Control,
+    admission: &mut Admission<'_>,
     job: &Arc<Job>,
     history: &mut Arc<History>,
     batch_size: Option<usize>,
@@ -91,7 +98,8 @@ async fn advance(
         let rounds = store.persist(|| store.rounds_after(id, history)).await?;
         Arc::make_mut(history).rounds.extend(rounds);
         note_failed_outputs(control, job, history);
-        match plan(means, control, job.clone(), history.clone()).await? {
+        let memory = Arc::new(admission.compute(history.output_count()).await?);
+        match plan(means, control, memory, job.clone(), history.clone()).await? {
             ControlFlow::Continue(round) => {
                 add_round(store, control, job, history, &round, batch_size).await?
             }
@@ -103,6 +111,7 @@ async fn advance(
 async fn plan(
     means: Means<'_>,
     control: &Control,
+    memory: Arc<Computing>,
     job: Arc<Job>,
     history: Arc<History>,
 ) -> Result<ControlFlow<Ending, PlannedRound>, Halt> {
@@ -111,6 +120,8 @@ async fn plan(
     }
     control.edit().phase = JobPhase::Fitting;
     let computing = means.pool.compute(move |cancel: &Cancel| {
+        // Cancelled work keeps its memory until it has noticed.
+        let _memory = memory;
         let started = Instant::now();
         let next = match plan::next(&job, &history, cancel)? {
             Step::Ask(round) => ControlFlow::Continue(round),

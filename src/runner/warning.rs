@@ -40,6 +40,10 @@ pub enum Warning {
     Failing,
     #[error("The service died while this job and others computed, so they now take turns.")]
     TakingTurns,
+    #[error(
+        "Other jobs have the memory or the connections that this one needs. To run more at once, raise `--max-memory` or `ulimit -Hn`."
+    )]
+    NoRoom,
     /// The sentence is the database's error.
     #[error("{0}")]
     DatabaseUnavailable(String),

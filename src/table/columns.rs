@@ -121,7 +121,7 @@ impl Columns<'_> {
         let is_own = |(column, name): &(usize, &String)| {
             *name == "eval_id" || *name == "interface" && (*column == 1 || self.tallies[0].is_text())
         };
-        self.header.names.iter().enumerate().take_while(is_own).count()
+        self.header.names.iter().enumerate().take(2).take_while(is_own).count()
     }
 
     fn follows_dakota_response(&self, column: usize) -> bool {

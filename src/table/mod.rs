@@ -26,6 +26,6 @@ pub use self::number::{Decimal, parse_printed};
 pub use self::options::{Bounds, Dialect, Selection};
 pub use self::points::Points;
 pub use self::report::{LineSet, excerpt, list};
-pub use self::runs::{Runs, read_runs};
+pub use self::runs::{Runs, read_runs, read_runs_within};
 pub use self::text::read_text;
 pub use self::write::Writer;

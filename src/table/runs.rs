@@ -1,6 +1,6 @@
 //! From a table of runs that the user already has to a job and its samples.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::io::Read;
 
 use ridgefit_core::data::{Answer, Point, Role, Sample};
@@ -13,6 +13,11 @@ use super::note::{Note, paragraph};
 use super::options::Selection;
 use super::reader::Reader;
 use super::report::{LineSet, list};
+
+// Until they are stored, a row is held as it was read and as a sample, and a column as a name and an input.
+const BYTES_PER_CELL: usize = 16;
+const BYTES_PER_ROW: usize = 300;
+const BYTES_PER_COLUMN: usize = 600;
 
 /// A fit, ready to run.
 #[derive(Debug)]
@@ -37,13 +42,22 @@ struct Named {
 }
 
 pub fn read_runs(source: impl Read, selection: &Selection) -> Result<Runs, TableError> {
+    read_runs_within(source, selection, |_| Ok(()))
+}
+
+/// `claim` is asked for the bytes that each row will take, and may end the reading.
+pub fn read_runs_within<E: From<TableError>>(
+    source: impl Read,
+    selection: &Selection,
+    claim: impl Fn(usize) -> Result<(), E>,
+) -> Result<Runs, E> {
     if selection.responses.is_empty() {
-        return Err(TableError::NoResponse);
+        return Err(TableError::NoResponse.into());
     }
     let mut reader = Reader::open(source, &selection.responses, &selection.dialect)?;
     reader.drops_statistics = true;
     let named = Named::find(&reader.header, selection)?;
-    let (rows, tallies) = read_all(&mut reader)?;
+    let (rows, tallies) = read_all(&mut reader, claim)?;
     let Reader { header, dropped, .. } = reader;
 
     let columns = Columns { header: &header, tallies: &tallies, rows: &rows, responses: &named.responses };
@@ -53,17 +67,14 @@ pub fn read_runs(source: impl Read, selection: &Selection) -> Result<Runs, Table
     if let Some(&column) =
         named.responses.iter().find(|&&column| answered.iter().all(|(_, row)| row[column].is_nan()))
     {
-        return Err(TableError::NoAnswers { column: header.label(column), notes: paragraph(&notes) });
+        return Err(TableError::NoAnswers { column: header.label(column), notes: paragraph(&notes) }.into());
     }
 
     let space = inputs.iter().map(|&column| input(&header, column, &answered, &named, &mut notes));
     let mut job = Job::new(space.collect::<Result<Vec<_>, _>>()?.into(), selection.seed);
     if job.space.dimension() == 0 {
-        return Err(TableError::NoInputs(format!(
-            "The table has {} usable rows. {}",
-            answered.len(),
-            paragraph(&notes)
-        )));
+        let cause = format!("The table has {} usable rows. {}", answered.len(), paragraph(&notes));
+        return Err(TableError::NoInputs(cause).into());
     }
     job.outputs = named.responses.iter().map(|&column| header.names[column].clone()).collect();
 
@@ -105,30 +116,34 @@ impl Named {
 
 /// `a,b` is two names, unless a column is called so.
 fn each_once(header: &Header, names: &[String]) -> Vec<String> {
-    let mut once: Vec<String> = Vec::new();
-    for name in names {
-        let parts = if header.names.contains(name) { vec![name.as_str()] } else { name.split(',').collect() };
-        for part in parts {
-            if !once.iter().any(|known| known == part) {
-                once.push(part.into());
-            }
-        }
-    }
-    once
+    let (columns, mut seen) = (HashSet::<&String>::from_iter(&header.names), HashSet::new());
+    let parts = names.iter().flat_map(|name| {
+        if columns.contains(name) { vec![name.as_str()] } else { name.split(',').collect() }
+    });
+    parts.filter(|&part| seen.insert(part)).map(String::from).collect()
 }
 
-fn read_all(reader: &mut Reader<impl Read>) -> Result<(Rows, Vec<Tally>), TableError> {
+fn read_all<E: From<TableError>>(
+    reader: &mut Reader<impl Read>,
+    claim: impl Fn(usize) -> Result<(), E>,
+) -> Result<(Rows, Vec<Tally>), E> {
+    claim(reader.header.names.len() * BYTES_PER_COLUMN)?;
     let mut tallies = vec![Tally::default(); reader.header.names.len()];
     let mut rows = Rows::new();
     while let Some(row) = reader.next_row()? {
         // A row costs as much again as a few cells.
         if rows.len() * (tallies.len() + 16) > MAX_CELLS {
-            return Err(TableError::TooManyCells { line: row.line });
+            return Err(TableError::TooManyCells { line: row.line }.into());
         }
+        claim(BYTES_PER_ROW + tallies.len() * BYTES_PER_CELL)?;
         let values = tallies.iter_mut().zip(row.cells).map(|(tally, cell)| tally.add(row.line, cell));
         rows.push((row.line, values.collect()));
     }
-    if rows.is_empty() { Err(TableError::NoRows { line: reader.header.line }) } else { Ok((rows, tallies)) }
+    if rows.is_empty() {
+        Err(TableError::NoRows { line: reader.header.line }.into())
+    } else {
+        Ok((rows, tallies))
+    }
 }
 
 /// The input columns, and notes on the others.

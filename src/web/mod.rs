@@ -87,7 +87,7 @@ async fn surrogate_page(
 
 async fn report_file(State(jobs): State<Jobs>, id: Id<SurrogateId>) -> Result<Html<String>, Page> {
     let surrogate = jobs.surrogate(id?.0).await?;
-    Ok(Html(jobs.compute(move |_| report(&surrogate)).await?))
+    Ok(Html(jobs.draw_from(surrogate, None, report).await?))
 }
 
 async fn prediction_part(
@@ -115,8 +115,8 @@ async fn spread_part(
     Query(choice): Query<Choice>,
 ) -> Result<Fragment, Problem> {
     let surrogate = jobs.surrogate(id).await?;
-    jobs.compute(move |cancel| {
-        part(spread::section(&surrogate, choice.output(&surrogate)?, choice.limit, cancel))
+    jobs.draw_from(surrogate, None, move |surrogate, cancel| {
+        part(spread::section(surrogate, choice.output(surrogate)?, choice.limit, cancel))
     })
     .await?
 }

@@ -19,13 +19,13 @@ const INPUTS_LISTED: usize = 100;
 const LARGEST_ATTACHMENT: usize = 2 << 20;
 
 /// A page that needs no network and runs no script. It may compute for a few seconds.
-pub fn report(surrogate: &Surrogate) -> String {
+pub fn report(surrogate: &Surrogate, cancel: &Cancel) -> String {
     let (in_full, others) = surrogate.outputs.split_at(surrogate.outputs.len().min(OUTPUTS_IN_FULL));
     let attachment = serde_json::to_vec(surrogate).ok().filter(|json| json.len() <= LARGEST_ATTACHMENT);
     let main = html! {
         (outputs(in_full, None, |index, _| format!("#output-{index}")))
         @for (index, output) in in_full.iter().enumerate() {
-            article id={ "output-" (index) } { (sections(surrogate, output)) }
+            article id={ "output-" (index) } { (sections(surrogate, output, cancel)) }
         }
         @if !others.is_empty() { (further_outputs(others)) }
         (bounds(surrogate))
@@ -42,8 +42,8 @@ pub fn report(surrogate: &Surrogate) -> String {
     page::file(&format!("Surrogate of {}", in_full[0].name), main)
 }
 
-fn sections(surrogate: &Surrogate, output: &Output) -> Markup {
-    let spread = spread::section(surrogate, output, None, &Cancel::default());
+fn sections(surrogate: &Surrogate, output: &Output, cancel: &Cancel) -> Markup {
+    let spread = spread::section(surrogate, output, None, cancel);
     html! {
         (verdict(surrogate, output))
         (plots(surrogate, output, |_| None))

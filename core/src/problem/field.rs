@@ -199,6 +199,7 @@ pub fn collect_at_most<'de, T: Deserialize<'de>, A: SeqAccess<'de>>(
         }
         entries.push(entry);
     }
+    entries.shrink_to_fit();
     Ok(entries)
 }
 

@@ -7,8 +7,10 @@ mod forms;
 mod inputs;
 mod job;
 pub mod limits;
+mod memory;
 mod space;
 
 pub use self::inputs::InputSpec;
 pub use self::job::{Job, JobRequest, Method, Settings};
+pub use self::memory::Memory;
 pub use self::space::{Domain, Input, Scale, Shape, Space};

@@ -22,6 +22,7 @@ use super::{local, progress};
 use crate::access::{OutboundArgs, Secret};
 use crate::jobs::{Jobs, JobsError};
 use crate::protocol::{FieldError, JobFilter, JobId, JobView, Protocol, parse_url};
+use crate::room::RoomArgs;
 use crate::store::StoreError;
 use crate::wrap::{self, Wrap};
 
@@ -78,6 +79,9 @@ pub struct Args {
 
     #[command(flatten)]
     outbound: OutboundArgs,
+
+    #[command(flatten)]
+    room: RoomArgs,
 }
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
@@ -104,8 +108,12 @@ impl Args {
         let wrap = if self.command.is_empty() { None } else { Some(self.wrap_program(file).await?) };
         let ledger = self.ledger.clone().unwrap_or_else(|| self.job.with_added_extension("db"));
         // The job waits until it has been compared with the file, and has the wrapped program's new port.
-        let options =
-            Options { resume_unfinished: false, outbound: self.outbound.clone(), ..Options::local(&ledger) };
+        let options = Options {
+            resume_unfinished: false,
+            outbound: self.outbound.clone(),
+            room: self.room.clone(),
+            ..Options::local(&ledger)
+        };
         let stop = stop_signal();
         let (service, client) = local::service(options).await.with_context(|| {
             format!("Cannot use the ledger {} (`--ledger` names another)", ledger.display())

@@ -13,6 +13,7 @@ mod monitoring;
 mod postgres;
 mod relay;
 mod replicas;
+mod room;
 mod secrets;
 mod trial;
 
