@@ -4,7 +4,7 @@ use ndarray::{Array1, aview1};
 use rand::seq::index::sample;
 use rayon::prelude::*;
 use ridgefit_core::numerics::design::{Random, normal, random};
-use ridgefit_core::plan::offline::OfflineJob;
+use ridgefit_core::plan::Study;
 use ridgefit_core::problem::{Domain, Job, Method, Shape, Space};
 use ridgefit_core::surrogate::Axis;
 
@@ -99,10 +99,10 @@ impl Experiment {
         let truth = self.draw_axis(&mut random);
         let mut simulator =
             |x: &[f64]| vec![(self.profile)(truth.position(aview1(x))) + self.noise * normal(&mut random)];
-        let mut offline = OfflineJob::new(self.job(seed)).expect("the experiments are valid jobs");
+        let mut study = Study::new(self.job(seed)).expect("the experiments are valid jobs");
         let mut error = |refine| {
-            offline.job.refine = refine;
-            offline.finish(&mut simulator).map_or(1.0, |surrogate| {
+            study.job.refine = refine;
+            study.finish(&mut simulator).map_or(1.0, |surrogate| {
                 let miss = &aview1(surrogate.outputs[0].axis.entries()) - &aview1(truth.entries());
                 self.domain.dual_norm(miss.view())
             })

@@ -95,6 +95,18 @@ impl History {
         self.samples().filter(move |sample| sample.role == role)
     }
 
+    /// The values that an output has given.
+    pub fn responses(&self, output: usize) -> impl Iterator<Item = f64> {
+        self.samples().filter_map(move |sample| sample.answer.get(output))
+    }
+
+    /// The outputs that have given a value anywhere. Until one has, the first stands for them all.
+    pub fn live_outputs(&self) -> Vec<usize> {
+        let live: Vec<usize> =
+            (0..self.output_count()).filter(|&output| self.responses(output).next().is_some()).collect();
+        if live.is_empty() { vec![0] } else { live }
+    }
+
     /// The calls that count against the budget.
     pub fn calls(&self) -> usize {
         self.retried + self.samples().filter(|sample| sample.role != Role::Given).count()

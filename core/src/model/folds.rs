@@ -1,95 +1,101 @@
 //! Cross-validation.
 //!
-//! Each fold is fitted from the start, the gradient and hyperparameters included. With more of those than
+//! Each fold is learned from the start, the gradient and hyperparameters included. With more of those than
 //! runs, the usual leave-one-out shortcut would pass off a bad model as good.
 
-use ndarray::{Array1, Array2, Axis};
+use ndarray::{Axis, concatenate, s};
 use rayon::prelude::*;
 
-use super::plain::even_points;
-use super::rivals::Rivals;
-use super::runs::{Row, Runs};
+use super::learner::{Context, Learner, Posterior, Purpose};
+use super::validation::Trial;
 use crate::cancel::Cancelled;
+use crate::data::{Dataset, Row};
+use crate::numerics::design::EvenPoints;
+use crate::problem::Domain;
 
-/// Validation wants about this many points, where there are so many.
+/// So many points give an RMS error to about 5%, so later folds are skipped.
 const ENOUGH_POINTS: usize = 200;
-/// Folds that run at once hold at most this many coordinates between them, each in a few copies.
+/// Folds that run at once hold at most this many coordinates between them: 32 MB, in a few copies.
 const COORDINATES_AT_ONCE: usize = 4_000_000;
+/// The points over which the posterior's usual variance is averaged.
+const USUAL_POINTS: usize = 32;
+/// A trial's weight stays within these, so that the model's own opinion of its error decides little.
+const WEIGHTS: [f64; 2] = [0.5, 1.5];
 
-/// A spread point as each model predicted it without having seen it.
-#[derive(Clone, Copy)]
-pub struct Unseen {
-    pub actual: f64,
-    pub by_plain: f64,
-    pub by_kriging: Option<f64>,
-    /// The kriging's usual error over the domain, as a multiple of the error that it expected here.
-    pub weight: f64,
+/// Spread points are dealt in turn to the folds. All other runs are always seen.
+#[derive(Clone, Copy, Debug)]
+pub struct Folds {
+    count: usize,
+    /// How many of them are predicted.
+    predicted: usize,
+    /// Whether the points may have been chosen for being hard.
+    are_chosen: bool,
 }
-
-/// Spread points are dealt in turn to this many folds.
-pub struct Folds(usize);
 
 impl Folds {
-    pub const HALVES: Self = Self(2);
-
-    /// More folds are nearer to the final model, and are affordable when runs are few.
-    pub fn for_runs(runs: &Runs) -> Self {
-        Self(if runs.len() <= 64 { 8 } else { 6 })
+    /// For points that were drawn uniformly, and a learner so cheap that all are predicted.
+    pub fn of_uniform(count: usize) -> Self {
+        Self { count, predicted: count, are_chosen: false }
     }
 
-    pub fn predict(
-        &self,
-        runs: &Runs,
-        fit: impl Fn(&Runs) -> Result<Rivals, Cancelled> + Sync,
-    ) -> Result<Vec<Unseen>, Cancelled> {
-        let needed = (ENOUGH_POINTS * self.0).div_ceil(runs.spread().len().max(1)).min(self.0);
-        let folds: Vec<usize> = (0..needed).collect();
-        let mut unseen = Vec::new();
-        for batch in folds.chunks((COORDINATES_AT_ONCE / runs.points.len().max(1)).max(1)) {
-            let predicted = batch.par_iter().map(|&fold| self.predict_fold(fold, runs, &fit));
-            unseen.extend(predicted.collect::<Result<Vec<_>, _>>()?.into_iter().flatten());
+    pub fn of_chosen(count: usize, data: &Dataset) -> Self {
+        let predicted = (ENOUGH_POINTS * count).div_ceil(data.spread().len().max(1)).min(count);
+        Self { count, predicted, are_chosen: true }
+    }
+
+    /// In the order of the spread points. `None` if some fold leaves the learner too few runs.
+    pub fn trials(
+        self,
+        learner: &dyn Learner,
+        data: &Dataset,
+        context: &Context,
+    ) -> Result<Option<Vec<Trial>>, Cancelled> {
+        let context = Context { purpose: Purpose::Validating, ..*context };
+        let folds: Vec<usize> = (0..self.predicted.min(data.spread().len())).collect();
+        let mut of_folds = Vec::new();
+        for batch in folds.chunks((COORDINATES_AT_ONCE / data.points.len().max(1)).max(1)) {
+            let predicted = batch.par_iter().map(|&fold| self.predict(fold, learner, data, &context));
+            of_folds.extend(predicted.collect::<Result<Vec<_>, _>>()?);
         }
-        Ok(unseen)
+        let Some(of_folds) = of_folds.into_iter().collect::<Option<Vec<_>>>() else { return Ok(None) };
+        let deals = 0..of_folds.first().map_or(0, Vec::len);
+        Ok(Some(
+            deals.flat_map(|deal| of_folds.iter().filter_map(move |fold| fold.get(deal).copied())).collect(),
+        ))
     }
 
-    fn predict_fold(
-        &self,
+    fn predict(
+        self,
         fold: usize,
-        runs: &Runs,
-        fit: impl Fn(&Runs) -> Result<Rivals, Cancelled>,
-    ) -> Result<Vec<Unseen>, Cancelled> {
+        learner: &dyn Learner,
+        data: &Dataset,
+        context: &Context,
+    ) -> Result<Option<Vec<Trial>>, Cancelled> {
+        context.cancel.check()?;
         let is_held =
-            |row: Row| matches!(row, Row::Spread(number) | Row::Copy(number) if number % self.0 == fold);
-        let (held, training) =
-            (runs.only(|row| is_held(row) && matches!(row, Row::Spread(_))), runs.only(|row| !is_held(row)));
-        if held.len() == 0 || training.len() == 0 {
-            return Ok(Vec::new());
+            |row: Row| matches!(row, Row::Spread(number) | Row::Copy(number) if number % self.count == fold);
+        let (held, seen) =
+            (data.only(|row| is_held(row) && matches!(row, Row::Spread(_))), data.only(|row| !is_held(row)));
+        let Some(posterior) = learner.learn(&seen, context)? else { return Ok(None) };
+        let mut trials = Trial::all(posterior.predictor(), &held);
+        // With so many points, few were chosen.
+        if self.are_chosen && held.len() < ENOUGH_POINTS / 2 {
+            weigh(&mut trials, &*posterior, &held);
         }
-        let rivals = fit(&training)?;
-        let weights = weights(&rivals, &training, &held.points);
-        let unseen = |row: usize| Unseen {
-            actual: held.responses[row],
-            by_plain: rivals.plain.ridge.value(held.points.row(row)),
-            by_kriging: rivals.kriged.as_ref().map(|(_, correction)| correction.value(held.points.row(row))),
-            weight: weights[row],
-        };
-        Ok((0..held.len()).map(unseen).collect())
+        Ok(Some(trials))
     }
 }
 
-/// Points were chosen where the model was least sure, so their errors overstate those of the domain.
-/// The limits keep the kriging's own opinion from deciding much.
-fn weights(rivals: &Rivals, training: &Runs, held: &Array2<f64>) -> Vec<f64> {
-    let Some((kriging, correction)) = rivals.kriged.as_ref().filter(|_| held.nrows() < ENOUGH_POINTS / 2)
-    else {
-        return vec![1.0; held.nrows()];
-    };
-    let mut points = even_points(correction, training.domain, 32);
-    let uniform = points.nrows();
-    points.append(Axis(0), held.view()).expect("the widths agree");
-    let variances = kriging.doubt(&training.off_the_line(), points.view(), Array1::zeros(0)).variances;
-    let usual = variances.iter().take(uniform).sum::<f64>() / uniform as f64;
-    let weight =
-        |variance: &f64| Some((usual / variance).sqrt()).filter(|weight| weight.is_finite()).unwrap_or(1.0);
-    variances.iter().skip(uniform).map(|variance| weight(variance).clamp(0.5, 1.5)).collect()
+/// Points were chosen where the model was least sure, so their errors overstate those of the domain. Each is
+/// scaled by the posterior's usual deviation over its deviation there.
+fn weigh(trials: &mut [Trial], posterior: &dyn Posterior, held: &Dataset) {
+    let usual_points =
+        EvenPoints::new(held.dimension(), &[], held.domain == Domain::Ball).first(USUAL_POINTS);
+    let joint = posterior.at(concatenate![Axis(0), usual_points, held.points].view());
+    let variances = &joint.variances + joint.noise;
+    let usual = variances.slice(s![..USUAL_POINTS]).sum() / USUAL_POINTS as f64;
+    for (trial, variance) in trials.iter_mut().zip(variances.slice(s![USUAL_POINTS..])) {
+        let weight = (usual / variance).sqrt();
+        trial.weight = if weight.is_finite() { weight.clamp(WEIGHTS[0], WEIGHTS[1]) } else { 1.0 };
+    }
 }

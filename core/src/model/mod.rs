@@ -1,22 +1,25 @@
-//! From samples to a surrogate. Vectors here are over the free inputs, in unit coordinates.
+//! From runs to a validated model. Vectors here are over the free inputs, in unit coordinates.
 //!
-//! `auto` and table fits start at [`contest`], where plain â and ĝ compete with [`kriging`].
+//! ```text
+//! Dataset --Learner--> Posterior --Predictor--> the surrogate's file
+//! ```
+//!
+//! Start at [`learner`], which has the two traits. `ridge` and `kriging` implement them. `folds` predicts each
+//! run without it, `selection` picks a winner by that, and `validation` states its error. [`best`] puts these
+//! together for `auto` and for tables; the paper's methods use them with learners of their own.
 
 mod advice;
-mod assemble;
-pub mod contest;
-pub mod context;
-mod copies;
-mod exact;
-mod folds;
+pub mod assemble;
+pub mod best;
+pub mod folds;
 pub mod gradient;
-pub mod kriging;
-pub mod noise;
-mod plain;
+pub mod joint;
+mod kriging;
+pub mod learner;
+mod link;
 pub mod ridge;
-pub mod rivals;
-pub mod runs;
-mod trends;
-pub mod validate;
-
-pub use self::assemble::{Fitted, assemble};
+pub mod selection;
+mod summary;
+#[cfg(test)]
+mod tests;
+pub mod validation;

@@ -2,7 +2,7 @@
 
 use strum::{AsRefStr, VariantNames};
 
-use crate::words::{number, percent};
+use crate::words::{counted, number, percent};
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error, AsRefStr, VariantNames)]
 #[strum(serialize_all = "snake_case")]
@@ -35,6 +35,17 @@ pub enum Warning {
          simulator fails; the job's samples show where that is."
     )]
     PointsLeftOut { failed: usize, asked: usize },
+    #[error(
+        "{} of {} or more in size, far beyond the rest, counted as failed. If that marks a run that diverged, have \
+         the simulator give `null` instead. If it is a true value, model the output's logarithm.",
+        counted(*.count, "value"), number(*.least)
+    )]
+    HugeValues { count: usize, least: f64 },
+    #[error(
+        "It has a value at only {answered} of {asked} points, too few to fit, so its predictions are `null`. Mend \
+         the simulator or narrow the bounds, then resume with `retry_failed` or a larger `budget`."
+    )]
+    OutputMissing { answered: usize, asked: usize },
     #[error(
         "The budget ran out at an NRMSE of {nrmse:.2e}, short of the `target_error` of {target}. Resume with a \
          larger `budget`."
@@ -81,6 +92,8 @@ pub enum Warning {
     PoleAtEdge { from: f64, to: f64 },
 
     // Of statistics.
+    #[error("The simulator gave too few values of it to fit, so it has no statistics.")]
+    NoStatistics,
     #[error(
         "A distribution reaches outside the bounds, where the surrogate extrapolates: {inputs}. Narrow or \
          `truncate` it, or run a job with wider bounds."

@@ -6,6 +6,8 @@ use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 
+use super::linalg::stack_rows;
+
 /// ChaCha8 gives the same numbers in every version of `rand`.
 pub type Random = ChaCha8Rng;
 
@@ -68,6 +70,11 @@ impl EvenPoints {
             leading: leading.iter().copied().take(sobol_burley::NUM_DIMENSIONS as usize).collect(),
             in_ball,
         }
+    }
+
+    /// As rows.
+    pub fn first(&self, count: usize) -> Array2<f64> {
+        stack_rows(self.dimension, (0..count).map(|index| self.get(index)))
     }
 
     /// `index` is below 2¹⁶.

@@ -106,6 +106,15 @@ impl Cholesky {
         solution.into()
     }
 
+    /// L.
+    pub fn lower(&self) -> Array2<f64> {
+        let lower = self.0.L();
+        Array2::from_shape_fn(
+            lower.shape(),
+            |(row, column)| if column <= row { lower[(row, column)] } else { 0.0 },
+        )
+    }
+
     pub fn inverse(&self) -> Array2<f64> {
         let inverse = self.0.inverse();
         Array2::from_shape_fn(inverse.shape(), |(row, column)| inverse[(column, row)])
@@ -123,6 +132,11 @@ pub fn principal_axes(rows: ArrayView2<f64>, count: usize) -> Vec<Array1<f64>> {
     axes.filter_map(|axis| axis.dot(&axis).is_normal().then(|| &axis / axis.dot(&axis).sqrt())).collect()
 }
 
+/// Σ left∘right.
+pub fn sum_of_products(left: &Array2<f64>, right: &Array2<f64>) -> f64 {
+    left.outer_iter().zip(right.outer_iter()).map(|(left, right)| left.dot(&right)).sum()
+}
+
 /// Each row's squared length.
 pub fn squared_norms(rows: ArrayView2<f64>) -> Array1<f64> {
     rows.rows().into_iter().map(|row| row.dot(&row)).collect()
@@ -137,8 +151,32 @@ pub fn stack_rows(width: usize, rows: impl ExactSizeIterator<Item = Array1<f64>>
     matrix
 }
 
+/// The least and the greatest.
 pub fn extent(values: ArrayView1<f64>) -> [f64; 2] {
     values.fold([f64::MAX, f64::MIN], |[least, greatest], &value| [least.min(value), greatest.max(value)])
+}
+
+/// Scaled first, so that squares neither overflow nor vanish.
+pub fn standard_deviation(values: ArrayView1<f64>) -> f64 {
+    let [least, greatest] = extent(values);
+    if least >= greatest {
+        return 0.0;
+    }
+    let shares = (&values - least) / (greatest - least);
+    let gaps = &shares - shares.sum() / shares.len() as f64;
+    (gaps.dot(&gaps) / (gaps.len() - 1) as f64).sqrt() * (greatest - least)
+}
+
+/// A power of two near the largest of the values. Dividing by it changes no digit, and keeps squares in range.
+pub fn unit_of(values: impl IntoIterator<Item = f64>) -> f64 {
+    let largest = values.into_iter().fold(f64::MIN_POSITIVE, |largest, value| value.abs().max(largest));
+    libm::scalbn(1.0, libm::ilogb(largest.min(f64::MAX)))
+}
+
+/// The root of the mean square, whatever the values' magnitude.
+pub fn root_mean_square(values: ArrayView1<f64>) -> f64 {
+    let unit = unit_of(values.iter().copied());
+    (&values / unit).pow2().mean().unwrap_or(0.0).sqrt() * unit
 }
 
 /// The span of some vectors, as an orthonormal basis.

@@ -6,6 +6,7 @@ use argmin::core::{CostFunction, Error, Executor, Gradient};
 use argmin::solver::linesearch::MoreThuenteLineSearch;
 use argmin::solver::quasinewton::LBFGS;
 
+/// The steps that L-BFGS remembers. Nocedal and Wright advise 3 to 20.
 const MEMORY: usize = 12;
 /// The search has settled once this many evaluations in a row gain less than its tolerance.
 const PATIENCE: usize = 6;
@@ -121,8 +122,14 @@ mod tests {
     fn it_finds_the_minimum_or_stops_when_told() {
         let best = minimize(valley, &[-1.2, 1.0], Effort { evaluations: 200, tolerance: 1e-12 }).unwrap();
         assert!(best.point.iter().all(|x| (x - 1.0).abs() < 1e-4), "{best:?}");
-        let hurried = minimize(valley, &[-1.2, 1.0], Effort { evaluations: 5, tolerance: 0.0 }).unwrap();
-        assert!((1.0..24.2).contains(&hurried.value));
+        for (evaluations, tolerance, expected) in [(5, 0.0, 5), (200, 1e3, PATIENCE + 1)] {
+            let seen = RefCell::new(Vec::new());
+            let watched = |point: &[f64]| valley(point).inspect(|at| seen.borrow_mut().push(at.value));
+            let hurried = minimize(watched, &[-1.2, 1.0], Effort { evaluations, tolerance }).unwrap();
+            let seen = seen.into_inner();
+            assert_eq!((seen.len(), Some(hurried.value)), (expected, seen.iter().copied().reduce(f64::min)));
+            assert!(hurried.value < 0.5 * seen[0]);
+        }
         assert!(minimize(valley, &[-2.0, 0.0], Effort { evaluations: 5, tolerance: 0.0 }).is_none());
     }
 }

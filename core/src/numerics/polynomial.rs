@@ -12,6 +12,12 @@ pub fn value(coefficients: &[f64], x: f64) -> f64 {
     coefficients.iter().rev().fold(0.0, |value, coefficient| value * x + coefficient)
 }
 
+/// `sum += factor · other`.
+pub fn add(sum: &mut Vec<f64>, factor: f64, other: &[f64]) {
+    sum.resize(sum.len().max(other.len()), 0.0);
+    sum.iter_mut().zip(other).for_each(|(sum, coefficient)| *sum += factor * coefficient);
+}
+
 /// Legendre's polynomials of degree 1 to `degree`, scaled to variance 1 for x uniform in [-1, 1].
 /// They follow from n·Pₙ = (2n − 1)·x·Pₙ₋₁ − (n − 1)·Pₙ₋₂.
 pub fn legendre(degree: usize) -> Vec<Vec<f64>> {

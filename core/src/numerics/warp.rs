@@ -1,15 +1,15 @@
 //! A logarithm, rescaled to map [-1, 1] onto itself.
 
-/// u = 2·ln(1 + (eᵇ − 1)(x + 1)/2)/b − 1, and du/dx. The bend b = ln(high/low) makes u the log of a
+/// u = 2·ln(1 + (eᵇ − 1)(x + 1)/2)/b − 1, and du/dx. The log ratio b = ln(high/low) makes u the log of a
 /// positive input, and b = 0 leaves x as it is. Beyond [-1, 1] it goes on as a straight line.
-pub fn warp(bend: f64, x: f64) -> (f64, f64) {
-    if bend == 0.0 {
+pub fn warp(log_ratio: f64, x: f64) -> (f64, f64) {
+    if log_ratio == 0.0 {
         return (x, 1.0);
     }
-    let (within, growth) = (x.clamp(-1.0, 1.0), bend.exp_m1());
+    let (within, growth) = (x.clamp(-1.0, 1.0), log_ratio.exp_m1());
     let rise = growth * (within + 1.0) / 2.0;
-    let slope = growth / (bend * (1.0 + rise));
-    (2.0 * rise.ln_1p() / bend - 1.0 + slope * (x - within), slope)
+    let slope = growth / (log_ratio * (1.0 + rise));
+    (2.0 * rise.ln_1p() / log_ratio - 1.0 + slope * (x - within), slope)
 }
 
 #[cfg(test)]

@@ -2,10 +2,11 @@
 //!
 //! `docs/surrogate.md` describes the format. Vectors here have an entry for every input, fixed ones too.
 
-pub mod correction;
 mod file;
+mod kriging;
 pub mod observed;
 mod predict;
+mod predictor;
 pub mod profile;
 pub mod sensitivity;
 pub mod statistics;
@@ -14,9 +15,10 @@ pub mod validation;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-pub use self::correction::Correction;
+pub use self::kriging::KrigingMean;
 pub use self::observed::Observed;
 pub use self::predict::{Model, PointError};
+pub use self::predictor::{Predictor, StoredPredictor};
 pub use self::profile::{Axis, Profile};
 pub use self::validation::{Validation, Verdict};
 use crate::notice::Notice;
@@ -67,9 +69,26 @@ pub struct Output {
     pub axis: Axis,
     pub profile: Profile,
     /// `null` when â and ĝ are the whole model. Otherwise the richer model that predictions use.
-    pub correction: Option<Correction>,
+    pub correction: Option<KrigingMean>,
     pub validation: Validation,
     /// The total Sobol index of each input; on the ball, its share of the mean squared gradient.
     pub sensitivity: Vec<f64>,
     pub observed: Observed,
+    /// The simulator gave too few values of this output to fit, so its predictions are `null`.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub missing: bool,
+}
+
+impl Surrogate {
+    /// Adds a warning about one output, in both lists.
+    pub fn warn(&mut self, output: usize, notice: Notice) {
+        let notice = if self.outputs.len() > 1 { notice.about(&self.outputs[output].name) } else { notice };
+        self.warnings.push(notice.to_string());
+        self.notices.push(notice);
+    }
+
+    /// The outputs that are not `missing`.
+    pub fn fitted_outputs(&self) -> impl Iterator<Item = &Output> + Clone {
+        self.outputs.iter().filter(|output| !output.missing)
+    }
 }

@@ -61,7 +61,7 @@ pub enum End {
 }
 
 impl Observed {
-    /// `axis` is over the free inputs. The output has at least one response.
+    /// `axis` is over the free inputs.
     pub fn of(space: &Space, history: &History, output: usize, axis: &Axis) -> Self {
         let position = |sample: &Sample| axis.position(sample.point.unit(space).view());
         let answered: Vec<(&Sample, f64)> =
@@ -76,7 +76,7 @@ impl Observed {
             failure_clusters.extend(cluster_along_axis(history, output, position));
         }
         Self {
-            range: [responses().fold(f64::MAX, f64::min), responses().fold(f64::MIN, f64::max)],
+            range: [f64::min, f64::max].map(|pick| responses().reduce(pick).unwrap_or(0.0)),
             samples: chosen(&answered).into_iter().map(|index| seen(answered[index])).collect(),
             failed_at: thinned(&failed, KEPT_FAILURES).map(position).collect(),
             failure_clusters,

@@ -4,7 +4,7 @@ use ndarray::{Array1, ArrayView1};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Output, Surrogate};
+use super::{Output, Predictor, Surrogate};
 use crate::problem::Domain;
 
 /// Which model predicts.
@@ -58,26 +58,32 @@ impl Surrogate {
 }
 
 impl Output {
-    pub fn value(&self, unit: ArrayView1<f64>, model: Model) -> f64 {
+    pub fn predictor(&self, model: Model) -> Predictor<'_> {
         match (&self.correction, model) {
-            (Some(correction), Model::Best) => correction.value(unit),
-            _ => self.profile.value(self.axis.position(unit)),
+            (Some(mean), Model::Best) => Predictor::Kriging(mean),
+            _ => Predictor::Ridge(&self.axis, &self.profile),
         }
+    }
+
+    /// NaN for an output that is `missing`, as are its gradient and interval.
+    pub fn value(&self, unit: ArrayView1<f64>, model: Model) -> f64 {
+        if self.missing { f64::NAN } else { self.predictor(model).value(unit) }
     }
 
     /// In unit coordinates.
     pub fn gradient(&self, unit: ArrayView1<f64>, model: Model) -> Array1<f64> {
-        match (&self.correction, model) {
-            (Some(correction), Model::Best) => correction.gradient(unit),
-            _ => self.axis.position_gradient(unit) * self.profile.value_and_slope(self.axis.position(unit)).1,
+        if self.missing {
+            Array1::from_elem(unit.len(), f64::NAN)
+        } else {
+            self.predictor(model).gradient(unit)
         }
     }
 
     /// Holds the simulator's noise-free response at 90% of the domain's points.
     pub fn interval(&self, unit: ArrayView1<f64>, model: Model) -> [f64; 2] {
-        match (&self.correction, model) {
-            (Some(correction), Model::Best) => correction.interval(unit),
-            _ => {
+        match self.predictor(model) {
+            Predictor::Kriging(mean) => mean.interval(unit),
+            Predictor::Ridge(..) => {
                 let (value, margin) = (self.value(unit, Model::Ridge), self.validation.ridge_margin);
                 [value - margin, value + margin]
             }

@@ -1,10 +1,10 @@
 //! The paper's model, â and ĝ: a point is reduced to one number t, and a spline gives the response.
 
-use ndarray::{Array1, ArrayView1, aview1};
+use ndarray::{Array1, ArrayView1, ArrayView2, aview1};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::numerics::spline::Spline;
+use crate::numerics::spline::{Spline, interpolate, smooth};
 
 /// â, in unit coordinates.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -51,6 +51,11 @@ impl Axis {
         }
     }
 
+    /// t at each row of `points`.
+    pub fn positions(&self, points: ArrayView2<f64>) -> Vec<f64> {
+        points.outer_iter().map(|point| self.position(point)).collect()
+    }
+
     /// ∇t.
     pub fn position_gradient(&self, unit: ArrayView1<f64>) -> Array1<f64> {
         match self {
@@ -69,9 +74,31 @@ pub struct Profile {
     pub range: [f64; 2],
 }
 
+impl From<Spline> for Profile {
+    fn from(spline: Spline) -> Self {
+        Self { range: [spline.knots[0], spline.knots[spline.knots.len() - 1]], spline }
+    }
+}
+
 impl Profile {
     pub fn constant(value: f64, range: [f64; 2]) -> Self {
         Self { spline: Spline::line(range, [value; 2]), range }
+    }
+
+    /// Through exact samples (t, y) that are well apart, such as those of a line. There is at least one.
+    pub fn interpolated(positions: &[f64], responses: &[f64]) -> Self {
+        interpolate(positions, responses).into()
+    }
+
+    /// For any samples (t, y), as smooth as they call for. There is at least one.
+    pub fn smoothed(positions: &[f64], responses: &[f64]) -> Self {
+        smooth(positions, responses).spline.into()
+    }
+
+    /// t ↦ factor·t, as far as floats go.
+    pub fn proportional(factor: f64) -> Self {
+        let reach = f64::MAX.sqrt().min(f64::MAX / 4.0 / factor);
+        Self { spline: Spline::line([0.0, 1.0], [0.0, factor]), range: [-reach, reach] }
     }
 
     /// Whether a profile that was read from a file can be evaluated.
@@ -83,6 +110,13 @@ impl Profile {
         let within = t.clamp(self.range[0], self.range[1]);
         let (value, slope) = self.spline.value_and_slope(within);
         (value + slope * (t - within), slope)
+    }
+
+    /// The value and the slope of the same spline, but staying level beyond its range.
+    pub fn level_beyond(&self, t: f64) -> (f64, f64) {
+        let within = t.clamp(self.range[0], self.range[1]);
+        let (value, slope) = self.spline.value_and_slope(within);
+        (value, if within == t { slope } else { 0.0 })
     }
 
     pub fn value(&self, t: f64) -> f64 {

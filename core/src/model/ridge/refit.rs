@@ -5,15 +5,18 @@
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, aview1};
 
-use super::positions;
 use crate::cancel::{Cancel, Cancelled};
+use crate::data::Dataset;
 use crate::numerics::spline::{Smoothing, smooth};
 use crate::surrogate::Axis;
 
+/// Gauss–Newton settles within about ten steps where there is a ridge to find.
 const MOST_STEPS: usize = 25;
+/// The line search: the shares of a step that are tried in turn.
 const STEP_SHARES: [f64; 3] = [1.0, 0.4, 0.1];
 /// A step that leaves more than this share of the error is the last.
 const STALLED: f64 = 0.99;
+/// The pull keeps the system well conditioned, so conjugate gradients need few.
 const MOST_GRADIENT_STEPS: usize = 60;
 
 /// Whether the entries of an axis that are 0 may change.
@@ -23,17 +26,11 @@ pub enum Zeros {
     Free,
 }
 
-/// A direction of any norm, or a centre anywhere, near `start`. The rows of `points` are in unit coordinates.
+/// A direction of any norm, or a centre anywhere, near `start`.
 ///
 /// It has seen all the points, so judge it on others. [`super::Ridge::along`] gives its profile.
-pub fn refit_axis(
-    start: &Axis,
-    points: ArrayView2<f64>,
-    responses: &[f64],
-    zeros: Zeros,
-    cancel: &Cancel,
-) -> Result<Axis, Cancelled> {
-    let problem = Problem::new(start, points, responses, zeros);
+pub fn refit_axis(start: &Axis, data: &Dataset, zeros: Zeros, cancel: &Cancel) -> Result<Axis, Cancelled> {
+    let problem = Problem::new(start, data.points.view(), &data.responses.to_vec(), zeros);
     let mut best = problem.try_shift(Array1::zeros(problem.movable.len()));
     let mut pull = 2.0;
     for _ in 0..MOST_STEPS {
@@ -90,7 +87,7 @@ impl<'a> Problem<'a> {
             entries[index] += unit * change;
         }
         let axis = self.start.with_entries(entries);
-        let positions = positions(&axis, self.points);
+        let positions = axis.positions(self.points);
         let smoothing = smooth(&positions, &self.responses);
         let error = smoothing.held_out.iter().zip(&self.responses).map(|(p, y)| (p - y).powi(2)).sum();
         Candidate { shift, axis, positions, smoothing, error }

@@ -1,14 +1,18 @@
-use ndarray::{Array1, Array2, array};
+use ndarray::{Array1, Array2, array, aview1};
 
 use super::*;
 use crate::cancel::Cancel;
+use crate::data::Dataset;
 use crate::numerics::design::{in_ball, latin_hypercube, normals, random};
+use crate::problem::Domain;
+use crate::surrogate::{Axis, Profile};
 
 fn refitted(start: Axis, truth: &Axis, points: Array2<f64>, noise: f64, zeros: Zeros) -> Array1<f64> {
-    let clean: Array1<f64> = positions(truth, points.view()).iter().map(|t| (t - 1.0).tanh()).collect();
-    let responses = (clean + noise * normals(points.nrows(), &mut random(2, 0)) + 1e3).to_vec();
-    let axis = refit_axis(&start, points.view(), &responses, zeros, &Cancel::default()).unwrap();
-    let ridge = Ridge::along(axis, points.view(), &responses).standardised(Domain::Cube);
+    let clean: Array1<f64> = truth.positions(points.view()).iter().map(|t| (t - 1.0).tanh()).collect();
+    let responses = clean + noise * normals(points.nrows(), &mut random(2, 0)) + 1e3;
+    let data = Dataset::new(Domain::Cube, points, responses);
+    let ridge = Ridge::along(refit_axis(&start, &data, zeros, &Cancel::default()).unwrap(), &data)
+        .standardised(Domain::Cube);
     Array1::from(ridge.axis.entries().to_vec())
 }
 
@@ -44,16 +48,19 @@ fn zeros_can_be_kept_under_noise() {
 #[test]
 fn a_constant_response_leaves_the_axis_alone() {
     let (start, points) = (Axis::Direction(vec![0.5, 0.5]), latin_hypercube(9, 2, &mut random(1, 0)));
-    assert_eq!(refit_axis(&start, points.view(), &[7.0; 9], Zeros::Free, &Cancel::default()).unwrap(), start);
+    let data = Dataset::new(Domain::Cube, points, Array1::from_elem(9, 7.0));
+    assert_eq!(refit_axis(&start, &data, Zeros::Free, &Cancel::default()).unwrap(), start);
 }
 
 #[test]
 fn standardising_keeps_the_function() {
-    let profile = interpolated_profile(&[-3.0, -1.0, 0.5, 2.0], &[5.0, 2.0, 1.0, 0.8]);
+    let profile = Profile::interpolated(&[-3.0, -1.0, 0.5, 2.0], &[5.0, 2.0, 1.0, 0.8]);
     let ridge = Ridge { axis: Axis::Direction(vec![3.0, -1.0]), profile };
     let standard = ridge.clone().standardised(Domain::Cube);
     assert_eq!(standard.axis.entries(), [-0.75, 0.25]);
     for point in [array![0.2, 0.7], array![1.0, -1.0]] {
-        assert!((standard.value(point.view()) - ridge.value(point.view())).abs() < 1e-12);
+        assert!(
+            (standard.predictor().value(point.view()) - ridge.predictor().value(point.view())).abs() < 1e-12
+        );
     }
 }

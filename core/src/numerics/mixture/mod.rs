@@ -1,11 +1,14 @@
 //! Bayesian regression with far fewer measurements than unknowns.
 //!
-//! y = A·w + noise, where each wᵢ is Gaussian with a variance from a ladder of *levels*. How many unknowns
+//! y = A·w + noise, where each wᵢ is Gaussian with a variance from a ladder of *levels*, as in the
+//! scale mixtures of adaptive shrinkage (Stephens, 2017). How many unknowns
 //! stand on each level is learned, so one prior serves sparse, decaying and dense w. The levels are drawn
 //! by Gibbs sampling with w integrated out.
 
 mod prior;
 mod sweep;
+#[cfg(test)]
+mod tests;
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 use rand::RngExt;
@@ -17,11 +20,13 @@ use super::design::{Random, normal, normals};
 use super::linalg::{Cholesky, add_product, product, stack_rows};
 use crate::cancel::{Cancel, Cancelled};
 
-/// Each level's variance is this many times smaller than the one before.
+/// Each level's variance is this many times smaller than the one before: a step of 2.2 in size.
 const LEVEL_RATIO: f64 = 5.0;
+/// So many span the 16 digits of a variance.
 const MOST_LEVELS: usize = 24;
-/// The prior standard deviations of the logs of the factors on `noise` and on `misfit`.
-const SCALE_DOUBT: [f64; 2] = [0.8, 2.5];
+/// The prior standard deviations of the logs of the factors on `noise`, which was measured, and on
+/// `misfit`, which is a guess.
+const SCALE_DEVIATIONS: [f64; 2] = [0.8, 2.5];
 
 /// The measurements. Their noise has the covariance diag(`noise` + `misfit`) + `shift`·11ᵀ,
 /// but for a factor on each of the first two, which is learned.
@@ -49,7 +54,7 @@ pub struct Chain {
     scales: [f64; 2],
 }
 
-pub struct Posterior {
+pub struct Estimate {
     pub mean: Array1<f64>,
     /// Summed over each unknown's levels, so it counts the rare large values that draws would miss.
     pub variances: Array1<f64>,
@@ -100,7 +105,7 @@ impl Chain {
         draws: usize,
         random: &mut Random,
         cancel: &Cancel,
-    ) -> Result<Posterior, Cancelled> {
+    ) -> Result<Estimate, Cancelled> {
         let (warm_up, unknowns) = (sweeps / 4, self.levels.len());
         let mut mean = Array1::zeros(unknowns);
         let mut moments = vec![[0.0; 2]; unknowns];
@@ -125,7 +130,7 @@ impl Chain {
         let kept = (sweeps - warm_up) as f64;
         let variances =
             moments.iter().map(|[first, second]| (second / kept - (first / kept).powi(2)).max(0.0)).collect();
-        Ok(Posterior { deviations: drawn - &mean, mean, variances })
+        Ok(Estimate { deviations: drawn - &mean, mean, variances })
     }
 
     fn ladder(&self) -> Vec<f64> {
@@ -173,9 +178,9 @@ impl Chain {
         }
 
         let (mut rescaled, which) = (self.clone(), usize::from(random.random::<bool>()));
-        rescaled.scales[which] *= (0.4 * SCALE_DOUBT[which] * normal(random)).exp();
+        rescaled.scales[which] *= (0.4 * SCALE_DEVIATIONS[which] * normal(random)).exp();
         let (its_factor, its_evidence) = rescaled.evidence(regression, &signal);
-        let log_prior = |chain: &Self| -0.5 * (chain.scales[which].ln() / SCALE_DOUBT[which]).powi(2);
+        let log_prior = |chain: &Self| -0.5 * (chain.scales[which].ln() / SCALE_DEVIATIONS[which]).powi(2);
         if random.random::<f64>().ln() < its_evidence + log_prior(&rescaled) - evidence - log_prior(self) {
             (*self, factor) = (rescaled, its_factor);
         }

@@ -1,17 +1,19 @@
 //! How many calls a job gets, and how they are shared between probing and exploring.
 
-use super::AutoError;
 use crate::data::Phase;
 use crate::notice::Warning;
-use crate::plan::{Plan, Stage, StrategyError};
+use crate::plan::error::AutoError;
+use crate::plan::step::{Plan, Stage};
 use crate::problem::{Domain, Job};
 
+/// The first round's base and three scattered points, and two more.
 const LEAST_BUDGET: usize = 6;
+/// Leaves room for a base that is off centre.
 const LARGEST_STEP: f64 = 0.9;
 /// The base, and the mirror of one probe.
 const CALIBRATING_CALLS: usize = 2;
 
-pub fn settle(mut job: Job) -> Result<Plan, StrategyError> {
+pub fn settle(mut job: Job) -> Result<Plan, AutoError> {
     let dimension = job.space.dimension();
     if job.budget_is_ours {
         job.budget =
@@ -31,7 +33,8 @@ pub fn settle(mut job: Job) -> Result<Plan, StrategyError> {
     Ok(Plan { stages: stages.collect(), rounds, warnings: warnings(&job), job })
 }
 
-/// Ten calls for each input while they are few. Beyond that the probes needed grow as log d.
+/// Ten calls for each input while they are few (Loeppky, Sacks and Welch, 2009).
+/// Beyond that the probes needed grow as log d.
 fn usual_budget(dimension: usize) -> usize {
     let by_log = 30.0 + 70.0 * (dimension as f64).log10();
     (10 * dimension).min(10 * (by_log / 10.0).round() as usize).max(30)
@@ -58,6 +61,7 @@ fn warnings(job: &Job) -> Vec<Warning> {
 /// The most probes that a job may make. `given` counts the runs that came from a table.
 pub fn probe_allowance(job: &Job, given: usize, is_exact: bool) -> usize {
     let (dimension, runs) = (job.space.dimension(), job.budget + given);
+    // Validation needs ten scattered points, or 15% of the runs.
     let for_exploring = ((runs as f64 * 0.15) as usize).max(10).min(runs / 2);
     let affordable = job.budget.saturating_sub(CALIBRATING_CALLS + for_exploring.saturating_sub(given));
     match job.measurements {
@@ -76,10 +80,12 @@ pub fn full_round(job: &Job) -> usize {
     job.parallel_points.min(job.budget / 8).max(4)
 }
 
+/// Each round is aimed by the last, so rounds grow by only 7%.
 pub fn probe_round(job: &Job, probes_made: usize) -> usize {
     whole_waves(job, probes_made / 14)
 }
 
+/// Each round refits the model at n³, so rounds grow by a third.
 pub fn exploring_round(job: &Job, points_made: usize) -> usize {
     whole_waves(job, points_made / 3)
 }

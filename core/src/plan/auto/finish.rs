@@ -1,68 +1,59 @@
-//! Fits the surrogate, at the end of the budget or as soon as it is good enough.
+//! Fits the surrogate, at the end of the budget or as soon as the goal is met.
 
 use rayon::prelude::*;
 
-use super::AutoError;
-use super::progress::progress;
-use super::survey::Situation;
-use crate::model::contest::best_model;
-use crate::model::{Fitted, assemble};
-use crate::notice::Warning;
-use crate::plan::StrategyError;
+use super::output::{Errors, OutputState};
+use super::state::JobState;
+use crate::cancel::Cancelled;
+use crate::data::Role;
+use crate::model::assemble::{Fitted, assemble};
+use crate::model::best::best_model;
+use crate::model::learner::{Context, Purpose};
+use crate::model::validation::FEWEST_POINTS;
+use crate::plan::error::{AutoError, StrategyError};
+use crate::plan::goal;
 use crate::surrogate::Surrogate;
 
-const FEWEST_ANSWERS: usize = 3;
-/// Of the sampler that finds the gradient.
-const SWEEPS: usize = 32;
-/// A job with neither a budget nor a target stops at this NRMSE, since more would be a waste.
-const GOOD_ENOUGH: f64 = 1e-3;
-/// Squares of responses must not overflow.
-const LARGEST_RESPONSE: f64 = 1e150;
-
-pub fn surrogate(situation: &Situation) -> Result<Surrogate, StrategyError> {
-    let count = situation.history.output_count().max(1);
-    let fits = (0..count)
-        .into_par_iter()
-        .map(|output| fit_output(situation, output, count))
-        .collect::<Result<_, _>>()?;
-    Ok(assemble(situation.job, situation.history, fits))
+/// It fails only if no output has enough values.
+pub fn surrogate(state: &JobState) -> Result<Surrogate, StrategyError> {
+    let (job, history, count) = (state.job, state.history, state.history.output_count().max(1));
+    let fits = (0..count).into_par_iter().map(|output| fit(state, output)).collect::<Result<_, _>>()?;
+    assemble(job, history, fits).ok_or_else(|| {
+        let asked = || history.samples().filter(|sample| sample.role != Role::Probe);
+        let answered = asked().filter(|sample| sample.answer.get(0).is_some()).count();
+        AutoError::TooFewAnswers {
+            name: job.output_name(0, count),
+            answered,
+            asked: asked().count(),
+            least: FEWEST_POINTS,
+        }
+        .into()
+    })
 }
 
-/// The surrogate, if fresh points and cross-validation both find it within the target.
-pub fn early(situation: &Situation) -> Result<Option<Surrogate>, StrategyError> {
-    let (job, outputs) = (situation.job, situation.history.output_count());
-    let Some(target) = job.target_error.or(job.budget_is_ours.then_some(GOOD_ENOUGH)) else {
-        return Ok(None);
-    };
-    let errors: Vec<f64> = (0..outputs)
-        .filter_map(|output| Some(progress(situation, output, &situation.survey(output)).last()?.nrmse))
-        .collect();
-    if errors.is_empty() || errors.iter().any(|&error| error >= target) {
+/// The surrogate, if fresh points and cross-validation both find the goal met.
+pub fn early(state: &JobState, errors: &Errors) -> Result<Option<Surrogate>, StrategyError> {
+    let goal = goal::of(state.job);
+    if !goal.is_met(&errors.0.iter().flatten().copied().collect::<Vec<_>>()) {
         return Ok(None);
     }
-    let surrogate = surrogate(situation)?;
-    Ok(surrogate.outputs.iter().all(|output| output.validation.nrmse < target).then_some(surrogate))
+    let surrogate = surrogate(state)?;
+    let validated: Vec<f64> = surrogate.fitted_outputs().map(|output| output.validation.nrmse).collect();
+    Ok(goal.is_met(&validated).then_some(surrogate))
 }
 
-fn fit_output(situation: &Situation, output: usize, count: usize) -> Result<Fitted, StrategyError> {
-    let (job, survey) = (situation.job, situation.survey(output));
-    let (runs, name) = (&survey.runs, job.output_name(output, count));
-    let (answered, size) =
-        (runs.len() - runs.probes().len(), runs.responses.fold(0.0, |size, y| y.abs().max(size)));
-    if answered < FEWEST_ANSWERS {
-        let asked = situation.history.samples().count() - runs.probes().len();
-        return Err(AutoError::TooFewAnswers { name, answered, asked, least: FEWEST_ANSWERS }.into());
+fn fit(state: &JobState, output: usize) -> Result<Option<Fitted>, Cancelled> {
+    let (job, output) = (state.job, OutputState::of(state, output));
+    let data = &output.data;
+    if data.len() - data.probes().len() < FEWEST_POINTS {
+        return Ok(None);
     }
-    if size > LARGEST_RESPONSE {
-        return Err(AutoError::ResponseTooLarge { name, size }.into());
+    if !data.varies() {
+        return Ok(Some(Fitted::constant(job, data.responses[0], data.spread().len())));
     }
-    if !survey.varies() {
-        return Ok(Fitted::constant(job, runs.responses[0], runs.spread().len()));
-    }
-    let mut fitted = best_model(runs, &survey.context(situation, SWEEPS)?, survey.noise.confirmed)?;
-    fitted.validation.progress = progress(situation, output, &survey);
-    if let Some(target) = job.target_error.filter(|&target| fitted.validation.nrmse >= target) {
-        fitted.warnings.push(Warning::TargetMissed { nrmse: fitted.validation.nrmse, target });
-    }
-    Ok(fitted)
+    let gradient = &output.gradient_source(state, Purpose::Final)?;
+    let mut fitted = best_model(data, &Context { gradient, ..Context::new(job, state.cancel) })?;
+    fitted.validation.progress = output.progress(state);
+    fitted.warnings.extend(goal::of(job).shortfall(fitted.validation.nrmse));
+    Ok(Some(fitted))
 }

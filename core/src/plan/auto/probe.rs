@@ -5,8 +5,8 @@ use rayon::prelude::*;
 
 use super::budget::{probe_allowance, probe_round};
 use super::memo::{Memo, Note};
-use super::progress::progress;
-use super::survey::{Situation, Survey};
+use super::output::{Errors, OutputState};
+use super::state::JobState;
 use crate::cancel::Cancelled;
 use crate::data::{Phase, PlannedRound, Role};
 use crate::model::gradient::Sampled;
@@ -29,7 +29,7 @@ const FOCUS: f64 = 0.65;
 const FURTHEST: f64 = 6.0;
 
 /// What one output wants of the next round.
-struct Wish {
+struct ProbeRequest {
     /// Steps from the base, the most useful first.
     steps: Vec<Array1<f64>>,
     /// In responses.
@@ -42,35 +42,34 @@ struct Wish {
 
 /// An output either wants probes, or only has its note carried on.
 enum Demand {
-    Probes(Box<Wish>),
+    Probes(Box<ProbeRequest>),
     Nothing(Note),
 }
 
 /// `None` when no output needs more probes, or the budget allows none.
-pub fn next_round(situation: &Situation) -> Result<Option<PlannedRound>, Cancelled> {
-    let Some(base) = situation.base() else { return Ok(None) };
-    let outputs = (0..situation.history.output_count()).into_par_iter();
+pub fn next_round(state: &JobState, errors: &Errors) -> Result<Option<PlannedRound>, Cancelled> {
+    let Some(base) = state.base() else { return Ok(None) };
+    let outputs = (0..state.history.output_count()).into_par_iter();
     let demands: Vec<Demand> =
-        outputs.map(|output| demand(situation, output, &base)).collect::<Result<_, _>>()?;
-    let open: Vec<&Wish> = demands.iter().filter_map(Demand::wish).collect();
-    let Some(size) = open.iter().map(|wish| wish.steps.len()).max() else { return Ok(None) };
+        outputs.map(|index| demand(state, index, errors, &base)).collect::<Result<_, _>>()?;
+    let open: Vec<&ProbeRequest> = demands.iter().filter_map(Demand::request).collect();
+    let Some(size) = open.iter().map(|request| request.steps.len()).max() else { return Ok(None) };
 
     // Outputs take turns, and a different one begins each round.
-    let turn = |index: usize| {
-        open[(index + situation.history.rounds.len()) % open.len()].steps.get(index / open.len())
-    };
+    let turn =
+        |index: usize| open[(index + state.history.rounds.len()) % open.len()].steps.get(index / open.len());
     let mut steps: Vec<Array1<f64>> = (0..size).filter_map(turn).cloned().collect();
-    if let Some(wish) = open.iter().find(|wish| wish.is_exact) {
+    if let Some(request) = open.iter().find(|request| request.is_exact) {
         if size > 1 {
             // A random probe sees what the posterior overlooks.
-            let random = wish.step * signs(base.len(), &mut situation.random(0));
+            let random = request.step * signs(base.len(), &mut state.random(0));
             steps.truncate(size - 1);
-            steps.push(fit_in_domain(situation.job.domain, &base, random));
+            steps.push(fit_in_domain(state.job.domain, &base, random));
         }
-        avoid_repeats(situation, &base, &mut steps, wish.step);
+        avoid_repeats(state, &base, &mut steps, request.step);
     }
     let memo = Memo(demands.into_iter().map(|demand| demand.into_note(&steps)).collect());
-    Ok(Some(situation.round(
+    Ok(Some(state.round(
         Phase::Probing,
         steps.iter().map(|step| (Role::Probe, &base + step)).collect(),
         &memo,
@@ -79,15 +78,15 @@ pub fn next_round(situation: &Situation) -> Result<Option<PlannedRound>, Cancell
 
 /// As probes near the number of inputs, a new one mostly repeats the others, and what it adds drowns in their
 /// curvature and rounding. Such a probe is replaced by its part that is new.
-fn avoid_repeats(situation: &Situation, base: &Array1<f64>, steps: &mut [Array1<f64>], step: f64) {
-    let samples = situation.since_base.iter().flat_map(|round| &round.samples);
+fn avoid_repeats(state: &JobState, base: &Array1<f64>, steps: &mut [Array1<f64>], step: f64) {
+    let samples = state.since_base.iter().flat_map(|round| &round.samples);
     let made = samples.filter(|sample| sample.role == Role::Probe && !sample.answer.is_failure());
     if 3 * (made.clone().count() + steps.len()) < base.len() {
         return;
     }
     let mut span = Span::default();
     for sample in made {
-        span.extend(sample.point.unit(&situation.job.space) - base);
+        span.extend(sample.point.unit(&state.job.space) - base);
     }
     for probe in steps {
         let Some(new) = span.extend(probe.clone()) else { continue };
@@ -95,82 +94,84 @@ fn avoid_repeats(situation: &Situation, base: &Array1<f64>, steps: &mut [Array1<
         if square < 0.5 * probe.dot(probe) {
             // It is made at least as long as a random probe.
             let stretch = (step * (base.len() as f64 / square).sqrt()).max(1.0);
-            *probe = fit_in_domain(situation.job.domain, base, stretch * new);
+            *probe = fit_in_domain(state.job.domain, base, stretch * new);
         }
     }
 }
 
-fn demand(situation: &Situation, output: usize, base: &Array1<f64>) -> Result<Demand, Cancelled> {
-    let (job, survey) = (situation.job, situation.survey(output));
-    let count = probes_wanted(situation, output, &survey);
-    let Some(base_row) = survey.runs.base().filter(|_| count > 0) else {
+fn demand(state: &JobState, index: usize, errors: &Errors, base: &Array1<f64>) -> Result<Demand, Cancelled> {
+    let (job, output) = (state.job, OutputState::of(state, index));
+    let count = probes_wanted(state, &output, errors);
+    let Some(base_row) = output.data.base().filter(|_| count > 0) else {
         return Ok(Demand::Nothing(Note {
-            chain: survey.note.chain,
-            gradient_error: survey.note.gradient_error,
-            earlier_errors: survey.note.earlier_errors,
+            chain: output.note.chain,
+            gradient_error: output.note.gradient_error,
+            earlier_errors: output.note.earlier_errors,
             ..Note::default()
         }));
     };
-    let (sweeps, draws) = if survey.is_exact() { (20, (2 * count).max(60)) } else { (10, 16) };
-    let random = &mut situation.random(output + 1);
-    let sampled = survey.readings(&survey.runs).sample(
-        survey.note.chain.clone(),
+    let (sweeps, draws) = if output.data.noise.is_slight { (20, (2 * count).max(60)) } else { (10, 16) };
+    let random = &mut state.random(index + 1);
+    let sampled = output.regression(&output.data).sample(
+        output.note.chain.clone(),
         sweeps,
         draws,
         random,
-        situation.cancel,
+        state.cancel,
     )?;
-    let step = survey.step(job);
+    let step = output.step(job);
     // Once exact probes have found the large entries, the posterior's widest axes pin down the rest.
     // Until then, and under noise, each probe is shared among all the inputs in doubt.
     let is_refining =
-        survey.is_exact() && survey.note.gradient_error.is_some_and(|error| error < ROUGHLY_FOUND);
+        output.data.noise.is_slight && output.note.gradient_error.is_some_and(|error| error < ROUGHLY_FOUND);
     let mut axes = if is_refining { principal_axes(sampled.deviations.view(), count) } else { Vec::new() };
-    let amplitudes = sampled.suspicion.powf(FOCUS);
+    let amplitudes = sampled.marginal_variances.powf(FOCUS);
     axes.resize_with(count, || signs(base.len(), random) * &amplitudes);
     let steps = axes.iter().map(|axis| stretch(job.domain, base, axis, &sampled, step)).collect();
     let earlier_errors =
-        survey.note.earlier_errors.iter().copied().chain(survey.note.gradient_error).collect();
-    Ok(Demand::Probes(Box::new(Wish {
+        output.note.earlier_errors.iter().copied().chain(output.note.gradient_error).collect();
+    Ok(Demand::Probes(Box::new(ProbeRequest {
         steps,
-        gradient: sampled.gradient.mean * survey.gradient_length(),
-        at_base: survey.runs.responses[base_row],
+        gradient: sampled.gradient.mean * output.gradient_length(),
+        at_base: output.data.responses[base_row],
         step,
-        is_exact: survey.is_exact(),
+        is_exact: output.data.noise.is_slight,
         note: Note { chain: Some(sampled.chain), earlier_errors, ..Note::default() },
     })))
 }
 
-fn probes_wanted(situation: &Situation, output: usize, survey: &Survey) -> usize {
+fn probes_wanted(state: &JobState, output: &OutputState, errors: &Errors) -> usize {
     // With calls to spare, a probe for each input is a small price for a gradient that is beyond doubt.
-    let can_afford_all = survey.is_exact() && situation.job.budget >= 4 * survey.runs.dimension();
-    let has_enough = !can_afford_all && (survey.is_settled() || can_wait(situation, output, survey));
-    if survey.is_flat || !survey.varies() || has_enough {
+    let can_afford_all = output.data.noise.is_slight && state.job.budget >= 4 * output.data.dimension();
+    let has_enough = !can_afford_all && (output.is_settled() || can_wait(state, output, errors));
+    if output.is_flat || !output.data.varies() || has_enough || errors.is_well_ahead(output.index) {
         return 0;
     }
-    let made = situation.count(Role::Probe);
-    let allowed =
-        probe_allowance(situation.job, situation.count(Role::Given), survey.is_exact()).saturating_sub(made);
-    let useful = if survey.is_exact() {
-        survey.runs.dimension().saturating_sub(survey.probe_count())
+    let made = state.count(Role::Probe);
+    let allowed = probe_allowance(state.job, state.count(Role::Given), output.data.noise.is_slight)
+        .saturating_sub(made);
+    let useful = if output.data.noise.is_slight {
+        output.data.dimension().saturating_sub(output.probe_count())
     } else {
         usize::MAX
     };
-    probe_round(situation.job, made).min(allowed).min(useful).min(situation.calls_left())
+    probe_round(state.job, made).min(allowed).min(useful).min(state.calls_left())
 }
 
 /// A better gradient is no use while curvature and interactions cause most of the error.
-fn can_wait(situation: &Situation, output: usize, survey: &Survey) -> bool {
-    let Some(latest) = survey.note.gradient_error.filter(|_| survey.is_exact()) else { return false };
-    let earlier = || survey.note.earlier_errors.iter().rev();
+fn can_wait(state: &JobState, output: &OutputState, errors: &Errors) -> bool {
+    let Some(latest) = output.note.gradient_error.filter(|_| output.data.noise.is_slight) else {
+        return false;
+    };
+    let earlier = || output.note.earlier_errors.iter().rev();
     // One round can be predicted by luck.
     let error = latest.max(0.5 * earlier().next().unwrap_or(&0.0));
-    let (probes, dimension) = (survey.probe_count(), survey.runs.dimension());
+    let (probes, dimension) = (output.probe_count(), output.data.dimension());
     let near = if 10 * probes < dimension { NEARLY_SETTLED.1 } else { NEARLY_SETTLED.0 };
-    let has_stalled = earlier().take_while(|&&error| error < 2.0 * near).count() >= patience(situation.job);
-    let model_error = progress(situation, output, survey).last().map_or(USUAL_ERROR, |latest| latest.nrmse);
+    let has_stalled = earlier().take_while(|&&error| error < 2.0 * near).count() >= patience(state.job);
+    let model_error = errors.0[output.index].unwrap_or(USUAL_ERROR);
     let is_minor = error < MINOR * model_error.min(1.5 * USUAL_ERROR);
-    let has_waited_long = survey.runs.spread().len() > 3 * probes;
+    let has_waited_long = output.data.spread().len() > 3 * probes;
     is_minor && (latest > near || has_stalled) && !has_waited_long
 }
 
@@ -181,22 +182,22 @@ fn patience(job: &Job) -> usize {
 }
 
 impl Demand {
-    fn wish(&self) -> Option<&Wish> {
+    fn request(&self) -> Option<&ProbeRequest> {
         match self {
-            Self::Probes(wish) => Some(wish),
+            Self::Probes(request) => Some(request),
             Self::Nothing(_) => None,
         }
     }
 
     fn into_note(self, steps: &[Array1<f64>]) -> Note {
         match self {
-            Self::Probes(wish) => wish.into_note(steps),
+            Self::Probes(request) => request.into_note(steps),
             Self::Nothing(note) => note,
         }
     }
 }
 
-impl Wish {
+impl ProbeRequest {
     fn into_note(self, steps: &[Array1<f64>]) -> Note {
         let length = self.gradient.fold(0.0, |length, slope| slope.hypot(length));
         let mut full_miss: Vec<f64> = steps.iter().map(|step| length * step.dot(step).sqrt()).collect();

@@ -2,7 +2,7 @@ use ndarray::{Array1, aview1};
 
 use crate::data::{Answer, History, Phase, Point, Role, Round, Sample};
 use crate::numerics::design::{in_ball, latin_hypercube, normal, random};
-use crate::plan::offline::OfflineJob;
+use crate::plan::Study;
 use crate::problem::{Domain, Input, Job, Scale, Shape, Space};
 use crate::surrogate::{Model, Surrogate, Verdict};
 
@@ -11,11 +11,11 @@ fn job(dimension: usize, budget: usize) -> Job {
 }
 
 fn run(job: Job, mut simulator: impl FnMut(&[f64]) -> f64) -> Surrogate {
-    let mut offline = OfflineJob::new(job).unwrap();
-    let surrogate = offline.finish(|x| vec![simulator(x)]).unwrap();
-    let reach = |sample: &Sample| offline.job.domain.norm(sample.point.unit(&offline.job.space).view());
-    assert!(offline.history.samples().all(|sample| reach(sample) <= 1.0));
-    assert!(surrogate.made.calls <= offline.job.budget);
+    let mut study = Study::new(job).unwrap();
+    let surrogate = study.finish(|x| vec![simulator(x)]).unwrap();
+    let reach = |sample: &Sample| study.job.domain.norm(sample.point.unit(&study.job.space).view());
+    assert!(study.history.samples().all(|sample| reach(sample) <= 1.0));
+    assert!(surrogate.made.calls <= study.job.budget);
     let read_back = Surrogate::from_json(&serde_json::to_string(&surrogate).unwrap()).unwrap();
     assert_eq!(read_back, surrogate);
     surrogate
@@ -51,7 +51,7 @@ fn beam_job(budget: usize, seed: u64) -> Job {
     Job::new(bounds.into_iter().enumerate().map(input).collect::<Vec<_>>().into(), seed).with_budget(budget)
 }
 
-fn table(job: Job, rows: usize, simulator: impl Fn(&[f64]) -> f64) -> OfflineJob {
+fn table(job: Job, rows: usize, simulator: impl Fn(&[f64]) -> f64) -> Study {
     let sample = |unit: ndarray::ArrayView1<f64>| {
         let physical = job.space.to_physical(unit);
         Sample {
@@ -64,7 +64,7 @@ fn table(job: Job, rows: usize, simulator: impl Fn(&[f64]) -> f64) -> OfflineJob
         latin_hypercube(rows, job.space.dimension(), &mut random(3, 0)).outer_iter().map(sample).collect();
     let history =
         History { rounds: vec![Round { phase: Phase::Loading, samples, memo: String::new() }], retried: 0 };
-    OfflineJob { job, history }
+    Study { job, history }
 }
 
 #[test]
@@ -209,7 +209,7 @@ fn the_base_leaves_a_spot_that_is_only_nearly_flat() {
 #[test]
 fn a_simulator_that_nearly_always_fails_is_an_error() {
     let mut answers = [1.0, 2.0].into_iter();
-    let outcome = OfflineJob::new(job(3, 20)).unwrap().finish(|_| vec![answers.next().unwrap_or(f64::NAN)]);
+    let outcome = Study::new(job(3, 20)).unwrap().finish(|_| vec![answers.next().unwrap_or(f64::NAN)]);
     assert!(outcome.unwrap_err().to_string().contains("a fit needs 3"));
 }
 
@@ -230,7 +230,7 @@ fn a_radial_function_gives_its_centre() {
 #[test]
 fn an_offset_changes_nothing_and_each_output_has_its_own_direction() {
     let outputs = |x: &[f64]| vec![ridge(x), ridge(x) + 1e6, (x[1] - x[2]).exp(), 7.0];
-    let outputs = OfflineJob::new(job(5, 50)).unwrap().finish(outputs).unwrap().outputs;
+    let outputs = Study::new(job(5, 50)).unwrap().finish(outputs).unwrap().outputs;
     let gap =
         |output: usize, other: &[f64]| (&aview1(outputs[output].axis.entries()) - &aview1(other)).abs().sum();
     assert!(gap(1, outputs[0].axis.entries()) < 1e-3 && gap(2, &[0.0, 0.5, -0.5, 0.0, 0.0]) < 1e-3);
@@ -241,9 +241,11 @@ fn an_offset_changes_nothing_and_each_output_has_its_own_direction() {
 #[test]
 fn pure_chaos_is_poor_and_says_why() {
     let chaos = |x: &[f64]| (1e4 * (x[0] + 1.7 * x[1] * x[2])).sin();
-    let validation = &run(job(3, 40), chaos).outputs[0].validation;
-    assert_eq!(validation.verdict, Verdict::Poor);
-    assert!(validation.advice.as_ref().unwrap().to_lowercase().contains("more calls"));
+    for (budget, code) in [(14, "too_few_for_interactions"), (60, "not_improving")] {
+        let validation = &run(job(3, budget), chaos).outputs[0].validation;
+        assert_eq!((validation.verdict, validation.reason.as_ref().unwrap().code.as_str()), (Verdict::Poor, code));
+        assert!(validation.advice.as_ref().unwrap().starts_with("The surrogate is poor"));
+    }
 }
 
 #[test]
@@ -251,10 +253,10 @@ fn a_target_stops_the_job_early_and_a_larger_budget_goes_on() {
     let surrogate = run(Job { target_error: Some(0.05), ..beam_job(200, 1) }, beam);
     assert!(surrogate.made.calls < 80 && truth(&surrogate, beam).0 < 0.05);
 
-    let mut offline = OfflineJob::new(beam_job(16, 1)).unwrap();
-    let first = offline.finish(|x| vec![beam(x)]).unwrap();
-    offline.job.budget = 48;
-    let second = offline.finish(|x| vec![beam(x)]).unwrap();
+    let mut study = Study::new(beam_job(16, 1)).unwrap();
+    let first = study.finish(|x| vec![beam(x)]).unwrap();
+    study.job.budget = 48;
+    let second = study.finish(|x| vec![beam(x)]).unwrap();
     assert_eq!(second.made.calls, 48);
     assert!(truth(&second, beam).0 < 0.5 * truth(&first, beam).0);
 }
@@ -262,10 +264,10 @@ fn a_target_stops_the_job_early_and_a_larger_budget_goes_on() {
 #[test]
 fn a_table_finds_a_curve_among_inert_columns_and_goes_on_with_an_evaluator() {
     let hidden = |x: &[f64]| x[3] + 0.5 * x[40] + x[77] * x[77];
-    let mut offline = table(Job::new(Space::unit(100), 1), 60, hidden);
-    assert!(truth(&offline.finish(|_| unreachable!("a fit makes no call")).unwrap(), hidden).0 < 0.02);
-    offline.job.budget = 8;
-    let made = offline.finish(|x| vec![hidden(x)]).unwrap().made;
+    let mut study = table(Job::new(Space::unit(100), 1), 60, hidden);
+    assert!(truth(&study.finish(|_| unreachable!("a fit makes no call")).unwrap(), hidden).0 < 0.02);
+    study.job.budget = 8;
+    let made = study.finish(|x| vec![hidden(x)]).unwrap().made;
     assert_eq!((made.given, made.calls), (60, 8));
 }
 
@@ -289,4 +291,27 @@ fn any_small_job_keeps_to_its_budget_and_gives_a_sound_document() {
         });
         assert_eq!(surrogate.made.calls, budget);
     }
+}
+
+#[test]
+fn the_last_of_many_outputs_steers_and_easy_ones_get_no_calls_of_their_own() {
+    let hard = |x: &[f64]| (2.0 * x[0] * x[1]).sin() + x[2] * x[2];
+    let alone = truth(&run(job(3, 50), hard), hard).0;
+    let mut study = Study::new(job(3, 50)).unwrap();
+    let easy = |x: &[f64], k: u32| (f64::from(k + 1) * x[0] + x[1]).mul_add(0.2, 0.1 * x[2]).exp();
+    let mut surrogate = study.finish(|x| (0..9).map(|k| easy(x, k)).chain([hard(x)]).collect()).unwrap();
+    assert!(study.history.with_role(Role::Profile).count() <= 2);
+    surrogate.outputs.reverse();
+    let last = truth(&surrogate, hard).0;
+    assert!(last < 2.0 * alone, "{last} beside others, and {alone} alone");
+}
+
+#[test]
+fn noise_about_the_base_does_not_hide_error_elsewhere() {
+    let rippled = |x: &[f64]| x[0] + 0.6 * x[1] + 0.22 * (40.0 * x[2] + 25.0 * x[0] * x[1]).sin();
+    let random = &mut random(1, 0);
+    let noisy = |x: &[f64]| rippled(x) + 0.35 * (-2.0 * aview1(x).pow2().sum()).exp() * normal(random);
+    let surrogate = run(Job { parallel_points: 32, ..job(3, 260) }, noisy);
+    let (claimed, error) = (surrogate.outputs[0].validation.nrmse, truth(&surrogate, rippled).0);
+    assert!(claimed > 0.7 * error, "{claimed} for {error}");
 }

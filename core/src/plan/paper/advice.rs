@@ -2,12 +2,12 @@
 
 use ndarray::Array1;
 
-use super::choose::Candidate;
+use super::choose::Choice;
 use super::line::Line;
 use super::probes;
-use super::runs::Runs;
 use super::slopes::{Estimate, Missing};
-use crate::model::ridge::{Ridge, positions};
+use crate::data::Dataset;
+use crate::model::ridge::Ridge;
 use crate::notice::{Advice, Warning};
 use crate::problem::{Job, Method, Shape};
 use crate::surrogate::{Axis, Validation, Verdict};
@@ -50,7 +50,7 @@ pub fn doubt(validation: &Validation) -> Option<Warning> {
 }
 
 /// What the user should know whatever the verdict.
-pub fn warnings(job: &Job, estimate: &Estimate, line: &Line, best: &Candidate) -> Vec<Warning> {
+pub fn warnings(job: &Job, estimate: &Estimate, line: &Line, best: &Choice) -> Vec<Warning> {
     let slopes = &estimate.slopes;
     let mut warnings = Vec::new();
     match &estimate.gradient {
@@ -78,7 +78,7 @@ pub fn warnings(job: &Job, estimate: &Estimate, line: &Line, best: &Candidate) -
 /// Whether samples at an end of the line were left out of its profile. Only a centre's near end counts.
 fn has_pole(line: &Line, axis: &Axis) -> bool {
     let usable = line.usable(axis);
-    let nearest = |runs: &Runs| positions(axis, runs.points.view()).into_iter().fold(f64::MAX, f64::min);
+    let nearest = |runs: &Dataset| axis.positions(runs.points.view()).into_iter().fold(f64::MAX, f64::min);
     match axis {
         Axis::Direction(_) => usable.len() < line.along.len(),
         Axis::Center(_) => nearest(&usable) > nearest(&line.along) + 1e-3,

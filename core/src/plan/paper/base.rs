@@ -3,10 +3,12 @@
 use ndarray::{Array1, aview1};
 use serde::{Deserialize, Serialize};
 
-use super::settle::{repeats, rounded_down, usual_step};
-use super::{FEWEST, PaperError, Points, Stream, calls_left, probes};
+use super::probes::{self, repeats, rounded_down, usual_step};
+use super::round::{FEWEST, Points, Stream, calls_left};
 use crate::data::{History, Point, Role, Sample};
 use crate::numerics::design::signs;
+use crate::numerics::linalg::{root_mean_square, unit_of};
+use crate::plan::error::PaperError;
 use crate::problem::{Domain, Job, Shape};
 
 /// Where f(0) fails, the mean of f(x) and f(−x) stands in for it. These are the lengths of x that are tried.
@@ -45,7 +47,9 @@ impl Base {
             // Measured from the first, so that equal responses give that very value and a spread of 0.
             let (first, freedom) = (*means.first()?, means.len() as f64 - 1.0);
             let offsets = means - first;
-            let spread = if freedom > 0.0 { offsets.std(1.0) * (group as f64).sqrt() } else { 0.0 };
+            let unit = unit_of(offsets.iter().copied());
+            let spread =
+                if freedom > 0.0 { (&offsets / unit).std(1.0) * unit * (group as f64).sqrt() } else { 0.0 };
             Some(Self { value: first + offsets.mean()?, spread, freedom })
         })
     }
@@ -66,8 +70,8 @@ pub fn around(job: &Job, others: Points) -> Points {
 
 /// Pairs ±x to stand in for f(0), while an output of a ridge lacks it. Radial slopes do without.
 pub fn stand_ins(job: &Job, history: &History) -> Result<Option<Points>, PaperError> {
-    let outputs = history.output_count().max(1);
-    let lacking = (0..outputs).filter(|&output| Base::of(history, output).is_none()).count();
+    let outputs = history.live_outputs();
+    let lacking = outputs.iter().filter(|&&output| Base::of(history, output).is_none()).count();
     if job.shape == Shape::Radial || lacking == 0 {
         return Ok(None);
     }
@@ -84,7 +88,7 @@ pub fn stand_ins(job: &Job, history: &History) -> Result<Option<Points>, PaperEr
             let pair = [offset.clone(), -offset].map(|unit| (Role::Base, Point::from_unit(unit.view())));
             Ok(Some(pair.iter().cycle().take(2 * pairs).cloned().collect()))
         }
-        _ if lacking < outputs => Ok(None),
+        _ if lacking < outputs.len() => Ok(None),
         Some(_) => {
             Err(PaperError::BudgetSpent { budget: job.budget, least: history.calls() + unasked + 4 * FEWEST })
         }
@@ -118,7 +122,7 @@ fn needed_step(job: &Job, history: &History, output: usize) -> f64 {
     let responses: Vec<f64> =
         history.with_role(Role::Scattered).filter_map(|sample| sample.answer.get(output)).collect();
     let Some(center) = base.map(|base| base.value).or(responses.first().copied()) else { return 0.0 };
-    let spread = (&aview1(&responses) - center).pow2().mean().unwrap_or(0.0).sqrt();
+    let spread = root_mean_square((&aview1(&responses) - center).view());
     if spread == 0.0 {
         return 0.0;
     }

@@ -2,15 +2,16 @@
 //!
 //! A radial function also gets a few steps sideways, which tell on which side its centre lies, and how far.
 
-use ndarray::{Array1, aview1};
+use ndarray::{Array1, Array2, aview1};
 use serde::{Deserialize, Serialize};
 
-use super::runs::Runs;
+use super::round::{FEWEST, Points, Stream, calls_left};
 use super::slopes::Estimate;
-use super::{FEWEST, Points, Stream, calls_left};
-use crate::data::{History, Point, Role, Sample};
-use crate::model::ridge::{Ridge, interpolated_profile, positions, smoothed_profile};
+use crate::data::{Dataset, History, Point, Role, Sample};
+use crate::model::ridge::Ridge;
+use crate::model::validation::Trial;
 use crate::numerics::design::normals;
+use crate::numerics::linalg::{extent, root_mean_square, unit_of};
 use crate::numerics::spline::smooth;
 use crate::problem::{Domain, Job, Shape};
 use crate::surrogate::{Axis, Profile};
@@ -23,8 +24,8 @@ const FULL_SIZE: usize = 32;
 const NEGLIGIBLE: f64 = 1e-6;
 /// A jump at the end of the line that is this many times the one before it is a pole, or a diverged solver.
 const POLE_RATIO: f64 = 4.0;
-/// A profile whose squared error the samples near a centre raise this many times is better without them.
-const SPOILT: f64 = 4.0;
+/// A profile whose error the samples near a centre raise this many times is better without them.
+const SPOILT: f64 = 2.0;
 /// How far past a centre a sample may lie and still count as lying on it.
 const ON_CENTER: f64 = 0.02;
 
@@ -125,8 +126,8 @@ fn samples(history: &History, output: usize) -> (Vec<&Sample>, Vec<&Sample>) {
 /// What one output did on its line.
 pub struct Line {
     /// With f(0).
-    pub along: Runs,
-    pub sideways: Runs,
+    pub along: Dataset,
+    pub sideways: Dataset,
     /// σ of one response.
     pub noise: f64,
     /// Whether that is enough to matter.
@@ -137,9 +138,10 @@ impl Line {
     pub fn of(job: &Job, history: &History, estimate: &Estimate) -> Self {
         let (along, sideways) = samples(history, estimate.output);
         let dimension = job.space.dimension();
-        let origin = Runs::new(dimension, estimate.base.map(|base| (Array1::zeros(dimension), base.value)));
-        let along = Runs::of(&job.space, along, estimate.output).joined(&origin);
-        let sideways = Runs::of(&job.space, sideways, estimate.output);
+        let at_origin: Array1<f64> = estimate.base.iter().map(|base| base.value).collect();
+        let origin = Dataset::new(job.domain, Array2::zeros((at_origin.len(), dimension)), at_origin);
+        let along = Dataset::of_samples(job, along, estimate.output).with_line(&origin);
+        let sideways = Dataset::of_samples(job, sideways, estimate.output);
         let noise = job.noise.unwrap_or_else(|| pooled_noise(estimate, &along));
         Self { along, sideways, noise, is_noisy: estimate.slopes.noise_share() > NEGLIGIBLE }
     }
@@ -147,9 +149,9 @@ impl Line {
     /// ĝ for samples of this line: through them, or smoothed when they are noisy.
     pub fn profile(&self, positions: &[f64], responses: &[f64]) -> Profile {
         if self.is_noisy {
-            smoothed_profile(positions, responses)
+            Profile::smoothed(positions, responses)
         } else {
-            interpolated_profile(positions, responses)
+            Profile::interpolated(positions, responses)
         }
     }
 
@@ -165,14 +167,14 @@ impl Line {
         self.ridge_through(axis.clone(), &outer(axis, &self.usable(axis))?)
     }
 
-    fn ridge_through(&self, axis: Axis, runs: &Runs) -> Option<Ridge> {
-        let profile = || self.profile(&positions(&axis, runs.points.view()), &runs.responses);
+    fn ridge_through(&self, axis: Axis, runs: &Dataset) -> Option<Ridge> {
+        let profile = || self.profile(&axis.positions(runs.points.view()), &runs.responses.to_vec());
         (runs.len() >= FEWEST - 1).then(profile).map(|profile| Ridge { axis, profile })
     }
 
     /// The samples by rising t, without a pole at either end. Those past a centre only repeat values of t.
-    pub fn usable(&self, axis: &Axis) -> Runs {
-        let (entries, positions) = (aview1(axis.entries()), positions(axis, self.along.points.view()));
+    pub fn usable(&self, axis: &Axis) -> Dataset {
+        let (entries, positions) = (aview1(axis.entries()), axis.positions(self.along.points.view()));
         let norm = Domain::Ball.norm(entries);
         let before_center = |&row: &usize| {
             matches!(axis, Axis::Direction(_))
@@ -187,7 +189,7 @@ impl Line {
         }
         let runs = self.along.select(&rows);
         // A smoothing spline that cannot follow a peak at the centre misses all the other samples too.
-        let is_spoilt = |outer: &Runs| {
+        let is_spoilt = |outer: &Dataset| {
             self.is_noisy
                 && outer.len() > 2 * FEWEST
                 && misfit(axis, &runs, outer) > SPOILT * misfit(axis, outer, outer)
@@ -197,23 +199,17 @@ impl Line {
 }
 
 /// The runs that lie at least half as far from a centre as the origin does. `None` for a direction.
-fn outer(axis: &Axis, runs: &Runs) -> Option<Runs> {
+fn outer(axis: &Axis, runs: &Dataset) -> Option<Dataset> {
     let Axis::Center(center) = axis else { return None };
     let least = 0.24 * aview1(center).dot(&aview1(center));
     let is_outer = |&row: &usize| axis.position(runs.points.row(row)) >= least;
     Some(runs.select(&(0..runs.len()).filter(is_outer).collect::<Vec<_>>()))
 }
 
-/// The squared error at `judged` of a profile that was smoothed through `fitted`.
-fn misfit(axis: &Axis, fitted: &Runs, judged: &Runs) -> f64 {
-    let ridge = Ridge::along(axis.clone(), fitted.points.view(), &fitted.responses);
-    judged
-        .points
-        .rows()
-        .into_iter()
-        .zip(&judged.responses)
-        .map(|(point, y)| (ridge.value(point) - y).powi(2))
-        .sum()
+/// The RMS error at `judged` of a profile that was smoothed through `fitted`.
+fn misfit(axis: &Axis, fitted: &Dataset, judged: &Dataset) -> f64 {
+    let trials = Trial::all(Ridge::along(axis.clone(), fitted).predictor(), judged);
+    root_mean_square(trials.iter().map(Trial::error).collect::<Array1<f64>>().view())
 }
 
 /// How many of the first responses belong to a pole, which no spline could follow without ringing.
@@ -221,25 +217,28 @@ fn pole_length(responses: &[f64]) -> usize {
     let ends_pole = |&count: &usize| {
         let (last, rest) = (responses[count - 1], &responses[count..]);
         let jump = (last - rest[0]).abs();
-        let range =
-            rest.iter().copied().fold(f64::MIN, f64::max) - rest.iter().copied().fold(f64::MAX, f64::min);
-        jump > range && jump > POLE_RATIO * (rest[0] - rest[1]).abs()
+        let [least, greatest] = extent(aview1(rest));
+        jump > greatest - least && jump > POLE_RATIO * (rest[0] - rest[1]).abs()
     };
     (1..=responses.len() / 4).rev().find(ends_pole).map_or(0, |count| count.max(responses.len() / 8))
 }
 
 /// A few repeats give σ only roughly, and the scatter about the line's profile adds to them. That scatter
 /// may also be roughness, which must not pass for noise, so it counts only as far as the repeats allow.
-fn pooled_noise(estimate: &Estimate, along: &Runs) -> f64 {
+fn pooled_noise(estimate: &Estimate, along: &Dataset) -> f64 {
     let Some(base) = estimate.base.filter(|base| base.spread > 0.0) else { return 0.0 };
     let Some(direction) = estimate.direction().filter(|_| along.len() > 2 * FEWEST) else {
         return base.spread;
     };
     let positions = along.points.dot(&direction).to_vec();
-    let fit = smooth(&positions, &along.responses);
-    let scatter: f64 =
-        positions.iter().zip(&along.responses).map(|(&t, y)| (fit.spline.value(t) - y).powi(2)).sum();
+    let fit = smooth(&positions, &along.responses.to_vec());
+    let unit = unit_of([base.spread]);
+    let scatter: f64 = positions
+        .iter()
+        .zip(&along.responses)
+        .map(|(&t, y)| ((fit.spline.value(t) - y) / unit).powi(2))
+        .sum();
     let freedom = base.freedom + along.len() as f64 - fit.freedom;
-    let pooled = ((base.freedom * base.spread.powi(2) + scatter) / freedom).sqrt();
+    let pooled = ((base.freedom * (base.spread / unit).powi(2) + scatter) / freedom).sqrt() * unit;
     if pooled <= base.spread * (1.0 + 8.0 / base.freedom) { pooled } else { base.spread }
 }

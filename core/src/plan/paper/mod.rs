@@ -3,36 +3,37 @@
 //! A job samples f(0) (`base`), measures slopes (`probes`) and recovers the paper's estimate of a from them
 //! (`slopes`). It then samples ĝ along a line (`line`) and scatters what is left of its budget over the
 //! domain. `refine` improves the estimate at no cost in calls, and `choose` validates the candidates.
+//!
+//! | Algorithm | Its probes, in `probes::first` | Its estimate, in `Slopes::recover` |
+//! |---|---|---|
+//! | A, `coordinate` | h·eⱼ | The slopes themselves |
+//! | B, `basis_pursuit` | h·φⱼ | `numerics::sparse::basis_pursuit` |
+//! | C, `dantzig` | h·φⱼ | `numerics::sparse::dantzig` |
+//! | D, `radial` | ±h·eⱼ/2 | The slopes, with the sign that `radius` finds |
 
 mod advice;
 mod base;
 mod choose;
-mod error;
 mod finish;
 mod line;
 mod probes;
 mod radius;
 mod refine;
-mod runs;
+mod round;
 mod scatter;
 mod settle;
 mod slopes;
 #[cfg(test)]
 mod tests;
 
-pub use self::error::PaperError;
+use self::round::{FEWEST, Points, calls_left};
 pub use self::settle::settle;
 use self::slopes::Estimate;
-use super::{Step, StrategyError};
+use super::error::{PaperError, StrategyError};
+use super::step::Step;
 use crate::cancel::Cancel;
-use crate::data::{History, Phase, PlannedRound, Point, Role};
-use crate::numerics::design::{Random, random};
+use crate::data::{History, Phase, PlannedRound, Role};
 use crate::problem::Job;
-
-/// The fewest points that sample a profile, and the fewest that validate it.
-const FEWEST: usize = 4;
-
-type Points = Vec<(Role, Point)>;
 
 /// The first step that the history lacks and the budget allows.
 pub fn next(job: &Job, history: &History, cancel: &Cancel) -> Result<Step, StrategyError> {
@@ -84,30 +85,10 @@ fn measuring_round(job: &Job, history: &History) -> Result<Option<(Phase, Points
     Ok((!points.is_empty()).then_some((Phase::Probing, points)))
 }
 
-fn calls_left(job: &Job, history: &History) -> usize {
-    job.budget.saturating_sub(history.calls())
-}
-
 /// A job stops short of its budget only when it has as many scattered points as it may.
 fn expected_calls(job: &Job, history: &History) -> usize {
     let planned: usize = settle::stages(job).iter().map(|stage| stage.calls).sum();
     let scattered = history.with_role(Role::Scattered).count();
     let most = history.calls() + scatter::most(job).saturating_sub(scattered);
     planned.max(most).min(job.budget)
-}
-
-/// What random numbers are drawn for.
-#[derive(Clone, Copy)]
-enum Stream {
-    Probes,
-    StandIns,
-    Sideways,
-    Scattered,
-}
-
-impl Stream {
-    /// `calls` tells the rounds of a job apart, and `index` the draws of a round.
-    fn random(self, job: &Job, calls: usize, index: usize) -> Random {
-        random(job.seed, (self as u64) << 60 | (calls as u64) << 32 | index as u64)
-    }
 }

@@ -4,10 +4,12 @@ use std::collections::BTreeMap;
 
 use rand::RngExt;
 
-use super::settle::{measuring_calls, rounded_down};
-use super::{FEWEST, Points, Stream, calls_left};
+use super::round::{FEWEST, Points, Stream, calls_left};
 use crate::data::{History, Point, Role, Sample};
 use crate::problem::{Domain, Job, Method, Shape};
+
+/// The paper's usual h. It is small against the domain, and clears a rounding to six digits.
+const USUAL_STEP: f64 = 0.1;
 
 /// m, the number of slopes.
 pub fn count(job: &Job) -> usize {
@@ -46,6 +48,24 @@ pub fn widest_step(job: &Job) -> f64 {
     rounded_down(share * step_limit(job))
 }
 
+pub fn usual_step(job: &Job) -> f64 {
+    widest_step(job).min(USUAL_STEP)
+}
+
+pub fn repeats(job: &Job) -> usize {
+    job.origin_repeats.unwrap_or(1)
+}
+
+/// To three digits, so that a limit that a message names can be typed in.
+pub fn rounded_down(value: f64) -> f64 {
+    let scale = 10f64.powi((2.0 - value.log10().floor()).max(0.0) as i32);
+    (value * scale + 1e-10).floor() / scale
+}
+
+pub fn measuring_calls(job: &Job) -> usize {
+    repeats(job) + calls(job)
+}
+
 pub fn first(job: &Job, step: f64) -> Points {
     let reach = step / points_each(job) as f64;
     let mut random = Stream::Probes.random(job, 0, 0);
@@ -78,7 +98,10 @@ pub fn retries(job: &Job, history: &History) -> Points {
     }
     let answered = |probe: &[&Sample], output| probe.iter().all(|sample| sample.answer.get(output).is_some());
     // An output that fails at every probe is not worth more than one more try.
-    let hopeful: Vec<usize> = (0..history.output_count())
+    let hopeful: Vec<usize> = history
+        .live_outputs()
+        .into_iter()
+        .take(history.output_count())
         .filter(|&output| probes.len() == count(job) || probes.iter().any(|probe| answered(probe, output)))
         .collect();
     let again = attempts.values().filter_map(|tried| {

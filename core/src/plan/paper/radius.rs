@@ -6,6 +6,7 @@
 use ndarray::Array1;
 
 use super::line::Line;
+use crate::numerics::linalg::unit_of;
 use crate::surrogate::Profile;
 
 /// The radii that are tried lie between this and its inverse.
@@ -15,17 +16,20 @@ const ZOOMS: usize = 6;
 
 /// ρ for the unit vector `direction`. It is exactly ±1, as the paper assumes, unless the samples say otherwise.
 pub fn signed_radius(line: &Line, direction: &Array1<f64>) -> Option<f64> {
-    let sides = [1.0, -1.0].into_iter().filter_map(|sign| Side::of(line, &(direction * sign), sign));
+    let unit = unit_of(line.along.responses.iter().copied());
+    let sides = [1.0, -1.0].into_iter().filter_map(|sign| Side::of(line, &(direction * sign), sign, unit));
     let fits = sides.map(|side| (side.best_radius(), side));
     let (radius, side) =
         fits.min_by(|left, right| left.1.mismatch(left.0).total_cmp(&right.1.mismatch(right.0)))?;
-    let within_error = side.mismatch(1.0) <= 4.0 * side.mismatch(radius) + (3.0 * line.noise).powi(2);
+    let within_error = side.mismatch(1.0) <= 4.0 * side.mismatch(radius) + (3.0 * line.noise / unit).powi(2);
     Some(side.sign * if within_error { 1.0 } else { radius })
 }
 
 /// The supposition that the centre lies on one side.
 struct Side {
     sign: f64,
+    /// Of the responses, in which mismatches are measured.
+    unit: f64,
     /// f(τ·u) on the half of the line that leads away from the centre, where it has no pole.
     away: Profile,
     /// ⟨u,x⟩, ‖x‖² and the response of each sideways sample.
@@ -33,7 +37,7 @@ struct Side {
 }
 
 impl Side {
-    fn of(line: &Line, towards: &Array1<f64>, sign: f64) -> Option<Self> {
+    fn of(line: &Line, towards: &Array1<f64>, sign: f64, unit: f64) -> Option<Self> {
         let along = line.along.points.dot(towards);
         let (positions, responses): (Vec<f64>, Vec<f64>) = along
             .into_iter()
@@ -43,13 +47,13 @@ impl Side {
         let runs = line.sideways.points.rows().into_iter().zip(&line.sideways.responses);
         let sideways: Vec<_> = runs.map(|(x, &response)| [x.dot(towards), x.dot(&x), response]).collect();
         let enough = positions.len() >= 2 && !sideways.is_empty();
-        enough.then(|| Self { sign, away: line.profile(&positions, &responses), sideways })
+        enough.then(|| Self { sign, unit, away: line.profile(&positions, &responses), sideways })
     }
 
     fn mismatch(&self, radius: f64) -> f64 {
         let miss = |&[along, square, response]: &[f64; 3]| {
             let distance = (radius * radius - 2.0 * radius * along + square).max(0.0).sqrt();
-            (self.away.value(radius - distance) - response).powi(2)
+            ((self.away.value(radius - distance) - response) / self.unit).powi(2)
         };
         self.sideways.iter().map(miss).sum()
     }

@@ -4,10 +4,11 @@ use ndarray::{Array1, Axis as Along, aview1};
 
 use super::line::Line;
 use super::radius::signed_radius;
-use super::runs::Runs;
 use super::slopes::{Difference, Slopes, normalised};
 use crate::cancel::{Cancel, Cancelled};
+use crate::data::Dataset;
 use crate::model::ridge::{Ridge, Zeros, refit_axis};
+use crate::numerics::linalg::{stack_rows, unit_of};
 use crate::problem::{Method, Shape};
 use crate::surrogate::{Axis, Profile};
 
@@ -64,9 +65,10 @@ fn straightened<'a>(slopes: &Slopes<'a>, ridge: &Ridge) -> Option<Slopes<'a>> {
         Some(Difference { ahead: invert(old.ahead)?, behind: invert(old.behind)?, ..*old })
     };
     let mut differences: Vec<Difference> = slopes.differences.iter().map(inverted).collect::<Option<_>>()?;
-    let noise_gains =
-        differences.iter().map(|difference| profile.value_and_slope(difference.ahead).1.powi(-2));
-    let scale = sign / (noise_gains.sum::<f64>() / differences.len() as f64).sqrt();
+    let slope = |difference: &Difference| profile.value_and_slope(difference.ahead).1;
+    let unit = unit_of(differences.iter().map(slope));
+    let noise_gains = differences.iter().map(|difference| (slope(difference) / unit).powi(-2));
+    let scale = sign * unit / (noise_gains.sum::<f64>() / differences.len() as f64).sqrt();
     for Difference { ahead, behind, .. } in &mut differences {
         (*ahead, *behind) = (scale * *ahead, scale * *behind);
     }
@@ -106,11 +108,12 @@ fn unshrunk(axis: &Axis, slopes: &Slopes, line: &Line, cancel: &Cancel) -> Resul
     let along = line.usable(axis);
     let along =
         along.points.rows().into_iter().map(|point| point.to_owned()).zip(along.responses.iter().copied());
-    let runs =
-        Runs::new(support.len() + 1, probes.chain(along).map(|(point, response)| (fold(point), response)));
+    let (points, responses): (Vec<_>, Vec<_>) =
+        probes.chain(along).map(|(point, response)| (fold(point), response)).unzip();
+    let data =
+        Dataset::new(slopes.job.domain, stack_rows(support.len() + 1, points.into_iter()), responses.into());
     let start = entries.select(Along(0), &support).into_iter().chain([0.0]).collect();
-    let refitted =
-        refit_axis(&axis.with_entries(start), runs.points.view(), &runs.responses, Zeros::Keep, cancel)?;
+    let refitted = refit_axis(&axis.with_entries(start), &data, Zeros::Keep, cancel)?;
     for (&input, &entry) in support.iter().zip(refitted.entries()) {
         entries[input] = entry;
     }

@@ -3,7 +3,7 @@
 use ndarray::Array1;
 use rand::RngExt;
 
-use super::{Points, Stream};
+use super::round::{Points, Stream};
 use crate::data::{History, Point, Role};
 use crate::numerics::design::in_ball;
 use crate::problem::{Domain, Job};

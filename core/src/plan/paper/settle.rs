@@ -1,13 +1,15 @@
 //! Chooses h, m, the repeats of f(0) and the budget, or refuses a job that cannot work.
 
-use super::{FEWEST, PaperError, line, probes, scatter};
+use super::probes::{self, measuring_calls, repeats, rounded_down, usual_step};
+use super::round::FEWEST;
+use super::{line, scatter};
 use crate::data::Phase;
 use crate::notice::Warning;
-use crate::plan::{Plan, Stage};
+use crate::plan::error::PaperError;
+use crate::plan::step::{Plan, Stage};
 use crate::problem::{Domain, Job, Method, Shape};
 
-/// The paper's usual h. It is small against the domain, and clears a rounding to six digits.
-const USUAL_STEP: f64 = 0.1;
+/// The mean of so many has a hundredth of the noise.
 const MOST_REPEATS: usize = 10_000;
 /// The solvers' time grows with m³.
 const MOST_MEASUREMENTS: usize = 2000;
@@ -75,20 +77,6 @@ pub fn stages(job: &Job) -> Vec<Stage> {
     calls.into_iter().filter(|&(_, calls)| calls > 0).map(|(phase, calls)| Stage { phase, calls }).collect()
 }
 
-pub fn repeats(job: &Job) -> usize {
-    job.origin_repeats.unwrap_or(1)
-}
-
-/// To three digits, so that a limit that a message names can be typed in.
-pub fn rounded_down(value: f64) -> f64 {
-    let scale = 10f64.powi((2.0 - value.log10().floor()).max(0.0) as i32);
-    (value * scale + 1e-10).floor() / scale
-}
-
-pub fn measuring_calls(job: &Job) -> usize {
-    repeats(job) + probes::calls(job)
-}
-
 fn check_fields(job: &Job) -> Result<(), PaperError> {
     let counts = [
         ("origin_repeats", job.origin_repeats, MOST_REPEATS),
@@ -100,7 +88,6 @@ fn check_fields(job: &Job) -> Result<(), PaperError> {
         }
     }
     match job.shape {
-        Shape::Radial if job.domain == Domain::Cube => Err(PaperError::RadialOnCube),
         Shape::Radial if job.space.dimension() < 2 => Err(PaperError::RadialOnLine),
         _ if job.method == Method::Dantzig && job.noise.is_none() && job.origin_repeats == Some(1) => {
             Err(PaperError::NoiseUnknown)
@@ -150,10 +137,6 @@ fn usual_measurements(job: &Job) -> usize {
     // Fewer than this cannot even single out one input.
     let least = (2.0 * per_entry).ceil() as usize;
     (calls / probes::points_each(job)).clamp(least, most)
-}
-
-pub fn usual_step(job: &Job) -> f64 {
-    probes::widest_step(job).min(USUAL_STEP)
 }
 
 fn ignored_fields(job: &Job) -> Vec<Warning> {

@@ -3,12 +3,12 @@
 use ndarray::Array1;
 
 use super::base::{self, Base};
-use super::settle::rounded_down;
-use super::{PaperError, probes};
+use super::probes::{self, rounded_down};
 use crate::cancel::{Cancel, Cancelled};
 use crate::data::{History, Point, Sample};
+use crate::numerics::linalg::unit_of;
 use crate::numerics::sparse::{Route, SignMatrix, basis_pursuit, dantzig};
-use crate::plan::StrategyError;
+use crate::plan::error::{PaperError, StrategyError};
 use crate::problem::{Domain, Job, Method, Shape};
 
 /// What the probes say about one output.
@@ -132,7 +132,7 @@ impl Slopes<'_> {
 
     /// The norm of the noise in the slopes, over the norm of the slopes.
     pub fn noise_share(&self) -> f64 {
-        self.slope_noise() * (self.differences.len() as f64).sqrt() / Domain::Ball.norm(self.values().view())
+        self.slope_noise() * (self.differences.len() as f64).sqrt() / self.length()
     }
 
     /// The inputs whose slope `coordinate` could not measure.
@@ -157,6 +157,13 @@ impl Slopes<'_> {
         self.differences.iter().map(slope).collect()
     }
 
+    /// ‖b‖₂.
+    fn length(&self) -> f64 {
+        let values = self.values();
+        let unit = unit_of(values.iter().copied());
+        Domain::Ball.norm((values / unit).view()) * unit
+    }
+
     /// σ_b, the noise of one slope: σ/h for a ridge, whose f(0) is a mean, and √2·σ/h for a radial function.
     fn slope_noise(&self) -> f64 {
         let spread = if self.job.shape == Shape::Radial { 2f64.sqrt() } else { 1.0 };
@@ -177,7 +184,7 @@ impl Slopes<'_> {
     }
 
     fn why_none(&self) -> Missing {
-        let (job, slopes) = (self.job, Domain::Ball.norm(self.values().view()));
+        let (job, slopes) = (self.job, self.length());
         match job.method {
             Method::Dantzig if slopes > 0.0 && self.noise > 0.0 => {
                 let limit = rounded_down(probes::step_limit(job));

@@ -4,7 +4,6 @@ use ndarray::{Array1, aview1};
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::cost_of_value;
 use crate::cancel::{Cancel, Cancelled};
 use crate::numerics::design::{Random, in_ball, latin_hypercube};
 use crate::problem::{Domain, Space};
@@ -89,7 +88,7 @@ impl Search<'_> {
     /// A step costs about four predictions, and there are two searches for each output.
     fn affordable_starts(&self) -> u64 {
         let predictions = (8 * MOST_STEPS * self.surrogate.outputs.len()) as u64;
-        (WORK / (predictions * cost_of_value(self.output) as u64)).min(MOST_STARTS)
+        (WORK / (predictions * self.output.predictor(Model::Best).cost() as u64)).min(MOST_STARTS)
     }
 
     fn random_point(&self, random: &mut Random) -> Array1<f64> {

@@ -24,7 +24,7 @@ use self::residual::Residuals;
 use self::sampler::Sampler;
 pub use self::summary::Histogram;
 use self::summary::Responses;
-use super::{Correction, Model, Output, Surrogate, Verdict};
+use super::{Model, Output, Surrogate, Verdict};
 use crate::cancel::Cancel;
 use crate::notice::{Notice, sentences};
 use crate::numerics::design::random;
@@ -98,12 +98,13 @@ impl Surrogate {
     ) -> Result<Statistics, StatisticsError> {
         request.check(self)?;
         let sampler = Sampler::new(&self.space, self.domain, request)?;
-        let cost = sampler.cost() + self.outputs.iter().map(cost_of_value).sum::<usize>();
+        let cost = sampler.cost()
+            + self.fitted_outputs().map(|output| output.predictor(Model::Best).cost()).sum::<usize>();
         let samples = request.sample_count(cost, self.outputs.len())?;
         let seed = request.seed.unwrap_or(self.made.seed);
         let (responses, outside) = self.respond(&sampler, samples, seed, cancel)?;
         let mut outputs = Vec::new();
-        for (output, responses) in self.outputs.iter().zip(responses.rows()) {
+        for (output, responses) in self.fitted_outputs().zip(responses.rows()) {
             let responses = Responses::new(responses.to_vec())
                 .ok_or_else(|| StatisticsError::Overflow { output: output.name.clone() })?;
             outputs.push(self.describe(output, &responses, request, seed, cancel)?);
@@ -128,7 +129,7 @@ impl Surrogate {
             cancel.check()?;
             sampler.draw(&mut unit, &mut random);
             outside += usize::from(self.domain.norm(unit.view()) > 1.0 + 1e-9);
-            for (response, output) in column.iter_mut().zip(&self.outputs) {
+            for (response, output) in column.iter_mut().zip(self.fitted_outputs()) {
                 *response = output.value(unit.view(), Model::Best);
             }
         }
@@ -171,10 +172,4 @@ impl Surrogate {
             failed: output.validation.failed,
         })
     }
-}
-
-/// Roughly the multiply-adds of one prediction. Work is counted, not timed, so that a seed fixes the result.
-fn cost_of_value(output: &Output) -> usize {
-    let inputs = output.axis.entries().len();
-    output.correction.as_ref().map_or(inputs + 50, Correction::cost)
 }

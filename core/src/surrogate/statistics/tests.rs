@@ -7,11 +7,11 @@ use serde_json::{Value, json};
 use super::marginal::normal_cdf;
 use super::*;
 use crate::numerics::design::{latin_hypercube, normal};
-use crate::plan::offline::OfflineJob;
+use crate::plan::Study;
 use crate::problem::{Domain, Input, Job, Method, Scale, Shape, Space};
 
 fn fit(job: Job, mut simulator: impl FnMut(&[f64]) -> f64) -> Surrogate {
-    OfflineJob::new(job).unwrap().finish(|x| vec![simulator(x)]).unwrap()
+    Study::new(job).unwrap().finish(|x| vec![simulator(x)]).unwrap()
 }
 
 fn coordinate(space: Space, seed: u64) -> Job {

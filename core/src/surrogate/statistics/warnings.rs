@@ -27,17 +27,23 @@ pub fn about(
         .then_some(Warning::OutsideBall { share: outside });
     let mut notices: Vec<Notice> =
         beyond_bounds(sampler).into_iter().chain(off_ball).map(Notice::of).collect();
-    let outputs = surrogate.outputs.iter().zip(figures);
+    let outputs = surrogate.fitted_outputs().zip(figures);
     let said: Vec<Vec<Notice>> =
         outputs.map(|(output, figures)| about_output(output, figures, samples)).collect();
     // What holds for every output is said once.
-    let common: Vec<&Notice> =
-        said[0].iter().filter(|&notice| said.iter().all(|other| other.contains(notice))).collect();
+    let common: Vec<&Notice> = said
+        .first()
+        .into_iter()
+        .flatten()
+        .filter(|&notice| said.iter().all(|other| other.contains(notice)))
+        .collect();
     notices.extend(common.iter().copied().cloned());
-    for (output, said) in surrogate.outputs.iter().zip(&said) {
+    for (output, said) in surrogate.fitted_outputs().zip(&said) {
         let own = said.iter().filter(|notice| !common.contains(notice));
         notices.extend(own.map(|notice| notice.clone().about(&output.name)));
     }
+    let missing = surrogate.outputs.iter().filter(|output| output.missing);
+    notices.extend(missing.map(|output| Notice::of(Warning::NoStatistics).about(&output.name)));
     notices
 }
 

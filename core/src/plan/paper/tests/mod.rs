@@ -1,6 +1,7 @@
 //! The named methods, driven by closures. `figures` holds them to the paper's experiments.
 
 mod bounds;
+mod pinned;
 mod recovery;
 mod refusals;
 mod trouble;
@@ -9,7 +10,7 @@ use ndarray::{Array1, aview1};
 
 use crate::data::Role;
 use crate::numerics::design::{in_ball, latin_hypercube, normal, normals, random};
-use crate::plan::offline::OfflineJob;
+use crate::plan::Study;
 use crate::problem::{Domain, Job, Method, Shape, Space};
 use crate::surrogate::{Model, Output, Surrogate};
 
@@ -48,20 +49,17 @@ fn with_noise(noise: f64, function: impl Fn(&[f64]) -> f64) -> impl FnMut(&[f64]
 }
 
 /// Also checks what holds for every job: it keeps to its budget and its domain, and its file can be read.
-fn run_several(job: Job, simulator: impl FnMut(&[f64]) -> Vec<f64>) -> (Surrogate, OfflineJob) {
-    let mut offline = OfflineJob::new(job).unwrap();
-    let surrogate = offline.finish(simulator).unwrap();
-    let job = &offline.job;
-    assert!(offline.history.calls() <= job.budget);
+fn run_several(job: Job, simulator: impl FnMut(&[f64]) -> Vec<f64>) -> (Surrogate, Study) {
+    let mut study = Study::new(job).unwrap();
+    let surrogate = study.finish(simulator).unwrap();
+    let job = &study.job;
+    assert!(study.history.calls() <= job.budget);
     let limit = if job.domain == Domain::Cube { 1.0 } else { 1.0 + 1e-12 };
     assert!(
-        offline
-            .history
-            .samples()
-            .all(|sample| job.domain.norm(sample.point.unit(&job.space).view()) <= limit)
+        study.history.samples().all(|sample| job.domain.norm(sample.point.unit(&job.space).view()) <= limit)
     );
     assert_eq!(Surrogate::from_json(&serde_json::to_string(&surrogate).unwrap()).unwrap(), surrogate);
-    (surrogate, offline)
+    (surrogate, study)
 }
 
 fn run(job: Job, mut simulator: impl FnMut(&[f64]) -> f64) -> Surrogate {
@@ -87,8 +85,8 @@ fn true_nrmse(surrogate: &Surrogate, truth: impl Fn(&[f64]) -> f64) -> f64 {
     errors.pow2().mean().unwrap().sqrt() / actual.std(0.0)
 }
 
-fn count(offline: &OfflineJob, role: Role) -> usize {
-    offline.history.with_role(role).count()
+fn count(study: &Study, role: Role) -> usize {
+    study.history.with_role(role).count()
 }
 
 #[track_caller]

@@ -146,7 +146,7 @@ fn too_few_measurements_are_named_as_the_cause() {
 fn basis_pursuit_works_with_a_hundred_thousand_inputs() {
     let job = Job { measurements: Some(100), ..cube(Method::BasisPursuit, 100_000) }.with_budget(145);
     let truth = axis(&job, 5, 9);
-    let surrogate = OfflineJob::new(job).unwrap().finish(|x| vec![bent(&truth, x)]).unwrap();
+    let surrogate = Study::new(job).unwrap().finish(|x| vec![bent(&truth, x)]).unwrap();
     assert_below(axis_error(&surrogate, &truth), 1e-4);
 }
 
@@ -159,11 +159,11 @@ fn a_job_spends_what_its_plan_says() {
             Job { step: Some(0.2), ..ball(method, 30) },
         ] {
             let (plan, truth) = (settle(job.clone()).unwrap(), axis(&job, 3, 10));
-            let (_, offline) = run_several(job, |x| vec![square_distance(&truth, x)]);
+            let (_, study) = run_several(job, |x| vec![square_distance(&truth, x)]);
             let spent: Vec<_> =
-                offline.history.rounds.iter().map(|round| (round.phase, round.samples.len())).collect();
+                study.history.rounds.iter().map(|round| (round.phase, round.samples.len())).collect();
             assert_eq!(spent, plan.stages.iter().map(|stage| (stage.phase, stage.calls)).collect::<Vec<_>>());
-            assert_eq!(count(&offline, Role::Base), plan.job.origin_repeats.unwrap());
+            assert_eq!(count(&study, Role::Base), plan.job.origin_repeats.unwrap());
             assert_eq!(settle(plan.job.clone()).unwrap().job, plan.job);
         }
     }
@@ -174,14 +174,11 @@ fn a_larger_budget_goes_on_from_the_history_and_refines_the_line() {
     let job = cube(Method::Coordinate, 10).with_budget(20);
     let truth = axis(&job, 10, 11);
     let function = |x: &[f64]| (4.0 * truth.dot(&aview1(x))).tanh();
-    let (first, mut offline) = run_several(job, |x| vec![function(x)]);
-    assert_eq!(offline.finish(|_| unreachable!("the budget is spent")).unwrap(), first);
-    offline.job.budget = 120;
-    let second = offline.finish(|x| vec![function(x)]).unwrap();
-    assert_eq!(
-        [count(&offline, Role::Probe), count(&offline, Role::Profile), second.made.calls],
-        [10, 32, 120]
-    );
+    let (first, mut study) = run_several(job, |x| vec![function(x)]);
+    assert_eq!(study.finish(|_| unreachable!("the budget is spent")).unwrap(), first);
+    study.job.budget = 120;
+    let second = study.finish(|x| vec![function(x)]).unwrap();
+    assert_eq!([count(&study, Role::Probe), count(&study, Role::Profile), second.made.calls], [10, 32, 120]);
     assert_below(true_nrmse(&second, function), 0.01 * true_nrmse(&first, function));
 }
 
@@ -209,8 +206,8 @@ fn more_outputs_than_the_budget_has_lines_for_share_the_scattered_points() {
         let center = &truth / Domain::Ball.norm(truth.view());
         let function =
             |x: &[f64]| if shape == Shape::Ridge { bent(&truth, x) } else { -square_distance(&center, x) };
-        let (surrogate, offline) = run_several(job.with_budget(45), |x| vec![function(x); 10]);
-        assert_eq!(count(&offline, Role::Profile), 0);
+        let (surrogate, study) = run_several(job.with_budget(45), |x| vec![function(x); 10]);
+        assert_eq!(count(&study, Role::Profile), 0);
         assert_below(true_nrmse(&surrogate, function), 0.05);
     }
 }

@@ -1,0 +1,207 @@
+//! The answered points of one output, as every learner takes them: in unit coordinates, over the free inputs.
+
+use std::borrow::Cow;
+
+use ndarray::{Array1, Array2, ArrayView1, Axis, concatenate};
+
+use super::copies::originals;
+use super::history::{History, Role, Sample};
+use crate::numerics::linalg::{extent, stack_rows, standard_deviation};
+use crate::problem::{Domain, Job};
+
+#[derive(Clone, Debug)]
+pub struct Dataset {
+    pub domain: Domain,
+    /// A row for each run.
+    pub points: Array2<f64>,
+    pub responses: Array1<f64>,
+    pub rows: Vec<Row>,
+    pub noise: Noise,
+}
+
+/// What a run is for, and which runs belong together.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Row {
+    /// The point that probes are measured from. There is at most one.
+    Base,
+    /// A probe, or a repeat of the base. What it tells is its difference from the base.
+    Probe,
+    /// A point on the line of ĝ.
+    Line,
+    /// A point spread over the domain, which can validate. The number is its own among them.
+    Spread(usize),
+    /// A copy, or nearly, of the spread point with this number. It is held out when that one is.
+    Copy(usize),
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Noise {
+    /// σ of one response, from rounding and chance together.
+    pub total: f64,
+    /// The part of it that validation may take out, because it was stated or measured more than once.
+    pub confirmed: f64,
+    /// It is so small that tiny probes measure the gradient, free of curvature.
+    pub is_slight: bool,
+}
+
+impl Dataset {
+    /// All the runs of an output, with no noise yet. Leaves out failed points, and the probes of any base that
+    /// was given up.
+    pub fn of(job: &Job, history: &History, output: usize) -> Self {
+        let base = history.with_role(Role::Base).last().map(|sample| &sample.point);
+        let is_base = |sample: &Sample| sample.role == Role::Base && Some(&sample.point) == base;
+        let first_use = history.samples().position(is_base).unwrap_or(0);
+        let has_base = history.samples().any(|sample| is_base(sample) && sample.answer.get(output).is_some());
+        let is_usable = |&(index, sample): &(usize, &Sample)| {
+            let is_local = matches!(sample.role, Role::Base | Role::Probe);
+            sample.answer.get(output).is_some() && (!is_local || has_base && index >= first_use)
+        };
+        let samples: Vec<&Sample> =
+            history.samples().enumerate().filter(is_usable).map(|(_, sample)| sample).collect();
+        let data = Self::of_samples(job, samples.iter().copied(), output);
+        Self { rows: label(&samples, &data.points), ..data }
+    }
+
+    /// Those of `samples` at which the output has a value, each counted as a spread point.
+    pub fn of_samples<'a>(job: &Job, samples: impl IntoIterator<Item = &'a Sample>, output: usize) -> Self {
+        let answered: Vec<_> =
+            samples.into_iter().filter_map(|sample| Some((sample, sample.answer.get(output)?))).collect();
+        let points = answered.iter().map(|(sample, _)| sample.point.unit(&job.space));
+        let responses = answered.iter().map(|&(_, response)| response).collect();
+        Self::new(job.domain, stack_rows(job.space.dimension(), points), responses)
+    }
+
+    /// Spread points, free of noise.
+    pub fn new(domain: Domain, points: Array2<f64>, responses: Array1<f64>) -> Self {
+        let rows = (0..responses.len()).map(Row::Spread).collect();
+        Self { domain, points, responses, rows, noise: Noise::default() }
+    }
+
+    /// These runs, and then those of a line.
+    pub fn with_line(&self, line: &Self) -> Self {
+        Self {
+            points: concatenate![Axis(0), self.points, line.points],
+            responses: concatenate![Axis(0), self.responses, line.responses],
+            rows: [self.rows.clone(), vec![Row::Line; line.len()]].concat(),
+            ..*self
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.rows.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.rows.is_empty()
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.points.ncols()
+    }
+
+    pub fn base(&self) -> Option<usize> {
+        self.rows.iter().position(|&row| row == Row::Base)
+    }
+
+    /// The base, or the centre of the domain where there is none.
+    pub fn origin(&self) -> Array1<f64> {
+        self.base().map_or_else(|| Array1::zeros(self.dimension()), |base| self.points.row(base).to_owned())
+    }
+
+    pub fn indices(&self, wanted: impl Fn(Row) -> bool) -> Vec<usize> {
+        (0..self.len()).filter(|&index| wanted(self.rows[index])).collect()
+    }
+
+    pub fn spread(&self) -> Vec<usize> {
+        self.indices(|row| matches!(row, Row::Spread(_)))
+    }
+
+    pub fn probes(&self) -> Vec<usize> {
+        self.indices(|row| row == Row::Probe)
+    }
+
+    pub fn select(&self, indices: &[usize]) -> Self {
+        Self {
+            points: self.points.select(Axis(0), indices),
+            responses: self.responses.select(Axis(0), indices),
+            rows: indices.iter().map(|&index| self.rows[index]).collect(),
+            ..*self
+        }
+    }
+
+    pub fn only(&self, wanted: impl Fn(Row) -> bool) -> Cow<'_, Self> {
+        match self.indices(wanted) {
+            all if all.len() == self.len() => Cow::Borrowed(self),
+            some => Cow::Owned(self.select(&some)),
+        }
+    }
+
+    /// Off a true ridge, the line reaches corners that are far from typical of the domain.
+    pub fn off_the_line(&self) -> Cow<'_, Self> {
+        self.only(|row| row != Row::Line)
+    }
+
+    /// The indices of the base, at most `probes` probes and `others` other runs, each kind thinned evenly.
+    pub fn thinned(&self, probes: usize, others: usize) -> Vec<usize> {
+        let thin = |all: Vec<usize>, most: usize| {
+            let count = all.len().min(most);
+            (0..count).map(move |index| all[index * all.len() / count])
+        };
+        let rest = self.indices(|row| !matches!(row, Row::Base | Row::Probe));
+        self.base().into_iter().chain(thin(self.probes(), probes)).chain(thin(rest, others)).collect()
+    }
+
+    /// The least and the greatest response.
+    pub fn range(&self) -> [f64; 2] {
+        extent(self.responses.view())
+    }
+
+    pub fn varies(&self) -> bool {
+        let [least, greatest] = self.range();
+        least < greatest
+    }
+
+    /// The standard deviation of the response over the domain.
+    pub fn deviation(&self) -> f64 {
+        self.deviation_of(self.responses.view())
+    }
+
+    /// The same of other `values`, one for each run.
+    pub fn deviation_of(&self, values: ArrayView1<f64>) -> f64 {
+        let typical = values.select(Axis(0), &self.indices(|row| matches!(row, Row::Spread(_) | Row::Base)));
+        let mut deviations = [typical.view(), values.reborrow()].into_iter().map(standard_deviation);
+        deviations.find(|deviation| deviation.is_normal()).unwrap_or(1.0)
+    }
+
+    /// The length of the gradient, were the response linear.
+    pub fn steepness(&self) -> f64 {
+        self.deviation() / self.reach()
+    }
+
+    /// The root mean square of one coordinate over the domain.
+    pub fn reach(&self) -> f64 {
+        match self.domain {
+            Domain::Cube => 3f64.sqrt().recip(),
+            Domain::Ball => (self.dimension() as f64 + 2.0).sqrt().recip(),
+        }
+    }
+}
+
+fn label(samples: &[&Sample], points: &Array2<f64>) -> Vec<Row> {
+    let is_spread = |&index: &usize| matches!(samples[index].role, Role::Given | Role::Scattered);
+    let originals = originals(points, &(0..samples.len()).filter(is_spread).collect::<Vec<_>>());
+    let (mut rows, mut spread, mut has_base) = (Vec::new(), 0, false);
+    for (sample, original) in samples.iter().zip(originals) {
+        rows.push(match (sample.role, rows.get(original)) {
+            (Role::Base, _) if !std::mem::replace(&mut has_base, true) => Row::Base,
+            (Role::Base | Role::Probe, _) => Row::Probe,
+            (Role::Profile, _) => Row::Line,
+            (_, Some(&Row::Spread(number))) => Row::Copy(number),
+            _ => {
+                spread += 1;
+                Row::Spread(spread - 1)
+            }
+        });
+    }
+    rows
+}

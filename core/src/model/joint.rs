@@ -1,0 +1,122 @@
+//! A posterior at a set of points, as one Gaussian.
+
+use std::ops::Range;
+
+use ndarray::{Array1, Array2, ArrayView2, s};
+
+use crate::numerics::design::{Random, normals};
+use crate::numerics::linalg::{Cholesky, add_product, product, stack_rows};
+use crate::surrogate::Profile;
+
+/// Gives those rows of a covariance matrix. Few callers need all of them.
+pub type CovarianceRows = Box<dyn Fn(Range<usize>) -> Array2<f64> + Send + Sync>;
+
+/// It is Gaussian in a latent z, of which [`Self::response`] is a rising function.
+pub struct Joint {
+    pub means: Array1<f64>,
+    /// Of the noise-free z.
+    pub variances: Array1<f64>,
+    /// The variance that one answer's noise adds.
+    pub noise: f64,
+    link: Profile,
+    covariance_rows: CovarianceRows,
+    /// A row r for each point that was counted as answered. Each takes r·rᵀ from the covariance.
+    answered: Array2<f64>,
+    /// The first rows of the covariance, kept up to date once they have been asked for.
+    first_rows: Array2<f64>,
+}
+
+impl Joint {
+    pub fn new(
+        means: Array1<f64>,
+        variances: Array1<f64>,
+        noise: f64,
+        link: Profile,
+        covariance_rows: CovarianceRows,
+    ) -> Self {
+        let none = Array2::zeros((0, means.len()));
+        Self { means, variances, noise, link, covariance_rows, answered: none.clone(), first_rows: none }
+    }
+
+    /// For a model that knows only the size of its error: `deviation`, in responses, at each point alone.
+    pub fn independent(responses: Array1<f64>, deviation: f64) -> Self {
+        let (count, deviation) = (responses.len(), deviation.max(f64::MIN_POSITIVE));
+        let means = responses / deviation;
+        let rows = move |rows: Range<usize>| {
+            Array2::from_shape_fn((rows.len(), count), |(row, column)| f64::from(rows.start + row == column))
+        };
+        Self::new(means, Array1::ones(count), 0.0, Profile::proportional(deviation), Box::new(rows))
+    }
+
+    /// The response at z, and its slope there.
+    pub fn response(&self, latent: f64) -> (f64, f64) {
+        self.link.level_beyond(latent)
+    }
+
+    /// Between the first `count` points and all of them.
+    pub fn covariances(&mut self, count: usize) -> ArrayView2<'_, f64> {
+        if self.first_rows.nrows() < count {
+            self.first_rows = self.rows(0..count);
+        }
+        self.first_rows.slice(s![..count, ..])
+    }
+
+    /// Narrows the covariance as an answer at this point would. That does not depend on what the answer is.
+    pub fn count_as_answered(&mut self, point: usize) {
+        let deviation = (self.variances[point] + self.noise).sqrt().max(f64::MIN_POSITIVE);
+        let explained = self.rows(point..point + 1) / deviation;
+        let of_first = explained.slice(s![.., ..self.first_rows.nrows()]);
+        add_product(&mut self.first_rows, -1.0, of_first.t(), explained.view());
+        self.variances
+            .zip_mut_with(&explained.row(0), |variance, part| *variance = (*variance - part * part).max(0.0));
+        self.answered.push_row(explained.row(0)).expect("an entry for each point");
+    }
+
+    /// Rows of noise-free responses, each a draw at all the points together.
+    pub fn draws(&self, count: usize, random: &mut Random) -> Array2<f64> {
+        let size = self.means.len();
+        let root = Cholesky::nearest(self.rows(0..size)).lower();
+        let latents = product(stack_rows(size, (0..count).map(|_| normals(size, random))).view(), root.t());
+        (latents + &self.means).mapv(|latent| self.response(latent).0)
+    }
+
+    fn rows(&self, rows: Range<usize>) -> Array2<f64> {
+        let mut covariances = (self.covariance_rows)(rows.clone());
+        add_product(&mut covariances, -1.0, self.answered.slice(s![.., rows]).t(), self.answered.view());
+        covariances
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::{Axis, array};
+
+    use super::*;
+    use crate::numerics::design::random;
+
+    fn pair() -> Joint {
+        let rows = |rows: Range<usize>| array![[4.0, 3.0], [3.0, 9.0]].slice(s![rows, ..]).to_owned();
+        Joint::new(array![1.0, -1.0], array![4.0, 9.0], 2.0, Profile::proportional(10.0), Box::new(rows))
+    }
+
+    #[test]
+    fn an_answer_narrows_the_covariance_by_the_schur_complement() {
+        let (mut asked_before, mut asked_after) = (pair(), pair());
+        asked_before.covariances(2);
+        let expected = array![[4.0 - 16.0 / 6.0, 3.0 - 12.0 / 6.0], [3.0 - 12.0 / 6.0, 9.0 - 9.0 / 6.0]];
+        for joint in [&mut asked_before, &mut asked_after] {
+            joint.count_as_answered(0);
+            assert!((&joint.variances - &expected.diag()).abs().sum() < 1e-12);
+            assert!((&joint.covariances(2) - &expected).abs().sum() < 1e-12);
+        }
+    }
+
+    #[test]
+    fn draws_have_the_means_and_the_covariance() {
+        let draws = pair().draws(20_000, &mut random(1, 0)) / 10.0;
+        let means = draws.mean_axis(Axis(0)).unwrap();
+        let gaps = draws - &means;
+        assert!((means - array![1.0, -1.0]).abs().sum() < 0.1);
+        assert!((gaps.t().dot(&gaps) / 20_000.0 - array![[4.0, 3.0], [3.0, 9.0]]).abs().sum() < 0.5);
+    }
+}

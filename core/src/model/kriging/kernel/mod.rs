@@ -1,0 +1,115 @@
+//! The kernel is a sum of terms. Each owns its scales, their priors and their derivatives.
+//!
+//! Variances are in units of the response's variance over the domain. The priors are wide, and their medians say
+//! what a simulator is usually like. `benches/accuracy` is the measure by which to change one.
+
+mod additive;
+mod linear;
+mod quadratic;
+mod scales;
+mod single_index;
+mod squared_exponential;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, s};
+
+use self::additive::Additive;
+use self::linear::Linear;
+use self::quadratic::Quadratic;
+pub use self::scales::{LogNormal, Scales};
+use self::single_index::SingleIndex;
+use self::squared_exponential::SquaredExponential;
+pub use self::term::Term;
+use super::frame::Frame;
+use crate::surrogate::KrigingMean;
+
+mod term;
+
+/// Terms, with their scales laid end to end.
+pub struct Kernel {
+    pub frame: Frame,
+    pub scales: Scales,
+    terms: Vec<(Box<dyn Term>, Range<usize>)>,
+}
+
+/// Points as each term sees them.
+pub struct Features(Vec<Array2<f64>>);
+
+/// Every term that these inputs call for.
+fn terms(frame: &Frame) -> Vec<Box<dyn Term>> {
+    let mut terms: Vec<Box<dyn Term>> = vec![
+        Box::new(Linear::of_strongest(frame)),
+        Box::new(Additive::new(frame)),
+        Box::new(SingleIndex),
+        Box::new(SquaredExponential),
+    ];
+    terms.extend(Linear::of_others(frame).map(|term| Box::new(term) as _));
+    terms.extend(Quadratic::new(frame).map(|term| Box::new(term) as _));
+    terms
+}
+
+impl Kernel {
+    pub fn new(frame: Frame) -> Self {
+        let (mut scales, mut placed) = (Scales::new(Array1::zeros(0)), Vec::new());
+        for term in terms(&frame) {
+            let first = scales.len();
+            scales = scales.followed_by(&term.scales(&frame));
+            placed.push((term, first..scales.len()));
+        }
+        Self { frame, scales, terms: placed }
+    }
+
+    pub fn features(&self, offsets: ArrayView2<f64>) -> Features {
+        Features(self.terms.iter().map(|(term, _)| term.features(&self.frame, offsets)).collect())
+    }
+
+    /// Up to a constant, as are the others here.
+    pub fn covariance(&self, scales: &Array1<f64>, left: &Features, right: &Features) -> Array2<f64> {
+        let parts = self
+            .each(scales, left)
+            .zip(&right.0)
+            .map(|((term, scales, left), right)| term.covariance(scales, left, right.view()));
+        parts.reduce(|sum, part| sum + part).expect("there are terms")
+    }
+
+    pub fn variances(&self, scales: &Array1<f64>, points: &Features) -> Array1<f64> {
+        let parts = self.each(scales, points).map(|(term, scales, points)| term.variances(scales, points));
+        parts.reduce(|sum, part| sum + part).expect("there are terms")
+    }
+
+    /// Adds x ↦ Σⱼ weightⱼ·k(x, pointⱼ) to `mean`.
+    pub fn write(
+        &self,
+        scales: &Array1<f64>,
+        points: &Features,
+        weights: ArrayView1<f64>,
+        mean: &mut KrigingMean,
+    ) {
+        self.each(scales, points)
+            .for_each(|(term, scales, points)| term.write(&self.frame, scales, points, weights, mean));
+    }
+
+    /// Each term with its own scales and features.
+    pub fn each<'a>(
+        &'a self,
+        scales: &'a Array1<f64>,
+        points: &'a Features,
+    ) -> impl Iterator<Item = (&'a dyn Term, ArrayView1<'a, f64>, ArrayView2<'a, f64>)> {
+        let parts = self.terms.iter().zip(&points.0);
+        parts.map(|((term, own), points)| (&**term, scales.slice(s![own.clone()]), points.view()))
+    }
+}
+
+impl Features {
+    pub fn rows(&self, rows: Range<usize>) -> Self {
+        Self(
+            self.0
+                .iter()
+                .map(|features| features.slice_axis(Axis(0), rows.clone().into()).to_owned())
+                .collect(),
+        )
+    }
+}

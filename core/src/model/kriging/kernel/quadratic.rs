@@ -1,0 +1,55 @@
+//! Curves that all the inputs share. Small as each is, together they set the base far apart from the domain.
+
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
+
+use super::scales::{LogNormal, Scales};
+use super::term::{Term, coefficients};
+use crate::model::kriging::frame::Frame;
+use crate::numerics::linalg::{product, stack_rows};
+use crate::numerics::polynomial;
+use crate::surrogate::KrigingMean;
+
+/// Rows of coefficients of (u − origin)²: one alike for all inputs, and one in step with their slopes.
+pub struct Quadratic(Array2<f64>);
+
+impl Quadratic {
+    pub fn new(frame: &Frame) -> Option<Self> {
+        let dimension = frame.origin.len();
+        let rows = [Array1::from_elem(dimension, (dimension as f64).sqrt().recip()), frame.direction.clone()];
+        // The variance of u² is 4/45.
+        (dimension >= 24 || crate::off("few_bowls"))
+            .then(|| Self(stack_rows(dimension, rows.into_iter()) * (45f64.sqrt() / 2.0)))
+    }
+}
+
+impl Term for Quadratic {
+    fn scales(&self, _: &Frame) -> Scales {
+        // Mostly absent, so the median is under 1% of the response and the prior is very wide.
+        Scales::single(LogNormal(if crate::off("bowl_size") { -7.0 } else { -10.0 }, 3.5))
+    }
+
+    fn features(&self, _: &Frame, offsets: ArrayView2<f64>) -> Array2<f64> {
+        product(offsets.pow2().view(), self.0.t())
+    }
+
+    fn write(
+        &self,
+        frame: &Frame,
+        scales: ArrayView1<f64>,
+        points: ArrayView2<f64>,
+        weights: ArrayView1<f64>,
+        mean: &mut KrigingMean,
+    ) {
+        let mut squares = coefficients(scales, points, weights).dot(&self.0);
+        for ((slope, square), origin) in mean.slopes.iter_mut().zip(&squares).zip(&frame.origin) {
+            *slope -= 2.0 * square * origin;
+        }
+        // The format keeps a leading input's square in its curve.
+        for (curve, &input) in mean.curves.iter_mut().zip(&frame.leading) {
+            polynomial::add(curve, std::mem::take(&mut squares[input]), &[0.0, 0.0, 1.0]);
+        }
+        if frame.leading.len() < squares.len() {
+            mean.squares = squares.to_vec();
+        }
+    }
+}

@@ -1,0 +1,213 @@
+//! The restricted likelihood of the hyperparameters: that of the runs' differences from the first.
+//!
+//! Taking differences, written D, gives the constant a flat prior, as in ordinary kriging. The first run is the
+//! base where there is one, so a tiny probe keeps its digits too.
+
+use ndarray::{Array1, Array2, ArrayView1, Axis, array, aview1, concatenate, s};
+
+use super::frame::Frame;
+use super::kernel::{Features, Kernel, LogNormal, Scales};
+use crate::data::{Dataset, Row};
+use crate::model::link::Link;
+use crate::numerics::linalg::{Cholesky, sum_of_products};
+use crate::numerics::minimize::Evaluated;
+
+/// Keeps the covariance positive definite, as a share of its diagonal: n times the rounding of one entry.
+const JITTER: f64 = 1e-11;
+/// For the slopes along a link's two numbers, which are taken by differences.
+const LINK_STEP: f64 = 1e-6;
+/// The variance of what the kernel cannot express. A solver is mostly smooth to 0.1%, but may be anything.
+const NUGGET: LogNormal = LogNormal(-14.0, 5.0);
+
+/// A kernel, an error and a link, with the priors of all three.
+pub struct Process {
+    pub kernel: Kernel,
+    /// The nugget, and the factor on the variance of the measured noise.
+    errors: Scales,
+    link: Link,
+}
+
+/// One setting of the hyperparameters.
+pub struct Setting {
+    pub scales: Array1<f64>,
+    pub nugget: f64,
+    pub noise_factor: f64,
+    pub link: Link,
+}
+
+/// The runs as a process sees them.
+pub struct Likelihood<'a> {
+    process: &'a Process,
+    data: &'a Dataset,
+    pub features: Features,
+    /// For each term that has a single scale, its covariance at a scale of 1.
+    fixed: Vec<Option<Array2<f64>>>,
+    /// 1 for a run away from the base, and 0 for one beside it.
+    pub is_far: Array1<f64>,
+    /// The covariance of a nugget of 1.
+    nugget: Array2<f64>,
+}
+
+/// The responses under a link, as t = (z − `first`)/`scale`.
+pub struct Targets {
+    pub values: Array1<f64>,
+    pub first: f64,
+    pub scale: f64,
+    /// The variance of each run's measured noise, in t.
+    pub noise: Array1<f64>,
+    /// ln of the transform's Jacobian, which lets the likelihoods of different links be compared.
+    log_jacobian: f64,
+}
+
+impl Process {
+    /// The link's prior is about `link`.
+    pub fn new(frame: Frame, link: Link, data: &Dataset) -> Self {
+        // What an exact evaluator showed as noise is mostly curvature, which the kernel can explain.
+        let noise = if data.noise.is_slight && !crate::off("exact_noise_prior") {
+            LogNormal(-3.0, 3.0)
+        } else {
+            LogNormal(0.0, 1.0)
+        };
+        Self {
+            kernel: Kernel::new(frame),
+            errors: Scales::single(NUGGET).followed_by(&Scales::single(noise)),
+            link,
+        }
+    }
+
+    /// Those of the errors, the link and the kernel, in that order. Their prior is standard normal.
+    pub fn hyperparameters(&self) -> usize {
+        4 + self.kernel.scales.hyperparameters()
+    }
+
+    pub fn setting(&self, hyperparameters: &[f64]) -> Setting {
+        let errors = self.errors.at(aview1(&hyperparameters[..2]));
+        Setting {
+            scales: self.kernel.scales.at(aview1(&hyperparameters[4..])),
+            nugget: errors[0],
+            noise_factor: errors[1],
+            link: self.link.moved([hyperparameters[2], hyperparameters[3]]),
+        }
+    }
+}
+
+impl<'a> Likelihood<'a> {
+    pub fn new(process: &'a Process, data: &'a Dataset) -> Self {
+        let kernel = &process.kernel;
+        let offsets = kernel.frame.offsets(data.points.view());
+        let (features, ones) = (kernel.features(offsets.view()), Array1::ones(kernel.scales.len()));
+        let fixed = kernel.each(&ones, &features).map(|(term, scales, points)| {
+            (scales.len() == 1).then(|| term.covariance(scales, points, points))
+        });
+        // The runs beside the base share one error, which is the same to D as if all others did. A probe's own
+        // grows with the square of its step.
+        let is_far: Array1<f64> =
+            data.rows.iter().map(|row| f64::from(!matches!(row, Row::Base | Row::Probe))).collect();
+        let own = if crate::off("probe_nugget") {
+            is_far.clone()
+        } else {
+            ((offsets.pow2().dot(&kernel.frame.importance) * 3.0).pow2() + &is_far).clamp(0.0, 1.0)
+        };
+        let nugget = &is_far.view().insert_axis(Axis(1)) * &is_far + Array2::from_diag(&own);
+        Self { process, data, fixed: fixed.collect(), features, is_far, nugget }
+    }
+
+    /// −ln of the hyperparameters' posterior, with its slopes. For each part P of K they are Σ W∘P, where
+    /// W = ½·Dᵀ((DKDᵀ)⁻¹ − ααᵀ)D.
+    pub fn misfit(&self, hyperparameters: &[f64]) -> Option<Evaluated> {
+        let (process, setting) = (self.process, self.process.setting(hyperparameters));
+        let targets = Targets::new(self.data, Some(setting.link).filter(Link::is_sound)?);
+        let parts = self.parts(&setting);
+        let factor = Cholesky::of(&differenced(
+            &parts.iter().fold(self.errors(&setting, &targets), |sum, part| sum + part),
+        ))?;
+        let weights = undifferenced(factor.solve(targets.values.slice(s![1..])));
+        let misfit = 0.5 * (weights.dot(&targets.values) + factor.log_determinant()) - targets.log_jacobian;
+
+        let mut inner = undifferenced_twice(&factor.inverse());
+        for (mut row, &weight) in inner.rows_mut().into_iter().zip(&weights) {
+            row.zip_mut_with(&weights, |entry, other| *entry = 0.5 * (*entry - weight * other));
+        }
+        let of_noise = |targets: &Targets| setting.noise_factor * inner.diag().dot(&targets.noise);
+        let of_errors = array![setting.nugget * sum_of_products(&inner, &self.nugget), of_noise(&targets)];
+        // To first order, the misfit changes with the link as this does.
+        let linearised =
+            |targets: &Targets| weights.dot(&targets.values) + of_noise(targets) - targets.log_jacobian;
+        let of_link = array![[LINK_STEP, 0.0], [0.0, LINK_STEP]].map_axis(Axis(1), |step| {
+            let moved = process.link.moved([hyperparameters[2] + step[0], hyperparameters[3] + step[1]]);
+            (linearised(&Targets::new(self.data, moved)) - linearised(&targets)) / LINK_STEP
+        });
+        let terms = process.kernel.each(&setting.scales, &self.features).zip(&parts);
+        let of_scales: Array1<f64> = terms
+            .flat_map(|((term, scales, points), part)| term.slopes(scales, points, part, &inner))
+            .collect();
+
+        let (of_errors, of_kernel) =
+            (process.errors.pull_back(of_errors.view()), process.kernel.scales.pull_back(of_scales.view()));
+        let gradient = concatenate![Axis(0), of_errors, of_link, of_kernel] + aview1(hyperparameters);
+        let value = misfit + 0.5 * aview1(hyperparameters).pow2().sum();
+        (value + gradient.sum()).is_finite().then(|| Evaluated {
+            point: hyperparameters.to_vec(),
+            value,
+            gradient: gradient.to_vec(),
+        })
+    }
+
+    /// The covariance of the runs under each term.
+    pub fn parts(&self, setting: &Setting) -> Vec<Array2<f64>> {
+        let terms = self.process.kernel.each(&setting.scales, &self.features).zip(&self.fixed);
+        let part = |((term, scales, points), fixed): (
+            (&dyn super::kernel::Term, ArrayView1<f64>, ndarray::ArrayView2<f64>),
+            &Option<Array2<f64>>,
+        )| {
+            fixed.as_ref().map_or_else(|| term.covariance(scales, points, points), |fixed| fixed * scales[0])
+        };
+        terms.map(part).collect()
+    }
+
+    /// The covariance of the runs' errors.
+    pub fn errors(&self, setting: &Setting, targets: &Targets) -> Array2<f64> {
+        let mut errors = &self.nugget * setting.nugget;
+        errors.diag_mut().scaled_add(setting.noise_factor, &targets.noise);
+        errors
+    }
+}
+
+impl Targets {
+    pub fn new(data: &Dataset, link: Link) -> Self {
+        let (latents, log_slopes) = link.apply(data.responses.view());
+        // As on the cube, whatever the domain: a scale of 1 goes with a gradient of length √3.
+        let scale = data.deviation_of(latents.view()) / (data.reach() * 3f64.sqrt());
+        let log_jacobian = log_slopes.sum() - data.len() as f64 * scale.ln();
+        // No response has more than 11 digits worth believing.
+        let noise = (log_slopes.exp() * (data.noise.total / link.width() / scale)).pow2() + 1e-22;
+        Self { values: (&latents - latents[0]) / scale, first: latents[0], scale, noise, log_jacobian }
+    }
+}
+
+/// D·K·Dᵀ, with jitter.
+pub fn differenced(covariance: &Array2<f64>) -> Array2<f64> {
+    let mut differenced = differenced_columns(&covariance.slice(s![1.., ..]) - &covariance.row(0));
+    differenced.diag_mut().mapv_inplace(|entry| entry * (1.0 + JITTER));
+    differenced
+}
+
+/// M·Dᵀ, for a matrix with a column for each run.
+pub fn differenced_columns(matrix: Array2<f64>) -> Array2<f64> {
+    &matrix.slice(s![.., 1..]) - &matrix.slice(s![.., ..1])
+}
+
+/// Dᵀ·α: from weights of the differences to weights of the runs.
+pub fn undifferenced(weights: Array1<f64>) -> Array1<f64> {
+    concatenate![Axis(0), array![-weights.sum()], weights]
+}
+
+/// Dᵀ·M·D, for a symmetric M.
+fn undifferenced_twice(matrix: &Array2<f64>) -> Array2<f64> {
+    let edge = undifferenced(-matrix.sum_axis(Axis(0)));
+    let mut whole = Array2::zeros((edge.len(), edge.len()));
+    whole.slice_mut(s![1.., 1..]).assign(matrix);
+    whole.row_mut(0).assign(&edge);
+    whole.column_mut(0).assign(&edge);
+    whole
+}

@@ -1,0 +1,75 @@
+//! A learner turns a dataset into a posterior, which is all that validation, designs and goals see of a model.
+
+use ndarray::ArrayView2;
+
+use super::gradient::{Gradient, GradientSource};
+use super::joint::Joint;
+use crate::cancel::{Cancel, Cancelled};
+use crate::data::Dataset;
+use crate::problem::Job;
+use crate::surrogate::Predictor;
+
+pub trait Learner: Sync {
+    /// The same data and context give the same bits.
+    fn learn<'a>(&self, data: &'a Dataset, context: &Context) -> Learned<'a>;
+}
+
+/// `None` where the runs are too few for this learner.
+pub type Learned<'a> = Result<Option<Box<dyn Posterior + 'a>>, Cancelled>;
+
+/// What is known of one output after its runs.
+pub trait Posterior: Send + Sync {
+    /// The mean, as a surrogate stores it.
+    fn predictor(&self) -> Predictor<'_>;
+
+    /// Means, variances and joint draws at the rows of `points`.
+    fn at(&self, points: ArrayView2<f64>) -> Joint;
+
+    /// Whether the runs bear out the form of the model. One that can take any form has nothing to check.
+    fn is_adequate(&self) -> bool {
+        true
+    }
+
+    /// The learner with its choice among variants made as it was here, which saves each fold that search.
+    fn narrowed(&self) -> Option<Box<dyn Learner>> {
+        None
+    }
+}
+
+/// What all the fits of one output share, whichever of its runs they see.
+#[derive(Clone, Copy)]
+pub struct Context<'a> {
+    pub job: &'a Job,
+    pub gradient: &'a GradientSource,
+    pub purpose: Purpose,
+    pub cancel: &'a Cancel,
+}
+
+/// What a fit is for, which decides how much arithmetic it deserves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    /// To choose the next round, which needs only the rough shape of the variance.
+    Planning,
+    /// To predict a fold, which needs only the size of the errors.
+    Validating,
+    Final,
+}
+
+impl Purpose {
+    /// Of the sampler that estimates a gradient. Its chain goes on from round to round, so few are needed.
+    pub fn sweeps(self) -> usize {
+        if self == Self::Planning { 12 } else { 32 }
+    }
+}
+
+impl<'a> Context<'a> {
+    /// For a final fit that has no probes to go by.
+    pub fn new(job: &'a Job, cancel: &'a Cancel) -> Self {
+        Self { job, gradient: &GradientSource::Estimated(None), purpose: Purpose::Final, cancel }
+    }
+
+    /// As these runs, or the probes, show it.
+    pub fn gradient_of(&self, data: &Dataset, power: f64) -> Result<Gradient, Cancelled> {
+        self.gradient.of(data, power, self.purpose.sweeps(), self.job.seed, self.cancel)
+    }
+}

@@ -1,0 +1,75 @@
+//! Every surrogate has â and ĝ. Beside a richer model they are its summary, as close to it as a ridge comes.
+
+use ndarray::{Array1, aview1};
+
+use super::learner::Context;
+use super::ridge::{Ridge, Zeros, normalised, refit_axis};
+use super::validation::{Errors, Trial};
+use crate::cancel::Cancelled;
+use crate::data::Dataset;
+use crate::numerics::design::EvenPoints;
+use crate::numerics::linalg::{principal_axes, root_mean_square, stack_rows, standard_deviation, unit_of};
+use crate::numerics::spline::smooth;
+use crate::problem::Domain;
+use crate::surrogate::{Axis, Predictor, Validation};
+
+/// The model is sampled at so many points, which give its spread to 3%, or at fewer if they would pass 32 MB.
+const POINTS: usize = 512;
+const MOST_COORDINATES: usize = 4_000_000;
+/// Gradients at so many of them give the direction.
+const GRADIENTS: usize = 64;
+
+pub struct Summary {
+    pub ridge: Ridge,
+    /// The standard deviation of the model over the domain.
+    pub spread: f64,
+    /// How far `ridge` is from the model, at points spread evenly.
+    gaps: Array1<f64>,
+}
+
+impl Summary {
+    /// `own` is what the runs themselves gave. It stands if it is the closer.
+    pub fn of(model: Predictor, own: Option<Ridge>, context: &Context) -> Result<Self, Cancelled> {
+        let (domain, dimension) = (context.job.domain, context.job.space.dimension());
+        let leading = if let Predictor::Kriging(mean) = model { &mean.leading[..] } else { &[] };
+        let points = EvenPoints::new(dimension, leading, domain == Domain::Ball)
+            .first((MOST_COORDINATES / dimension).clamp(GRADIENTS, POINTS));
+        let responses = points.outer_iter().map(|point| model.value(point)).collect();
+        let sample = Dataset::new(domain, points, responses);
+        let axis = match own.as_ref().map(|own| &own.axis) {
+            Some(center @ Axis::Center(_)) => refit_axis(center, &sample, Zeros::Free, context.cancel)?,
+            _ => Axis::Direction(active_direction(model, &sample).to_vec()),
+        };
+        let held_out = smooth(&axis.positions(sample.points.view()), &sample.responses.to_vec()).held_out;
+        let fitted =
+            (Ridge::along(axis, &sample).standardised(domain), &aview1(&held_out) - &sample.responses);
+        let own = own.map(|own| {
+            let gaps = Trial::all(own.predictor(), &sample).iter().map(Trial::error).collect();
+            (own, gaps)
+        });
+        let distance = |(_, gaps): &(Ridge, Array1<f64>)| root_mean_square(gaps.view());
+        let (ridge, gaps) = own.filter(|own| distance(own) < distance(&fitted)).unwrap_or(fitted);
+        Ok(Self { ridge, gaps, spread: standard_deviation(sample.responses.view()) })
+    }
+
+    /// The error of â and ĝ is that of the model and their distance from it, taken as independent.
+    pub fn with_own_error(&self, validation: Validation) -> Validation {
+        let spread = self.spread.hypot(validation.rmse).max(f64::MIN_POSITIVE);
+        let usual_gap = Errors::new(self.gaps.view(), Array1::ones(self.gaps.len()).view(), 0.0).margin();
+        Validation {
+            ridge_nrmse: validation.nrmse.hypot(root_mean_square(self.gaps.view()) / spread),
+            // 90% of normal errors lie within 1.64 times their RMS, and `rmse` is already raised by about 10%.
+            ridge_margin: usual_gap.hypot(1.5 * validation.rmse),
+            ..validation
+        }
+    }
+}
+
+/// The first direction of the active subspace (Constantine, 2015): that along which the gradients lie most.
+/// Unlike their mean, it does not vanish for an even ĝ.
+fn active_direction(model: Predictor, sample: &Dataset) -> Array1<f64> {
+    let points = sample.points.outer_iter().take(GRADIENTS);
+    let gradients = stack_rows(sample.dimension(), points.map(|point| model.gradient(point)));
+    let gradients = &gradients / unit_of(gradients.iter().copied());
+    normalised(principal_axes(gradients.view(), 1).pop().unwrap_or_else(|| Array1::zeros(sample.dimension())))
+}

@@ -1,0 +1,187 @@
+//! Every learner goes through every test of the first kind. The others are of the folds and of the choice.
+
+use std::sync::Mutex;
+
+use ndarray::{Array1, ArrayView1, Axis as Along, s};
+
+use super::best::{LEARNERS, best_model, provisional};
+use super::folds::Folds;
+use super::learner::{Context, Learned, Learner, Posterior};
+use super::ridge::{FromAxis, Ridge, RidgePosterior, Zeros};
+use super::selection::{Candidate, winner};
+use super::validation::{Trial, validate};
+use crate::cancel::Cancel;
+use crate::data::{Dataset, Row};
+use crate::numerics::design::{latin_hypercube, normal, normals, random};
+use crate::problem::{Domain, Job, Space};
+use crate::surrogate::{Axis, Predictor, Profile};
+
+fn ridge(x: ArrayView1<f64>) -> f64 {
+    (0.8 * x[0] - 0.5 * x[1] + 0.3 * x[3] - 0.4).tanh()
+}
+
+/// No learner can follow its ripple, so each has an error to know about.
+fn rippled(x: ArrayView1<f64>) -> f64 {
+    ridge(x) + 0.03 * (300.0 * x[2]).sin()
+}
+
+fn runs(count: usize, seed: u64, simulator: impl Fn(ArrayView1<f64>) -> f64) -> Dataset {
+    let points = latin_hypercube(count, 4, &mut random(seed, 0));
+    let responses = points.outer_iter().map(simulator).collect();
+    Dataset::new(Domain::Cube, points, responses)
+}
+
+fn in_context<T>(test: impl FnOnce(&Context) -> T) -> T {
+    test(&Context::new(&Job::new(Space::unit(4), 1), &Cancel::default()))
+}
+
+fn for_every_learner(test: impl Fn(usize, &dyn Learner, &Context)) {
+    let from_axis = FromAxis { axis: Axis::Direction(vec![1.0, -1.0, 0.0, 1.0]), refit: Some(Zeros::Free) };
+    let learners = LEARNERS.into_iter().chain([&from_axis as &dyn Learner]);
+    in_context(|context| learners.enumerate().for_each(|(index, learner)| test(index, learner, context)));
+}
+
+fn learned<'a>(learner: &dyn Learner, data: &'a Dataset, context: &Context) -> Box<dyn Posterior + 'a> {
+    learner.learn(data, context).unwrap().unwrap()
+}
+
+#[test]
+fn every_learner_finds_a_known_function() {
+    for_every_learner(|index, learner, context| {
+        let data = runs(50, 1, ridge);
+        let trials = Trial::all(learned(learner, &data, context).predictor(), &runs(300, 2, ridge));
+        let error = validate(&trials, 0.0, f64::INFINITY).nrmse;
+        assert!(error < 0.02, "learner {index}: {error}");
+    });
+}
+
+#[test]
+fn every_posterior_covers_the_truth_about_as_often_as_it_says() {
+    for_every_learner(|index, learner, context| {
+        let covered = |seed: u64| {
+            let (data, fresh) = (runs(80, seed, rippled), runs(200, 99, rippled));
+            let joint = learned(learner, &data, context).at(fresh.points.view());
+            let end = |point: usize, z: f64| joint.response(joint.means[point] + z * joint.variances[point].sqrt()).0;
+            (0..200).filter(|&point| (end(point, -1.645)..end(point, 1.645)).contains(&fresh.responses[point])).count()
+        };
+        let coverage = (0..3).map(covered).sum::<usize>() as f64 / 600.0;
+        assert!((0.8..0.99).contains(&coverage), "learner {index}: {coverage}");
+    });
+}
+
+#[test]
+fn every_posteriors_draws_agree_with_its_predictor_and_its_variances() {
+    for_every_learner(|index, learner, context| {
+        let (data, points) = (runs(30, 1, rippled), latin_hypercube(6, 4, &mut random(5, 0)));
+        let posterior = learned(learner, &data, context);
+        let joint = posterior.at(points.view());
+        for (point, draws) in joint.draws(2000, &mut random(6, 0)).axis_iter(Along(1)).enumerate() {
+            let (response, slope) = joint.response(joint.means[point]);
+            let deviation = slope * joint.variances[point].sqrt();
+            assert!((response - posterior.predictor().value(points.row(point))).abs() < 1e-9, "learner {index}");
+            assert!((draws.mean().unwrap() - response).abs() < 0.15 * deviation, "learner {index}");
+            assert!((draws.std(1.0) / deviation - 1.0).abs() < 0.1, "learner {index}");
+        }
+    });
+}
+
+#[test]
+fn every_learner_gives_the_same_bits_on_any_number_of_threads() {
+    for_every_learner(|index, learner, context| {
+        let (data, points) = (runs(16, 1, rippled), latin_hypercube(5, 4, &mut random(5, 0)));
+        let [alone, shared] = [1, 3].map(|threads| {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            pool.install(|| learned(learner, &data, context).at(points.view()))
+        });
+        assert_eq!((alone.means, alone.variances), (shared.means, shared.variances), "learner {index}");
+    });
+}
+
+#[test]
+fn every_learner_stops_when_cancelled() {
+    for_every_learner(|index, learner, context| {
+        let cancel = &Cancel::default();
+        cancel.cancel();
+        assert!(learner.learn(&runs(30, 1, ridge), &Context { cancel, ..*context }).is_err(), "learner {index}");
+    });
+}
+
+fn constant<'a>(value: f64) -> Box<dyn Posterior + 'a> {
+    let ridge = Ridge { axis: Axis::Direction(vec![1.0, 0.0, 0.0, 0.0]), profile: Profile::constant(value, [-1.0, 1.0]) };
+    Box::new(RidgePosterior::new(ridge, &[1.0]))
+}
+
+/// Predicts the mean of what it is shown, and keeps those rows.
+#[derive(Default)]
+struct Spy(Mutex<Vec<Vec<Row>>>);
+
+impl Learner for Spy {
+    fn learn<'a>(&self, data: &'a Dataset, _: &Context) -> Learned<'a> {
+        self.0.lock().unwrap().push(data.rows.clone());
+        Ok(data.responses.mean().map(constant))
+    }
+}
+
+#[test]
+fn a_fold_hides_its_points_with_their_copies_and_nothing_else() {
+    let rows = vec![Row::Base, Row::Spread(0), Row::Probe, Row::Spread(1), Row::Copy(0), Row::Spread(2), Row::Line];
+    let data = Dataset { rows, responses: Array1::range(0.0, 7.0, 1.0), ..runs(7, 1, ridge) };
+    let spy = Spy::default();
+    let trials = in_context(|context| Folds::of_uniform(2).trials(&spy, &data, context)).unwrap().unwrap();
+    assert_eq!(trials, [Trial::new(2.75, 1.0), Trial::new(3.0, 3.0), Trial::new(2.75, 5.0)]);
+    assert!(spy.0.lock().unwrap().contains(&vec![Row::Base, Row::Probe, Row::Spread(1), Row::Line]));
+}
+
+#[test]
+fn a_long_table_needs_few_folds_and_a_lone_run_has_none() {
+    let (spy, long, lone) = (Spy::default(), runs(900, 1, ridge), runs(1, 1, ridge));
+    let trials = |data: &Dataset| in_context(|context| Folds::of_chosen(6, data).trials(&spy, data, context)).unwrap();
+    assert_eq!((trials(&long).unwrap().len(), spy.0.lock().unwrap().len()), (300, 2));
+    assert_eq!(trials(&lone), None);
+}
+
+#[test]
+fn a_chosen_point_far_from_the_others_weighs_less() {
+    let mut data = runs(24, 1, ridge);
+    data.points.slice_mut(s![1.., ..]).mapv_inplace(|x| 0.5 * x);
+    data.points.row_mut(0).assign(&ndarray::array![1.0, -1.0, 1.0, 1.0]);
+    data.responses = data.points.outer_iter().map(|x| ridge(x) + x[0] * x[2]).collect();
+    let trials = in_context(|context| Folds::of_chosen(2, &data).trials(LEARNERS[1], &data, context)).unwrap().unwrap();
+    assert!(trials[0].weight < 0.8 && trials[2].weight > 1.0, "{trials:?}");
+}
+
+/// Its errors are these, at responses of 1.
+fn erring<'a>(errors: impl IntoIterator<Item = f64>) -> Candidate<'a> {
+    Candidate { posterior: constant(0.0), trials: errors.into_iter().map(|error| Trial::new(1.0 + error, 1.0)).collect() }
+}
+
+#[test]
+fn a_later_candidate_must_be_clearly_better() {
+    let best = |sizes: [f64; 3]| winner(sizes.map(|size| erring([size; 20])).into()).unwrap().0;
+    assert_eq!([[1.0, 0.97, 2.0], [1.0, 0.9, 0.88], [f64::NAN, 3.0, 1.0]].map(best), [0, 1, 2]);
+    assert!(winner(Vec::new()).is_none());
+}
+
+#[test]
+fn picking_the_luckiest_of_many_candidates_does_not_flatter_it() {
+    let random = &mut random(1, 0);
+    let mut mean_square = || {
+        let (_, best) = winner((0..10).map(|_| erring(normals(12, random))).collect()).unwrap();
+        best.trials.iter().map(|trial| trial.error().powi(2)).sum::<f64>() / 12.0
+    };
+    // All have a true mean square of 1, and the least of their own is about 0.45.
+    let claimed = (0..300).map(|_| mean_square()).sum::<f64>() / 300.0;
+    assert!((0.88..1.12).contains(&claimed), "{claimed}");
+}
+
+#[test]
+fn a_ridge_is_kept_for_a_ridge_and_kriging_for_the_rest() {
+    let noise = Mutex::new(random(3, 0));
+    let noisy = runs(80, 1, |x| ridge(x) + 0.02 * normal(&mut noise.lock().unwrap())).with_noise(Some(0.02));
+    for (data, is_ridge) in [(runs(40, 1, ridge), true), (noisy, true), (runs(40, 1, |x| ridge(x) + x[2] * x[3]), false)] {
+        in_context(|context| {
+            assert_eq!(best_model(&data, context).unwrap().kriging.is_none(), is_ridge);
+            assert_eq!(matches!(provisional(&data, context).unwrap().predictor(), Predictor::Ridge(..)), is_ridge);
+        });
+    }
+}
