@@ -1,4 +1,4 @@
-//! Sends a round's requests, a few at a time: `triage` says which goes next, and `courier` takes it.
+//! Sends a round's requests, a few at a time: `triage` says which goes next, and `sender` takes it.
 
 use std::time::{Duration, Instant};
 
@@ -6,7 +6,7 @@ use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 
 use super::control::{Control, Waiting};
-use super::courier::{Courier, Delivery};
+use super::sender::{Sender, Delivery};
 use super::halt::Halt;
 use super::tally::Finding;
 use super::triage::{Next, Triage, Try};
@@ -36,7 +36,7 @@ enum Event {
 
 pub struct Dispatcher<'a> {
     control: &'a Control,
-    courier: &'a Courier<'a>,
+    sender: &'a Sender<'a>,
     triage: Triage<Open>,
     /// What last went wrong.
     cause: String,
@@ -45,30 +45,30 @@ pub struct Dispatcher<'a> {
 }
 
 impl<'a> Dispatcher<'a> {
-    pub fn new(control: &'a Control, courier: &'a Courier<'a>) -> Self {
-        let spec = &courier.evaluator.spec;
+    pub fn new(control: &'a Control, sender: &'a Sender<'a>) -> Self {
+        let spec = &sender.evaluator.spec;
         let triage = Triage::new(spec.concurrency(), spec.retries());
-        Self { control, courier, triage, cause: String::new(), has_taken_back: false, waiting: None }
+        Self { control, sender, triage, cause: String::new(), has_taken_back: false, waiting: None }
     }
 
     /// Succeeds when every request has its answers stored. Whatever stops it, it awaits those in flight.
     ///
     /// Gives whether points of earlier rounds may have new answers too.
     pub async fn send(mut self, requests: Vec<Request>) -> Result<bool, Halt> {
-        self.courier.caller.prepare().await?;
+        self.sender.caller.prepare().await?;
         self.open(requests);
         let (mut tasks, mut halt) = (FuturesUnordered::new(), None);
-        let courier = self.courier;
+        let sender = self.sender;
         loop {
             let mut due = None;
             // A slow success among the first points may yet clear the evaluator, so a finding only pauses.
             while !self.control.stop.is_cancelled() && self.may_send() {
                 match self.triage.next(Instant::now()) {
                     Next::Send(attempt) if self.triage.is_in_doubt() => {
-                        tasks.push(perform(courier, Task::Examine(attempt)));
+                        tasks.push(perform(sender, Task::Examine(attempt)));
                     }
-                    Next::Send(attempt) => tasks.push(perform(courier, Task::Send(attempt))),
-                    Next::GiveUp(open) => tasks.push(perform(courier, Task::GiveUp(open))),
+                    Next::Send(attempt) => tasks.push(perform(sender, Task::Send(attempt))),
+                    Next::GiveUp(open) => tasks.push(perform(sender, Task::GiveUp(open))),
                     Next::Wait(time) => {
                         due = time;
                         break;
@@ -88,7 +88,7 @@ impl<'a> Dispatcher<'a> {
                 () = self.control.stop.cancelled(), if due.is_some() => continue,
             };
             match event.and_then(|event| self.heed(event)) {
-                Ok(following) => tasks.extend(following.into_iter().map(|task| perform(courier, task))),
+                Ok(following) => tasks.extend(following.into_iter().map(|task| perform(sender, task))),
                 Err(reason) if !matches!(halt, Some(Halt::Failed(_))) => {
                     let is_failing = matches!(reason, Halt::Failed(_));
                     self.waiting = is_failing.then(|| self.control.waiting(&Warning::Failing));
@@ -105,7 +105,7 @@ impl<'a> Dispatcher<'a> {
     }
 
     fn may_send(&self) -> bool {
-        matches!(self.courier.tally().finding(), Finding::Sound | Finding::Doubtful)
+        matches!(self.sender.tally().finding(), Finding::Sound | Finding::Doubtful)
     }
 
     /// Gives what must be done about the event, besides the next requests.
@@ -122,12 +122,12 @@ impl<'a> Dispatcher<'a> {
         match delivery {
             Delivery::Answered => self.triage.answered(&attempt),
             Delivery::Misshapen if is_check => {
-                self.courier.tally().notice_changed_form();
+                self.sender.tally().notice_changed_form();
                 self.triage.came_back_empty(&attempt);
             }
             Delivery::Empty | Delivery::Misshapen => {
                 self.cause = self.last_reason();
-                if is_check || self.courier.tally().finding() == Finding::Doubtful {
+                if is_check || self.sender.tally().finding() == Finding::Doubtful {
                     self.triage.doubt(now);
                 }
                 if is_check {
@@ -145,7 +145,7 @@ impl<'a> Dispatcher<'a> {
             }
         }
         if self.triage.outage().is_some() && self.triage.is_in_doubt() {
-            let places = self.courier.tally().take_back();
+            let places = self.sender.tally().take_back();
             self.has_taken_back |= !places.is_empty();
             following.extend((!places.is_empty()).then_some(Task::TakeBack(places)));
         }
@@ -157,7 +157,7 @@ impl<'a> Dispatcher<'a> {
         let has_lasted =
             |(since, tries): (Instant, _)| since.elapsed() > FIRST_ANSWER && tries >= FIRST_TRIES;
         let remedy = match fault {
-            _ if self.courier.tally().has_worked() || !self.triage.outage().is_some_and(has_lasted) => {
+            _ if self.sender.tally().has_worked() || !self.triage.outage().is_some_and(has_lasted) => {
                 return Ok(());
             }
             Fault::Cut => return Ok(()),
@@ -185,12 +185,12 @@ impl<'a> Dispatcher<'a> {
 
     /// Nothing is in flight, and nothing more will be sent.
     async fn conclude(self, halt: Option<Halt>) -> Result<bool, Halt> {
-        let (url, reason, finding) = (self.url(), self.last_reason(), self.courier.tally().finding());
+        let (url, reason, finding) = (self.url(), self.last_reason(), self.sender.tally().finding());
         match (halt, finding) {
             (Some(halt), _) => Err(halt),
             (None, Finding::Misshapen) => {
-                let places = self.courier.tally().take_back();
-                self.courier.reissue(&places, self.courier.evaluator.spec.batch_size()).await?;
+                let places = self.sender.tally().take_back();
+                self.sender.reissue(&places, self.sender.evaluator.spec.batch_size()).await?;
                 Err(Halt::Failed(format!(
                     "The replies of the evaluator at {url} are malformed. {reason} Have it give the same \
                      outputs for each point, as numbers, and resume the job. Or submit one whose `outputs` \
@@ -208,30 +208,30 @@ impl<'a> Dispatcher<'a> {
     }
 
     fn last_reason(&self) -> String {
-        self.courier.tally().last_reason.clone().unwrap_or_else(|| "The evaluator gave null.".into())
+        self.sender.tally().last_reason.clone().unwrap_or_else(|| "The evaluator gave null.".into())
     }
 
     fn url(&self) -> String {
-        self.courier.evaluator.link.url().to_string()
+        self.sender.evaluator.link.url().to_string()
     }
 }
 
-async fn perform(courier: &Courier<'_>, task: Task) -> Result<Event, Halt> {
+async fn perform(sender: &Sender<'_>, task: Task) -> Result<Event, Halt> {
     Ok(match task {
         Task::Send(attempt) => {
             let delivery = match &attempt.request {
-                Some((request, _)) => courier.deliver(request).await?,
-                None => courier.check(false).await?,
+                Some((request, _)) => sender.deliver(request).await?,
+                None => sender.check(false).await?,
             };
             Event::Tried(attempt, delivery)
         }
-        Task::Examine(attempt) => Event::Tried(attempt, courier.check(true).await?),
+        Task::Examine(attempt) => Event::Tried(attempt, sender.check(true).await?),
         Task::GiveUp((request, last)) => {
             let (fault, cause) = last.expect("only a request that has failed is given up");
-            Event::Opened(courier.give_up(&request, fault, cause).await?)
+            Event::Opened(sender.give_up(&request, fault, cause).await?)
         }
         Task::TakeBack(places) => {
-            Event::Opened(courier.reissue(&places, courier.evaluator.spec.batch_size()).await?)
+            Event::Opened(sender.reissue(&places, sender.evaluator.spec.batch_size()).await?)
         }
     })
 }

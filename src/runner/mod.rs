@@ -1,20 +1,20 @@
 //! Owns jobs and runs them: plan a round, store it, send it, store the answers, and again.
 //!
 //! Start at `run`, the life of one job. `queue` finds the jobs to run, and `owner` keeps them. `dispatch` sends
-//! a round, in the order that `triage` gives. `courier` takes a request from its `call` to the ledger.
+//! a round, in the order that `triage` gives. `sender` takes a request from its `call` to the ledger.
 
 mod admission;
 mod call;
 mod control;
-mod courier;
+mod sender;
 pub mod credentials;
 mod dispatch;
 mod halt;
 mod licences;
-mod means;
+mod resources;
 mod owner;
 mod pool;
-mod probation;
+mod crash_guard;
 mod queue;
 mod run;
 mod tally;

@@ -12,7 +12,7 @@ use tracing::Instrument;
 
 use super::control::Control;
 use super::licences::Licences;
-use super::means::Means;
+use super::resources::Resources;
 use super::pool::FitPool;
 use super::run::run;
 use crate::access::{Outbound, Vault};
@@ -136,7 +136,7 @@ impl Runner {
         let running = metrics::gauge!("ridgefit_jobs_running");
         running.increment(1);
         let Self { store, outbound, vault, pool, room, licences, suspects_turn, .. } = self;
-        match run(Means { store, outbound, vault, pool, room, licences, suspects_turn }, &control).await {
+        match run(Resources { store, outbound, vault, pool, room, licences, suspects_turn }, &control).await {
             Ok(Some(JobState::Queued)) => tracing::info!("The job is handed back, to go on later."),
             Ok(Some(state)) => self.announce_end(lease.job, state),
             Ok(None) => tracing::info!("The job is no longer this owner's."),

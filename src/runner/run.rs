@@ -15,13 +15,13 @@ use tokio::time::Instant;
 
 use super::admission::Admission;
 use super::control::{Control, TICK};
-use super::courier::Courier;
+use super::sender::Sender;
 use super::credentials;
 use super::dispatch::Dispatcher;
 use super::halt::Halt;
-use super::means::Means;
+use super::resources::Resources;
 use super::pool::Panicked;
-use super::probation::Probation;
+use super::crash_guard::CrashGuard;
 use super::warning::Warning;
 use crate::evaluator::Evaluator;
 use crate::protocol::{JobPhase, JobState};
@@ -32,15 +32,15 @@ use crate::store::{Definition, Ending, JobRecord, Progress, Request, Store, Stor
 const BEAT_PATIENCE: Duration = Duration::from_secs(3);
 
 /// Gives the state in which this owner left the job, or `None` if the job was taken from it.
-pub async fn run(means: Means<'_>, control: &Control) -> Result<Option<JobState>, StoreError> {
-    let (store, lease) = (means.store, control.lease);
+pub async fn run(resources: Resources<'_>, control: &Control) -> Result<Option<JobState>, StoreError> {
+    let (store, lease) = (resources.store, control.lease);
     let Some(record) = store.persist(|| store.job(lease.job)).await? else { return Ok(None) };
     *control.edit() = Progress { in_flight: 0, waiting: None, ..record.progress.clone() };
     store.persist(|| check_in(store, control, false)).await?;
     tracing::info!(calls = record.calls.spent(), "The job is running.");
 
     let work = async {
-        let result = AssertUnwindSafe(drive(means, control, &record)).catch_unwind().await;
+        let result = AssertUnwindSafe(drive(resources, control, &record)).catch_unwind().await;
         let result = result.unwrap_or_else(|panic| Err(Panicked::from(panic).into()));
         conclude(store, control, result).await
     };
@@ -50,29 +50,29 @@ pub async fn run(means: Means<'_>, control: &Control) -> Result<Option<JobState>
     }
 }
 
-async fn drive(means: Means<'_>, control: &Control, record: &JobRecord) -> Result<Ending, Halt> {
-    let (store, id) = (means.store, record.id);
-    let probation = Probation::new(means, control, record)?;
-    let mut admission = Admission::wait(means.room, control, record).await?;
+async fn drive(resources: Resources<'_>, control: &Control, record: &JobRecord) -> Result<Ending, Halt> {
+    let (store, id) = (resources.store, record.id);
+    let crash_guard = CrashGuard::new(resources, control, record)?;
+    let mut admission = Admission::wait(resources.room, control, record).await?;
     let Definition { job, evaluator } = store.persist(|| store.definition(id)).await?.ok_or(Halt::Stopped)?;
     let job = Arc::new(job);
-    let spec = evaluator.map(|stored| credentials::open(&stored, means.vault)).transpose()?;
+    let spec = evaluator.map(|stored| credentials::open(&stored, resources.vault)).transpose()?;
     let inputs = job.space.inputs().len();
-    let evaluator = spec.map(|spec| Evaluator::new(means.outbound.clone(), spec, inputs)).transpose()?;
-    let courier = evaluator.as_ref().map(|evaluator| Courier::new(means, control, evaluator, &job, record));
+    let evaluator = spec.map(|spec| Evaluator::new(resources.outbound.clone(), spec, inputs)).transpose()?;
+    let sender = evaluator.as_ref().map(|evaluator| Sender::new(resources, control, evaluator, &job, record));
     let batch_size = evaluator.as_ref().map(|evaluator| evaluator.spec.batch_size());
 
     let mut history = Arc::new(History { rounds: Vec::new(), retried: record.calls.retried });
     loop {
-        let requests = match probation
-            .watch(advance(means, control, &mut admission, &job, &mut history, batch_size))
+        let requests = match crash_guard
+            .watch(advance(resources, control, &mut admission, &job, &mut history, batch_size))
             .await?
         {
             ControlFlow::Continue(requests) => requests,
             ControlFlow::Break(ending) => return Ok(ending),
         };
-        let courier = courier.as_ref().expect("only a job with an evaluator has rounds to send");
-        if Dispatcher::new(control, courier).send(requests).await? {
+        let sender = sender.as_ref().expect("only a job with an evaluator has rounds to send");
+        if Dispatcher::new(control, sender).send(requests).await? {
             Arc::make_mut(&mut history).rounds.clear();
         }
     }
@@ -80,14 +80,14 @@ async fn drive(means: Means<'_>, control: &Control, record: &JobRecord) -> Resul
 
 /// Gives the requests that await their answers, and plans a round if there are none.
 async fn advance(
-    means: Means<'_>,
+    resources: Resources<'_>,
     control: &Control,
     admission: &mut Admission<'_>,
     job: &Arc<Job>,
     history: &mut Arc<History>,
     batch_size: Option<usize>,
 ) -> Result<ControlFlow<Ending, Vec<Request>>, Halt> {
-    let (store, id) = (means.store, control.lease.job);
+    let (store, id) = (resources.store, control.lease.job);
     loop {
         let known = history.samples().count();
         let requests = store.persist(|| store.unanswered(id, known)).await?;
@@ -99,7 +99,7 @@ async fn advance(
         Arc::make_mut(history).rounds.extend(rounds);
         note_failed_outputs(control, job, history);
         let memory = Arc::new(admission.compute(history.output_count()).await?);
-        match plan(means, control, memory, job.clone(), history.clone()).await? {
+        match plan(resources, control, memory, job.clone(), history.clone()).await? {
             ControlFlow::Continue(round) => {
                 add_round(store, control, job, history, &round, batch_size).await?
             }
@@ -109,7 +109,7 @@ async fn advance(
 }
 
 async fn plan(
-    means: Means<'_>,
+    resources: Resources<'_>,
     control: &Control,
     memory: Arc<Computing>,
     job: Arc<Job>,
@@ -119,7 +119,7 @@ async fn plan(
         return Err(Halt::Stopped);
     }
     control.edit().phase = JobPhase::Fitting;
-    let computing = means.pool.compute(move |cancel: &Cancel| {
+    let computing = resources.pool.compute(move |cancel: &Cancel| {
         // Cancelled work keeps its memory until it has noticed.
         let _memory = memory;
         let started = Instant::now();

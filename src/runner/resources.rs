@@ -9,7 +9,7 @@ use crate::room::Room;
 use crate::store::Store;
 
 #[derive(Clone, Copy)]
-pub struct Means<'a> {
+pub struct Resources<'a> {
     pub store: &'a Store,
     pub outbound: &'a Outbound,
     pub vault: &'a Vault,

@@ -6,7 +6,7 @@
 
 use super::control::Control;
 use super::halt::Halt;
-use super::means::Means;
+use super::resources::Resources;
 use super::warning::Warning;
 use crate::store::JobRecord;
 
@@ -15,21 +15,21 @@ const MOST_MARKS: usize = 3;
 /// It also fails once it has lost this many owners in a row, doing whatever, and stored nothing meanwhile.
 const MOST_TAKEOVERS: usize = 10;
 
-pub struct Probation<'a> {
-    means: Means<'a>,
+pub struct CrashGuard<'a> {
+    resources: Resources<'a>,
     control: &'a Control,
     applies: bool,
 }
 
-impl<'a> Probation<'a> {
-    pub fn new(means: Means<'a>, control: &'a Control, record: &JobRecord) -> Result<Self, Halt> {
+impl<'a> CrashGuard<'a> {
+    pub fn new(resources: Resources<'a>, control: &'a Control, record: &JobRecord) -> Result<Self, Halt> {
         let applies = record.takeovers > 0;
         if !applies {
             control.edit().unfinished_computations = 0;
         }
         let marks = control.edit().unfinished_computations;
         if marks < MOST_MARKS && record.takeovers < MOST_TAKEOVERS {
-            return Ok(Self { means, control, applies });
+            return Ok(Self { resources, control, applies });
         }
         let (deaths, doing) =
             if marks < MOST_MARKS { (record.takeovers, "ran") } else { (marks, "computed for") };
@@ -47,7 +47,7 @@ impl<'a> Probation<'a> {
         let mut _turn = None;
         if marks > 0 {
             let _waiting = self.control.waiting(&Warning::TakingTurns);
-            let turn = self.control.stop.run_until_cancelled(self.means.suspects_turn.lock());
+            let turn = self.control.stop.run_until_cancelled(self.resources.suspects_turn.lock());
             _turn = Some(turn.await.ok_or(Halt::Stopped)?);
         }
         self.write(marks + 1).await?;
@@ -58,7 +58,7 @@ impl<'a> Probation<'a> {
 
     async fn write(&self, marks: usize) -> Result<(), Halt> {
         self.control.edit().unfinished_computations = marks;
-        let (store, progress) = (self.means.store, self.control.progress());
+        let (store, progress) = (self.resources.store, self.control.progress());
         Ok(store.persist(|| store.beat(self.control.lease, &progress)).await?)
     }
 }

@@ -10,7 +10,7 @@ use uuid::Uuid;
 use super::call::{Caller, Outcome};
 use super::control::Control;
 use super::halt::Halt;
-use super::means::Means;
+use super::resources::Resources;
 use super::tally::Tally;
 use super::warning::Warning;
 use crate::evaluator::{Evaluator, Fault};
@@ -32,7 +32,7 @@ pub enum Delivery {
     Broken { fault: Fault, cause: String },
 }
 
-pub struct Courier<'a> {
+pub struct Sender<'a> {
     store: &'a Store,
     control: &'a Control,
     pub evaluator: &'a Evaluator,
@@ -47,17 +47,17 @@ struct Accepted {
     misshapen: usize,
 }
 
-impl<'a> Courier<'a> {
+impl<'a> Sender<'a> {
     pub fn new(
-        means: Means<'a>,
+        resources: Resources<'a>,
         control: &'a Control,
         evaluator: &'a Evaluator,
         job: &'a Job,
         record: &JobRecord,
     ) -> Self {
-        let caller = Caller::new(control, evaluator, means.licences, record.calls.spent() > 0);
+        let caller = Caller::new(control, evaluator, resources.licences, record.calls.spent() > 0);
         Self {
-            store: means.store,
+            store: resources.store,
             control,
             evaluator,
             job,
