@@ -62,7 +62,9 @@ def latent(correction: Json, x: Array) -> Array:
 
 
 def predict(output: Json, x: Array) -> Array:
-    """A row for each point: the value, and the ends of its 90% interval."""
+    """A row for each point: the value, and the ends of its 90% interval. NaN if there is no model."""
+    if output.get("missing"):
+        return np.full((len(x), 3), np.nan)
     sides = np.array([0, -1, 1])
     if correction := output["correction"]:
         z = latent(correction, x)[:, None] + sides * correction["margin"]
@@ -79,7 +81,8 @@ def main(surrogate_path: str, points_path: str) -> None:
         x = to_unit(surrogate["inputs"], list(csv.DictReader(points)))
     outputs, table = surrogate["outputs"], csv.writer(sys.stdout, lineterminator="\n")
     table.writerow(output["name"] + end for output in outputs for end in ("", "_low", "_high"))
-    table.writerows(np.hstack([predict(output, x) for output in outputs]).tolist())
+    for row in np.hstack([predict(output, x) for output in outputs]).tolist():
+        table.writerow(number if np.isfinite(number) else "" for number in row)
 
 
 if __name__ == "__main__":

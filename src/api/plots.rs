@@ -17,7 +17,7 @@ use crate::protocol::{Problem, SurrogateId};
 #[into_params(parameter_in = Query)]
 #[serde(deny_unknown_fields)]
 struct Choice {
-    /// The name of an output. Without it, the first.
+    /// The name of an output. Without it, the first that is not `missing`.
     output: Option<String>,
 }
 
@@ -35,7 +35,7 @@ async fn plot(
     Query(choice): Query<Choice>,
 ) -> Result<impl IntoResponse, Problem> {
     let surrogate = jobs.surrogate(id).await?;
-    let output = surrogate.output_named(choice.output.as_deref());
+    let output = surrogate.fitted_output_named(choice.output.as_deref());
     let output = output.map_err(|error| Problem::new(StatusCode::NOT_FOUND, error))?;
     let headers = [
         (header::CONTENT_TYPE, "image/svg+xml"),

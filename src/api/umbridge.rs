@@ -75,7 +75,7 @@ async fn output_sizes(asked: Asked) -> Json<OutputSizes> {
 async fn evaluate_model(asked: Asked) -> Result<Json<Evaluation>, Failure> {
     let (_, unit) = asked.point()?;
     let values = asked.surrogate.outputs.iter().map(|output| output.value(unit.view(), Model::Best));
-    Ok(Json(Evaluation { output: vec![finite(values.collect())?.into_iter().map(Some).collect()] }))
+    Ok(Json(Evaluation { output: vec![asked.by_output(values)?] }))
 }
 
 /// Give sensᵀJ, the gradient of a weighted sum of the outputs, in physical units.
@@ -84,10 +84,17 @@ async fn evaluate_model(asked: Asked) -> Result<Json<Evaluation>, Failure> {
 async fn gradient(asked: Asked) -> Result<Json<Product>, Failure> {
     check_length("sens", &asked.query.sens, asked.surrogate.outputs.len(), "output")?;
     let mut sum = Array1::zeros(asked.surrogate.space.inputs().len());
-    for (row, &weight) in asked.jacobian()?.zip(&asked.query.sens) {
-        sum.scaled_add(weight, &row);
+    for ((row, &weight), output) in asked.jacobian()?.zip(&asked.query.sens).zip(&asked.surrogate.outputs) {
+        if !output.missing {
+            sum.scaled_add(weight, &row);
+        } else if weight != 0.0 {
+            let name = excerpt(&output.name);
+            return Err(invalid(format!(
+                "`sens`: `{name}` had too few values to fit. Give it the weight 0."
+            )));
+        }
     }
-    Ok(Json(Product { output: finite(sum.to_vec())? }))
+    Ok(Json(Product { output: sum.into_iter().map(finite).collect::<Result<_, _>>()? }))
 }
 
 /// Give J·vec, the slope of each output along a direction, in physical units.
@@ -96,7 +103,7 @@ async fn gradient(asked: Asked) -> Result<Json<Product>, Failure> {
 async fn apply_jacobian(asked: Asked) -> Result<Json<Product>, Failure> {
     check_length("vec", &asked.query.vec, asked.surrogate.space.inputs().len(), "input")?;
     let slopes = asked.jacobian()?.map(|row| row.dot(&ndarray::aview1(&asked.query.vec)));
-    Ok(Json(Product { output: finite(slopes.collect())? }))
+    Ok(Json(Product { output: asked.by_output(slopes)? }))
 }
 
 /// Always refused: surrogates give no second derivatives.
@@ -135,6 +142,12 @@ impl Asked {
         Ok((physical, unit))
     }
 
+    /// Takes a number for each output. One that is `missing` gets `null`.
+    fn by_output(&self, numbers: impl Iterator<Item = f64>) -> Result<Vec<Option<f64>>, Failure> {
+        let entry = |(output, number): (&Output, f64)| if output.missing { Ok(None) } else { finite(number) };
+        self.surrogate.outputs.iter().zip(numbers).map(entry).collect()
+    }
+
     /// A row for each output.
     fn jacobian(&self) -> Result<impl Iterator<Item = Array1<f64>>, Failure> {
         if (self.query.in_wrt, self.query.out_wrt) != (0, 0) {
@@ -157,10 +170,11 @@ fn check_length(field: &str, vector: &[f64], expected: usize, noun: &str) -> Res
     Err(invalid(format!("`{field}` has {} entries. Give {expected}, one for each {noun}.", vector.len())))
 }
 
-fn finite(numbers: Vec<f64>) -> Result<Vec<f64>, Failure> {
-    let overflow =
-        || invalid("`input` lies so far outside the bounds that the result overflows. Stay near them.");
-    Some(numbers).filter(|numbers| numbers.iter().all(|number| number.is_finite())).ok_or_else(overflow)
+fn finite(number: f64) -> Result<Option<f64>, Failure> {
+    if number.is_finite() {
+        return Ok(Some(number));
+    }
+    Err(invalid("`input` lies so far outside the bounds that the result overflows. Stay near them."))
 }
 
 fn invalid(message: impl ToString) -> Failure {

@@ -69,7 +69,13 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     }
     for output in surrogate.outputs.iter().filter(|output| output.validation.verdict == Verdict::Poor) {
         let (name, error) = (excerpt(&output.name), output.validation.nrmse);
-        console::warn(format_args!("The surrogate of `{name}` is poor: its validated NRMSE is {error:.2}."));
+        if output.missing {
+            console::warn(format_args!("`{name}` had too few values to fit, so its cells are empty."));
+        } else {
+            console::warn(format_args!(
+                "The surrogate of `{name}` is poor: its validated NRMSE is {error:.2}."
+            ));
+        }
     }
     Ok(())
 }

@@ -56,7 +56,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     if args.json {
         writeln!(out, "{}", serde_json::to_string(&statistics)?)?;
     } else {
-        for (output, figures) in surrogate.outputs.iter().zip(&statistics.outputs) {
+        for (output, figures) in surrogate.fitted_outputs().zip(&statistics.outputs) {
             tabulate(&mut out, &surrogate, output, figures)?;
         }
         let (points, seed) = (counted(statistics.samples, "point"), statistics.seed);

@@ -9,14 +9,17 @@ use crate::table::excerpt;
 const LEADING_INPUTS: usize = 8;
 /// Past this many outputs, each gets one line.
 const DETAILED_OUTPUTS: usize = 4;
+const MISSING: &str = "missing, since it had too few values to fit";
 
 pub fn summary(surrogate: &Surrogate) -> String {
     let mut lines = Vec::new();
     for output in &surrogate.outputs {
-        if surrogate.outputs.len() > DETAILED_OUTPUTS {
-            lines.push(in_brief(surrogate, output));
-        } else {
-            lines.extend(in_detail(surrogate, output));
+        let (name, is_brief) = (excerpt(&output.name), surrogate.outputs.len() > DETAILED_OUTPUTS);
+        match (output.missing, is_brief) {
+            (true, true) => lines.push(format!("{name}: {MISSING}")),
+            (true, false) => lines.push(format!("{name}\n  {MISSING}\n")),
+            (false, true) => lines.push(in_brief(surrogate, output)),
+            (false, false) => lines.extend(in_detail(surrogate, output)),
         }
     }
     lines.push(match (surrogate.made.calls, surrogate.made.given) {

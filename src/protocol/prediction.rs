@@ -39,7 +39,8 @@ pub struct Prediction {
     pub outside: Vec<usize>,
 }
 
-/// One list of numbers, or one for each output when there are several. A number that overflows is null.
+/// One list of numbers, or one for each output when there are several. A number is null if it overflows, or
+/// if its output is `missing`.
 #[derive(Debug, Serialize, ToSchema)]
 #[serde(untagged)]
 pub enum ByOutput {

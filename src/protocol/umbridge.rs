@@ -87,7 +87,7 @@ pub struct Evaluation {
 #[derive(Debug, Serialize, ToSchema)]
 #[schema(as = UmbridgeProduct)]
 pub struct Product {
-    pub output: Vec<f64>,
+    pub output: Vec<Option<f64>>,
 }
 
 /// The official client ignores the status, and needs an error in this shape.

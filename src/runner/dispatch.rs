@@ -6,8 +6,8 @@ use futures_util::StreamExt;
 use futures_util::stream::FuturesUnordered;
 
 use super::control::{Control, Waiting};
-use super::sender::{Sender, Delivery};
 use super::halt::Halt;
+use super::sender::{Delivery, Sender};
 use super::tally::Finding;
 use super::triage::{Next, Triage, Try};
 use super::warning::Warning;

@@ -12,8 +12,8 @@ use tracing::Instrument;
 
 use super::control::Control;
 use super::licences::Licences;
-use super::resources::Resources;
 use super::pool::FitPool;
+use super::resources::Resources;
 use super::run::run;
 use crate::access::{Outbound, Vault};
 use crate::protocol::{JobId, JobState};

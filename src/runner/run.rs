@@ -15,13 +15,13 @@ use tokio::time::Instant;
 
 use super::admission::Admission;
 use super::control::{Control, TICK};
-use super::sender::Sender;
+use super::crash_guard::CrashGuard;
 use super::credentials;
 use super::dispatch::Dispatcher;
 use super::halt::Halt;
-use super::resources::Resources;
 use super::pool::Panicked;
-use super::crash_guard::CrashGuard;
+use super::resources::Resources;
+use super::sender::Sender;
 use super::warning::Warning;
 use crate::evaluator::Evaluator;
 use crate::protocol::{JobPhase, JobState};

@@ -53,7 +53,7 @@ pub enum Ending {
 
 impl Ending {
     pub fn succeeded(surrogate: &Surrogate) -> Result<Self> {
-        let validations = surrogate.outputs.iter().map(|output| &output.validation);
+        let validations = surrogate.fitted_outputs().map(|output| &output.validation);
         let worst = validations.max_by(|a, b| a.verdict.cmp(&b.verdict).then(a.nrmse.total_cmp(&b.nrmse)));
         let outcome = Outcome {
             surrogate_ids: Vec::new(),

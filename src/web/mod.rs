@@ -57,10 +57,16 @@ struct Choice {
 
 impl Choice {
     fn output<'a>(&self, surrogate: &'a Surrogate) -> Result<&'a Output, Problem> {
-        surrogate
-            .output_named(self.output.as_deref())
-            .map_err(|error| Problem::new(StatusCode::NOT_FOUND, error))
+        surrogate.output_named(self.output.as_deref()).map_err(not_found)
     }
+
+    fn fitted_output<'a>(&self, surrogate: &'a Surrogate) -> Result<&'a Output, Problem> {
+        surrogate.fitted_output_named(self.output.as_deref()).map_err(not_found)
+    }
+}
+
+fn not_found(error: impl ToString) -> Problem {
+    Problem::new(StatusCode::NOT_FOUND, error)
 }
 
 /// An id is extracted as a `Result`, so that a mistyped address also gets a page.
@@ -98,7 +104,7 @@ async fn prediction_part(
     let surrogate = jobs.surrogate(id).await?;
     let moved: Vec<(usize, f64)> = serde_json::from_str(choice.at.as_deref().unwrap_or("[]"))
         .map_err(|_| Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "Give a number for each input."))?;
-    part(prediction::result(&surrogate, choice.output(&surrogate)?, &moved))
+    part(prediction::result(&surrogate, choice.fitted_output(&surrogate)?, &moved))
 }
 
 async fn slider_part(
@@ -116,7 +122,7 @@ async fn spread_part(
 ) -> Result<Fragment, Problem> {
     let surrogate = jobs.surrogate(id).await?;
     jobs.draw_from(surrogate, None, move |surrogate, cancel| {
-        part(spread::section(surrogate, choice.output(surrogate)?, choice.limit, cancel))
+        part(spread::section(surrogate, choice.fitted_output(surrogate)?, choice.limit, cancel))
     })
     .await?
 }

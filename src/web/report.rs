@@ -8,8 +8,8 @@ use ridgefit_core::problem::Scale;
 use ridgefit_core::surrogate::{Output, Surrogate};
 use ridgefit_core::words::{counted, setting};
 
-use super::surrogate::{outputs, plots, provenance, verdict};
-use super::text::{badge, error, prose};
+use super::surrogate::{output_badge, outputs, plots, provenance, verdict};
+use super::text::{error, prose};
 use super::{page, spread};
 use crate::plot::leading_inputs;
 
@@ -39,10 +39,13 @@ pub fn report(surrogate: &Surrogate, cancel: &Cancel) -> String {
         }
         (provenance(surrogate))
     };
-    page::file(&format!("Surrogate of {}", in_full[0].name), main)
+    page::file(&format!("Surrogate of {}", surrogate.first_fitted_output().name), main)
 }
 
 fn sections(surrogate: &Surrogate, output: &Output, cancel: &Cancel) -> Markup {
+    if output.missing {
+        return verdict(surrogate, output);
+    }
     let spread = spread::section(surrogate, output, None, cancel);
     html! {
         (verdict(surrogate, output))
@@ -61,8 +64,12 @@ fn further_outputs(outputs: &[Output]) -> Markup {
             table {
                 thead { tr { th { "Output" } th { "Verdict" } th { "Error (NRMSE)" } } }
                 tbody {
-                    @for Output { name, validation, .. } in outputs {
-                        tr { td { (name) } td { (badge(validation.verdict)) } td { (error(validation.nrmse)) } }
+                    @for output in outputs {
+                        tr {
+                            td { (output.name) }
+                            td { (output_badge(output)) }
+                            td { @if !output.missing { (error(output.validation.nrmse)) } }
+                        }
                     }
                 }
             }
@@ -70,12 +77,15 @@ fn further_outputs(outputs: &[Output]) -> Markup {
     }
 }
 
-/// Of many inputs, those that lead the first output.
+/// Of many inputs, those that lead the first output that has a model.
 fn bounds(surrogate: &Surrogate) -> Markup {
     let inputs = surrogate.space.inputs();
     let are_all = inputs.len() <= INPUTS_LISTED;
-    let listed =
-        if are_all { (0..inputs.len()).collect() } else { leading_inputs(surrogate, &surrogate.outputs[0]) };
+    let listed = if are_all {
+        (0..inputs.len()).collect()
+    } else {
+        leading_inputs(surrogate, surrogate.first_fitted_output())
+    };
     html! {
         details.card open[inputs.len() <= 12] {
             summary { "Bounds of the " @if !are_all { "leading inputs, of " } (counted(inputs.len(), "input")) }

@@ -26,6 +26,7 @@ pub fn heading(surrogate: &Surrogate, output: &Output) -> Markup {
     }
 }
 
+/// `output` must not be `missing`.
 pub fn section(
     surrogate: &Surrogate,
     output: &Output,

@@ -32,17 +32,19 @@ pub fn page(id: SurrogateId, job: JobId, surrogate: &Surrogate, output: &Output)
         }
         (outputs(&surrogate.outputs, Some(output), |_, output| choosing(output)))
         (verdict(surrogate, output))
-        (plots(surrogate, output, plot_path))
-        (prediction::section(surrogate, output, &part("prediction"), &part("slider")))
-        section.card.stack {
-            header.row {
-                (super::spread::heading(surrogate, output))
-                form #limits .inline data-get=(part("spread")) {
-                    (Field::real("limit", "Chance of exceeding").example("a limit"))
-                    button { "Estimate" }
+        @if !output.missing {
+            (plots(surrogate, output, plot_path))
+            (prediction::section(surrogate, output, &part("prediction"), &part("slider")))
+            section.card.stack {
+                header.row {
+                    (super::spread::heading(surrogate, output))
+                    form #limits .inline data-get=(part("spread")) {
+                        (Field::real("limit", "Chance of exceeding").example("a limit"))
+                        button { "Estimate" }
+                    }
                 }
+                div #spread aria-live="polite" { p.faint { "Computing…" } }
             }
-            div #spread aria-live="polite" { p.faint { "Computing…" } }
         }
         (provenance(surrogate))
     };
@@ -61,7 +63,7 @@ pub fn outputs(
                 @for (index, output) in outputs.iter().enumerate() {
                     @let is_current = current.is_some_and(|current| std::ptr::eq(current, output));
                     a href=(link(index, output)) aria-current=[is_current.then_some("page")] {
-                        span { (output.name) } (badge(output.validation.verdict))
+                        span { (output.name) } (output_badge(output))
                     }
                 }
             }
@@ -69,7 +71,21 @@ pub fn outputs(
     }
 }
 
+pub fn output_badge(output: &Output) -> Markup {
+    if output.missing {
+        html! { span.badge.poor { "missing" } }
+    } else {
+        badge(output.validation.verdict)
+    }
+}
+
 pub fn verdict(surrogate: &Surrogate, output: &Output) -> Markup {
+    if output.missing {
+        return html! {
+            section.card.stack.verdict.poor { h1 { "The surrogate of " bdi { (output.name) } " " em { "is missing." } } }
+            (warnings(&warnings_about(surrogate, output)))
+        };
+    }
     let (validation, made) = (&output.validation, &surrogate.made);
     let (judgement, meaning) = match validation.verdict {
         Verdict::Good if validation.failed > 0.0 => {

@@ -40,8 +40,9 @@ impl Surrogate {
         if let Some(index) = self.space.inputs().iter().position(|input| !has_bounds(input)) {
             return Some(format!("inputs[{index}]"));
         }
-        if self.outputs.is_empty() || self.space.dimension() == 0 {
-            return Some(if self.outputs.is_empty() { "outputs" } else { "inputs" }.into());
+        let has_model = self.fitted_outputs().next().is_some();
+        if !has_model || self.space.dimension() == 0 {
+            return Some(if has_model { "inputs" } else { "outputs" }.into());
         }
         let mut outputs = self.outputs.iter().enumerate();
         outputs.find_map(|(index, output)| Some(format!("outputs[{index}].{}", self.damaged_part(output)?)))

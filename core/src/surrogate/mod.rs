@@ -91,4 +91,8 @@ impl Surrogate {
     pub fn fitted_outputs(&self) -> impl Iterator<Item = &Output> + Clone {
         self.outputs.iter().filter(|output| !output.missing)
     }
+
+    pub fn first_fitted_output(&self) -> &Output {
+        self.fitted_outputs().next().expect("a surrogate without a model is neither made nor read")
+    }
 }

@@ -2,6 +2,7 @@
 
 mod examples;
 mod fit;
+mod missing_output;
 mod reader;
 mod run;
 mod run_faults;

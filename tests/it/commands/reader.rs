@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use super::{Folder, Outcome};
 use crate::support::{Evaluator, Service};
 
-const READER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/read_surrogate.py");
+pub const READER: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/read_surrogate.py");
 
 /// Three points within the bounds, their corners, and two far enough out to pass the ends of the splines.
 const POINTS: &str = "\

@@ -90,6 +90,10 @@ pub enum StatisticsError {
     #[error("`{field}`: the surrogate has no {kind} `{name}`. Use one of its own names: {known}.")]
     UnknownName { field: String, kind: &'static str, name: String, known: String },
     #[error(
+        "`output`: the simulator gave too few values of `{name}` to fit, so it has no model. Name another."
+    )]
+    MissingOutput { name: String },
+    #[error(
         "`{field}`: `{name}` was fixed at {value}, so its effect is unknown. Leave it out, or run a job that varies it."
     )]
     FixedInput { field: String, name: String, value: f64 },
@@ -196,12 +200,22 @@ impl Thresholds {
 }
 
 impl Surrogate {
-    /// The output that a query's `output` names, or else the first.
+    /// The output that a query's `output` names, or else the first that is not `missing`.
     pub fn output_named(&self, name: Option<&str>) -> Result<&Output, StatisticsError> {
-        let Some(name) = name else { return Ok(&self.outputs[0]) };
+        let Some(name) = name else { return Ok(self.first_fitted_output()) };
         let known = self.outputs.iter().map(|output| output.name.as_str());
         let found = self.outputs.iter().find(|output| output.name == name);
         found.ok_or_else(|| StatisticsError::unknown_name("output", "output", name, known))
+    }
+
+    /// The same, for what needs the output's model.
+    pub fn fitted_output_named(&self, name: Option<&str>) -> Result<&Output, StatisticsError> {
+        let output = self.output_named(name)?;
+        if output.missing {
+            Err(StatisticsError::MissingOutput { name: output.name.clone() })
+        } else {
+            Ok(output)
+        }
     }
 }
 
