@@ -21,15 +21,9 @@ pub mod model;
 
 pub mod plan;
 
-pub static OFF: std::sync::Mutex<Vec<String>> = std::sync::Mutex::new(Vec::new());
-pub static HIT: std::sync::Mutex<Vec<&'static str>> = std::sync::Mutex::new(Vec::new());
-pub static DUMP: std::sync::Mutex<
-    Option<(Vec<[f64; 4]>, bool, Option<surrogate::KrigingMean>, surrogate::Axis, surrogate::Profile)>,
-> = std::sync::Mutex::new(None);
-pub fn off(name: &'static str) -> bool {
-    let mut hit = HIT.lock().unwrap();
-    if !hit.contains(&name) {
-        hit.push(name);
-    }
-    OFF.lock().unwrap().iter().any(|x| x == name)
+pub fn knob(name: &str, usual: f64) -> f64 {
+    std::env::var(name).map_or(usual, |value| value.parse().unwrap())
+}
+pub fn off(name: &str) -> bool {
+    std::env::var("OFF").is_ok_and(|all| all.split(',').any(|one| one == name))
 }

@@ -69,7 +69,7 @@ impl<'a> Context<'a> {
     }
 
     /// As these runs, or the probes, show it.
-    pub fn gradient_of(&self, data: &Dataset, power: f64) -> Result<Gradient, Cancelled> {
-        self.gradient.of(data, power, self.purpose.sweeps(), self.job.seed, self.cancel)
+    pub fn gradient_of(&self, data: &Dataset) -> Result<Gradient, Cancelled> {
+        self.gradient.of(data, self.purpose.sweeps(), self.job.seed, self.cancel)
     }
 }

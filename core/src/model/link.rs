@@ -38,11 +38,7 @@ impl Link {
     /// most of the way from the log to the identity, or less where a small change of power does as much.
     pub fn moved(self, [of_ratio, of_power]: [f64; 2]) -> Self {
         let power = self.power + of_power * 0.7 / (self.log_ratio.abs() / 4.0).max(1.0);
-        Self {
-            log_ratio: self.log_ratio + if crate::off("link_shift") { 0.0 } else { of_ratio },
-            power,
-            ..self
-        }
+        Self { log_ratio: self.log_ratio + of_ratio, power, ..self }
     }
 
     pub fn width(&self) -> f64 {

@@ -29,7 +29,6 @@ impl GradientSource {
     pub fn of(
         &self,
         data: &Dataset,
-        power: f64,
         sweeps: usize,
         seed: u64,
         cancel: &Cancel,
@@ -41,7 +40,7 @@ impl GradientSource {
             }
             Self::Estimated(chain) => chain.as_ref(),
         };
-        let link = Link::natural(data.range(), power);
+        let link = Link::natural(data.range(), 0.0);
         let (latents, log_slopes) = link.apply(data.responses.view());
         let noise = data.noise.total / link.width() * log_slopes.mean().unwrap_or(0.0).exp();
         let length = data.deviation_of(latents.view()) / data.reach();

@@ -52,7 +52,7 @@ impl Frame {
         // A share of the importance goes to the inputs almost evenly. One whose slope is surely 0 gets little.
         let (evenness, shares) = (regime.pick(1e-3, 0.7), by_slopes.powf(0.2));
         let even = &shares * (evenness / shares.sum());
-        let importance = crate::model::gradient::with_neighbours(&by_slopes) * (1.0 - evenness) + &even;
+        let importance = by_slopes * (1.0 - evenness) + &even;
         let mut leading: Vec<usize> = (0..base.len()).collect();
         leading.sort_by(|&a, &b| importance[b].total_cmp(&importance[a]));
         leading.truncate(MOST_LEADING);

@@ -18,6 +18,8 @@ const JITTER: f64 = 1e-11;
 const LINK_STEP: f64 = 1e-6;
 /// The variance of what the kernel cannot express. A solver is mostly smooth to 0.1%, but may be anything.
 const NUGGET: LogNormal = LogNormal(-14.0, 5.0);
+/// A variance that was measured by two or three repeats is known within a factor of about e.
+const NOISE_FACTOR: LogNormal = LogNormal(0.0, 1.0);
 
 /// A kernel, an error and a link, with the priors of all three.
 pub struct Process {
@@ -61,16 +63,10 @@ pub struct Targets {
 
 impl Process {
     /// The link's prior is about `link`.
-    pub fn new(frame: Frame, link: Link, data: &Dataset) -> Self {
-        // What an exact evaluator showed as noise is mostly curvature, which the kernel can explain.
-        let noise = if data.noise.is_slight && !crate::off("exact_noise_prior") {
-            LogNormal(-3.0, 3.0)
-        } else {
-            LogNormal(0.0, 1.0)
-        };
+    pub fn new(frame: Frame, link: Link) -> Self {
         Self {
             kernel: Kernel::new(frame),
-            errors: Scales::single(NUGGET).followed_by(&Scales::single(noise)),
+            errors: Scales::single(NUGGET).followed_by(&Scales::single(NOISE_FACTOR)),
             link,
         }
     }
@@ -99,16 +95,10 @@ impl<'a> Likelihood<'a> {
         let fixed = kernel.each(&ones, &features).map(|(term, scales, points)| {
             (scales.len() == 1).then(|| term.covariance(scales, points, points))
         });
-        // The runs beside the base share one error, which is the same to D as if all others did. A probe's own
-        // grows with the square of its step.
+        // The runs beside the base share one error, which is the same to D as if all others did.
         let is_far: Array1<f64> =
             data.rows.iter().map(|row| f64::from(!matches!(row, Row::Base | Row::Probe))).collect();
-        let own = if crate::off("probe_nugget") {
-            is_far.clone()
-        } else {
-            ((offsets.pow2().dot(&kernel.frame.importance) * 3.0).pow2() + &is_far).clamp(0.0, 1.0)
-        };
-        let nugget = &is_far.view().insert_axis(Axis(1)) * &is_far + Array2::from_diag(&own);
+        let nugget = &is_far.view().insert_axis(Axis(1)) * &is_far + Array2::from_diag(&is_far);
         Self { process, data, fixed: fixed.collect(), features, is_far, nugget }
     }
 

@@ -97,15 +97,7 @@ fn likeliest(variants: &[Variant], data: &Dataset, context: &Context) -> Result<
         Purpose::Validating => Effort { evaluations: 40, tolerance: 0.3 },
         Purpose::Final => Effort { evaluations: 80, tolerance: 0.05 },
     };
-    let under = |power: f64| {
-        variants
-            .iter()
-            .any(|variant| variant.power == power)
-            .then(|| context.gradient_of(data, if crate::off("log_gradient") { 0.0 } else { power }))
-            .transpose()
-    };
-    let gradients = rayon::join(|| under(0.0), || under(1.0));
-    let gradients = [gradients.0?, gradients.1?];
+    let gradient = context.gradient_of(data)?;
     let few = data.select(&data.thinned(TUNING_RUNS.0, TUNING_RUNS.1));
     let tune_all = |tunings: Vec<Tuning>, effort: Effort| {
         let mut tuned = tunings
@@ -115,20 +107,11 @@ fn likeliest(variants: &[Variant], data: &Dataset, context: &Context) -> Result<
         tuned.sort_by(|a, b| a.best.value.total_cmp(&b.best.value));
         Ok(tuned)
     };
-    let mut tunings: Vec<Tuning> = variants
-        .iter()
-        .map(|&variant| {
-            Tuning::new(
-                variant,
-                gradients[variant.power as usize].as_ref().unwrap(),
-                data,
-                &context.job.space,
-            )
-        })
-        .collect();
+    let mut tunings: Vec<Tuning> =
+        variants.iter().map(|&variant| Tuning::new(variant, &gradient, data, &context.job.space)).collect();
     if tunings.len() > 1 {
         tunings = tune_all(tunings, Effort { evaluations: effort.evaluations / 3, ..effort })?;
-        tunings.truncate(if context.purpose == Purpose::Final && !crate::off("runner_up") { 2 } else { 1 });
+        tunings.truncate(1);
     }
     Ok(tune_all(tunings, effort)?.swap_remove(0))
 }
@@ -138,7 +121,7 @@ impl Tuning {
     fn new(variant: Variant, gradient: &Gradient, data: &Dataset, space: &Space) -> Self {
         let log_ratios = if variant.log_inputs { log_ratios(space) } else { vec![0.0; data.dimension()] };
         let frame = Frame::new(variant.regime, log_ratios, gradient, &data.origin());
-        let process = Process::new(frame, Link::natural(data.range(), variant.power), data);
+        let process = Process::new(frame, Link::natural(data.range(), variant.power));
         let best = Evaluated {
             point: vec![0.0; process.hyperparameters()],
             value: f64::INFINITY,
@@ -169,9 +152,6 @@ fn variants(data: &Dataset, space: &Space) -> Vec<Variant> {
     // Inputs that act only through curvature or interaction have no slope to be found by.
     if data.spread().len() >= FEWEST_FOR_NONLINEAR {
         variants.push(Variant { regime: Regime::Nonlinear, ..plain });
-        if natural_log_ratio(data.range()).abs() > 1.0 && !crate::off("rough_log") {
-            variants.push(Variant { regime: Regime::Nonlinear, power: 0.0, ..plain });
-        }
     }
     variants
 }

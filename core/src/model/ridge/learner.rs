@@ -20,8 +20,8 @@ const MOST_RUNS: usize = 1500;
 const RIDGE_LIKE: f64 = 2e-3;
 /// A median of fewer errors than this can be small by luck.
 const FEWEST_TO_BEAR_OUT: usize = 6;
-/// A profile this exact is trusted a little beyond its samples, which seldom reach the ends of [-1, 1].
-const SMOOTH: f64 = 1e-5;
+/// An error below this share of the response's standard deviation is no reason to prefer one profile to another.
+const NEGLIGIBLE: f64 = 3e-4;
 /// Distances from the base at which a radial function's centre is first looked for, either way.
 const CENTRE_DISTANCES: [f64; 9] = [0.1, 0.25, 0.5, 0.75, 1.0, 1.3, 1.8, 2.5, 4.0];
 
@@ -55,7 +55,7 @@ impl Learner for RidgeLearner {
             return Ok(None);
         }
         let (gradient, shape) =
-            (context.gradient_of(data, if crate::off("ridge_raw") { 1.0 } else { 0.0 })?, context.job.shape);
+            (context.gradient_of(data)?, context.job.shape);
         let mut direction = normalised(without_dust(&gradient));
         if context.gradient.is_accurate() && shape == Shape::Ridge {
             // The second step has a better profile to go by.
@@ -69,25 +69,13 @@ impl Learner for RidgeLearner {
         let few = judges.select(&judges.thinned(MOST_RUNS, MOST_RUNS));
         let starts = starting_axes(&data, shape, direction).into_iter().map(|axis| Attempt::new(&few, axis));
         let start = starts.min_by(|a, b| a.score().total_cmp(&b.score())).expect("there is an axis");
-        let is_pinned = gradient.is_local && gradient.variances.sum() < 1e-4 * gradient.mean.pow2().sum();
-        let is_hopeless = shape == Shape::Ridge
-            && is_pinned
-            && start.median() > 0.03 * data.deviation()
-            && !crate::off("hopeless");
-        let refit = if is_hopeless { None } else { refitted(&few, &start, &gradient, context.cancel)? };
-        // A refit can bend the axis to suit the spline, so it must gain much to overrule exact probes.
-        let share_to_beat = if gradient.is_local && !crate::off("refit_margin") { 0.5 } else { 1.0 };
-        let best = refit.filter(|refit| refit.score() < share_to_beat * start.score()).unwrap_or(start);
+        let refit = refitted(&few, &start, &gradient, context.cancel)?;
+        let best = refit.filter(|refit| refit.score() < start.score()).unwrap_or(start);
         let best = with_best_profile(best, &data, &typical);
         // The median size of a normal error is 0.67·σ, and leaving a run out adds a little.
         let allowed = RIDGE_LIKE * data.deviation() + 0.8 * data.noise.total;
         let is_adequate = data.spread().len() >= FEWEST_TO_BEAR_OUT && best.median() < allowed;
-        let is_smooth = shape == Shape::Ridge && best.median() < SMOOTH * data.deviation();
-        let mut ridge = best.ridge.standardised(data.domain);
-        if is_smooth && !crate::off("widened") {
-            ridge.profile.range = widened(ridge.profile.range);
-        }
-        let mut posterior = RidgePosterior::new(ridge, &best.errors);
+        let mut posterior = RidgePosterior::new(best.ridge.standardised(data.domain), &best.errors);
         posterior.is_adequate = is_adequate;
         Ok(Some(Box::new(posterior)))
     }
@@ -116,7 +104,7 @@ impl Attempt {
 /// Off a true ridge the line is not typical of the domain and its points would mislead, so they shape the
 /// profile only if the other points then fit about as well as before.
 fn with_best_profile(best: Attempt, data: &Dataset, typical: &Dataset) -> Attempt {
-    let (axis, tolerated) = (best.ridge.axis.clone(), 1.5 * best.score() + 30.0 * SMOOTH * data.deviation());
+    let (axis, tolerated) = (best.ridge.axis.clone(), 1.5 * best.score() + NEGLIGIBLE * data.deviation());
     let has_line = typical.len() < data.len();
     let interpolated = (has_line && data.noise.is_slight).then(|| exact::interpolate(data, &axis));
     let interpolated = interpolated
@@ -126,11 +114,6 @@ fn with_best_profile(best: Attempt, data: &Dataset, typical: &Dataset) -> Attemp
         .filter(|attempt| attempt.score() <= tolerated)
         .min_by(|a, b| a.score().total_cmp(&b.score()));
     with_line.unwrap_or_else(|| Attempt { ridge: Ridge::along(axis, typical), ..best })
-}
-
-/// By a fifth at each end, as far as [-1, 1] allows.
-fn widened([from, to]: [f64; 2]) -> [f64; 2] {
-    [(from - 0.2 * (to - from)).max(from.min(-1.0)), (to + 0.2 * (to - from)).min(to.max(1.0))]
 }
 
 fn starting_axes(data: &Dataset, shape: Shape, direction: Array1<f64>) -> Vec<Axis> {

@@ -88,7 +88,7 @@ impl OutputState {
     }
 
     pub fn is_nearly_flat(&self) -> bool {
-        self.data.noise.is_slight && self.gradient_length() < NEARLY_FLAT * self.data.steepness()
+        !crate::off("nearly_flat") && self.data.noise.is_slight && self.gradient_length() < NEARLY_FLAT * self.data.steepness()
     }
 
     /// Probes in distinct directions.
@@ -117,11 +117,7 @@ impl OutputState {
         let (data, chain) = (&self.data, self.note.chain.as_ref());
         let is_accurate = self.note.gradient_error.is_some_and(|error| error < ACCURATE) || self.is_settled();
         // Spread points tell more than probes only when they are far more, or when the probes told little.
-        let spread = data.spread().len();
-        let probes_tell_more = self.is_settled()
-            || 2 * data.probes().len() >= spread
-            || is_accurate && spread < data.dimension() && !crate::off("trust_probes")
-            || crate::off("estimated_guide");
+        let probes_tell_more = is_accurate || 2 * data.probes().len() >= data.spread().len();
         if !(data.noise.is_slight && self.probe_count() > 0 && probes_tell_more) {
             return Ok(GradientSource::Estimated(chain.filter(|_| !data.noise.is_slight).cloned()));
         }

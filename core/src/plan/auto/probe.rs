@@ -142,7 +142,7 @@ fn demand(state: &JobState, index: usize, errors: &Errors, base: &Array1<f64>) -
 
 fn probes_wanted(state: &JobState, output: &OutputState, errors: &Errors) -> usize {
     // With calls to spare, a probe for each input is a small price for a gradient that is beyond doubt.
-    let can_afford_all = output.data.noise.is_slight && state.job.budget >= 4 * output.data.dimension();
+    let can_afford_all = !crate::off("afford_all") && output.data.noise.is_slight && state.job.budget >= 4 * output.data.dimension();
     let has_enough = !can_afford_all && (output.is_settled() || can_wait(state, output, errors));
     if output.is_flat || !output.data.varies() || has_enough || errors.is_well_ahead(output.index) {
         return 0;
@@ -171,7 +171,7 @@ fn can_wait(state: &JobState, output: &OutputState, errors: &Errors) -> bool {
     let has_stalled = earlier().take_while(|&&error| error < 2.0 * near).count() >= patience(state.job);
     let model_error = errors.0[output.index].unwrap_or(USUAL_ERROR);
     let is_minor = error < MINOR * model_error.min(1.5 * USUAL_ERROR);
-    let has_waited_long = output.data.spread().len() > 3 * probes;
+    let has_waited_long = !crate::off("waited_long") && output.data.spread().len() > 3 * probes;
     is_minor && (latest > near || has_stalled) && !has_waited_long
 }
 

@@ -15,8 +15,7 @@ pub struct Additive {
 
 impl Additive {
     pub fn new(frame: &Frame) -> Self {
-        // Among more inputs than 12, runs are too few for each to show more than a cubic.
-        let degree = if frame.leading.len() <= 12 && !crate::off("degrees") { 7 } else { 3 };
+        let degree = crate::knob("DEGREE", 3.0) as usize;
         Self { polynomials: polynomial::legendre(degree).split_off(1) }
     }
 }

@@ -45,9 +45,9 @@ fn terms(frame: &Frame) -> Vec<Box<dyn Term>> {
         Box::new(Additive::new(frame)),
         Box::new(SingleIndex),
         Box::new(SquaredExponential),
+        Box::new(Quadratic::new(frame)),
     ];
     terms.extend(Linear::of_others(frame).map(|term| Box::new(term) as _));
-    terms.extend(Quadratic::new(frame).map(|term| Box::new(term) as _));
     terms
 }
 

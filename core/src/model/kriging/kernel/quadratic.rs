@@ -13,19 +13,18 @@ use crate::surrogate::KrigingMean;
 pub struct Quadratic(Array2<f64>);
 
 impl Quadratic {
-    pub fn new(frame: &Frame) -> Option<Self> {
+    pub fn new(frame: &Frame) -> Self {
         let dimension = frame.origin.len();
         let rows = [Array1::from_elem(dimension, (dimension as f64).sqrt().recip()), frame.direction.clone()];
         // The variance of u² is 4/45.
-        (dimension >= 24 || crate::off("few_bowls"))
-            .then(|| Self(stack_rows(dimension, rows.into_iter()) * (45f64.sqrt() / 2.0)))
+        Self(stack_rows(dimension, rows.into_iter()) * (45f64.sqrt() / 2.0))
     }
 }
 
 impl Term for Quadratic {
     fn scales(&self, _: &Frame) -> Scales {
         // Mostly absent, so the median is under 1% of the response and the prior is very wide.
-        Scales::single(LogNormal(if crate::off("bowl_size") { -7.0 } else { -10.0 }, 3.5))
+        Scales::single(LogNormal(-10.0, 3.5))
     }
 
     fn features(&self, _: &Frame, offsets: ArrayView2<f64>) -> Array2<f64> {
