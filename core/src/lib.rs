@@ -20,10 +20,3 @@ pub mod surrogate;
 pub mod model;
 
 pub mod plan;
-
-pub fn knob(name: &str, usual: f64) -> f64 {
-    std::env::var(name).map_or(usual, |value| value.parse().unwrap())
-}
-pub fn off(name: &str) -> bool {
-    std::env::var("OFF").is_ok_and(|all| all.split(',').any(|one| one == name))
-}

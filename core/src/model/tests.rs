@@ -61,8 +61,12 @@ fn every_posterior_covers_the_truth_about_as_often_as_it_says() {
         let covered = |seed: u64| {
             let (data, fresh) = (runs(80, seed, rippled), runs(200, 99, rippled));
             let joint = learned(learner, &data, context).at(fresh.points.view());
-            let end = |point: usize, z: f64| joint.response(joint.means[point] + z * joint.variances[point].sqrt()).0;
-            (0..200).filter(|&point| (end(point, -1.645)..end(point, 1.645)).contains(&fresh.responses[point])).count()
+            let end = |point: usize, z: f64| {
+                joint.response(joint.means[point] + z * joint.variances[point].sqrt()).0
+            };
+            (0..200)
+                .filter(|&point| (end(point, -1.645)..end(point, 1.645)).contains(&fresh.responses[point]))
+                .count()
         };
         let coverage = (0..3).map(covered).sum::<usize>() as f64 / 600.0;
         assert!((0.8..0.99).contains(&coverage), "learner {index}: {coverage}");
@@ -78,7 +82,10 @@ fn every_posteriors_draws_agree_with_its_predictor_and_its_variances() {
         for (point, draws) in joint.draws(2000, &mut random(6, 0)).axis_iter(Along(1)).enumerate() {
             let (response, slope) = joint.response(joint.means[point]);
             let deviation = slope * joint.variances[point].sqrt();
-            assert!((response - posterior.predictor().value(points.row(point))).abs() < 1e-9, "learner {index}");
+            assert!(
+                (response - posterior.predictor().value(points.row(point))).abs() < 1e-9,
+                "learner {index}"
+            );
             assert!((draws.mean().unwrap() - response).abs() < 0.15 * deviation, "learner {index}");
             assert!((draws.std(1.0) / deviation - 1.0).abs() < 0.1, "learner {index}");
         }
@@ -102,12 +109,18 @@ fn every_learner_stops_when_cancelled() {
     for_every_learner(|index, learner, context| {
         let cancel = &Cancel::default();
         cancel.cancel();
-        assert!(learner.learn(&runs(30, 1, ridge), &Context { cancel, ..*context }).is_err(), "learner {index}");
+        assert!(
+            learner.learn(&runs(30, 1, ridge), &Context { cancel, ..*context }).is_err(),
+            "learner {index}"
+        );
     });
 }
 
 fn constant<'a>(value: f64) -> Box<dyn Posterior + 'a> {
-    let ridge = Ridge { axis: Axis::Direction(vec![1.0, 0.0, 0.0, 0.0]), profile: Profile::constant(value, [-1.0, 1.0]) };
+    let ridge = Ridge {
+        axis: Axis::Direction(vec![1.0, 0.0, 0.0, 0.0]),
+        profile: Profile::constant(value, [-1.0, 1.0]),
+    };
     Box::new(RidgePosterior::new(ridge, &[1.0]))
 }
 
@@ -124,7 +137,8 @@ impl Learner for Spy {
 
 #[test]
 fn a_fold_hides_its_points_with_their_copies_and_nothing_else() {
-    let rows = vec![Row::Base, Row::Spread(0), Row::Probe, Row::Spread(1), Row::Copy(0), Row::Spread(2), Row::Line];
+    let rows =
+        vec![Row::Base, Row::Spread(0), Row::Probe, Row::Spread(1), Row::Copy(0), Row::Spread(2), Row::Line];
     let data = Dataset { rows, responses: Array1::range(0.0, 7.0, 1.0), ..runs(7, 1, ridge) };
     let spy = Spy::default();
     let trials = in_context(|context| Folds::of_uniform(2).trials(&spy, &data, context)).unwrap().unwrap();
@@ -135,7 +149,8 @@ fn a_fold_hides_its_points_with_their_copies_and_nothing_else() {
 #[test]
 fn a_long_table_needs_few_folds_and_a_lone_run_has_none() {
     let (spy, long, lone) = (Spy::default(), runs(900, 1, ridge), runs(1, 1, ridge));
-    let trials = |data: &Dataset| in_context(|context| Folds::of_chosen(6, data).trials(&spy, data, context)).unwrap();
+    let trials =
+        |data: &Dataset| in_context(|context| Folds::of_chosen(6, data).trials(&spy, data, context)).unwrap();
     assert_eq!((trials(&long).unwrap().len(), spy.0.lock().unwrap().len()), (300, 2));
     assert_eq!(trials(&lone), None);
 }
@@ -146,13 +161,18 @@ fn a_chosen_point_far_from_the_others_weighs_less() {
     data.points.slice_mut(s![1.., ..]).mapv_inplace(|x| 0.5 * x);
     data.points.row_mut(0).assign(&ndarray::array![1.0, -1.0, 1.0, 1.0]);
     data.responses = data.points.outer_iter().map(|x| ridge(x) + x[0] * x[2]).collect();
-    let trials = in_context(|context| Folds::of_chosen(2, &data).trials(LEARNERS[1], &data, context)).unwrap().unwrap();
+    let trials = in_context(|context| Folds::of_chosen(2, &data).trials(LEARNERS[1], &data, context))
+        .unwrap()
+        .unwrap();
     assert!(trials[0].weight < 0.8 && trials[2].weight > 1.0, "{trials:?}");
 }
 
 /// Its errors are these, at responses of 1.
 fn erring<'a>(errors: impl IntoIterator<Item = f64>) -> Candidate<'a> {
-    Candidate { posterior: constant(0.0), trials: errors.into_iter().map(|error| Trial::new(1.0 + error, 1.0)).collect() }
+    Candidate {
+        posterior: constant(0.0),
+        trials: errors.into_iter().map(|error| Trial::new(1.0 + error, 1.0)).collect(),
+    }
 }
 
 #[test]
@@ -178,10 +198,15 @@ fn picking_the_luckiest_of_many_candidates_does_not_flatter_it() {
 fn a_ridge_is_kept_for_a_ridge_and_kriging_for_the_rest() {
     let noise = Mutex::new(random(3, 0));
     let noisy = runs(80, 1, |x| ridge(x) + 0.02 * normal(&mut noise.lock().unwrap())).with_noise(Some(0.02));
-    for (data, is_ridge) in [(runs(40, 1, ridge), true), (noisy, true), (runs(40, 1, |x| ridge(x) + x[2] * x[3]), false)] {
+    for (data, is_ridge) in
+        [(runs(40, 1, ridge), true), (noisy, true), (runs(40, 1, |x| ridge(x) + x[2] * x[3]), false)]
+    {
         in_context(|context| {
             assert_eq!(best_model(&data, context).unwrap().kriging.is_none(), is_ridge);
-            assert_eq!(matches!(provisional(&data, context).unwrap().predictor(), Predictor::Ridge(..)), is_ridge);
+            assert_eq!(
+                matches!(provisional(&data, context).unwrap().predictor(), Predictor::Ridge(..)),
+                is_ridge
+            );
         });
     }
 }

@@ -9,7 +9,8 @@ use crate::surrogate::statistics::StatisticsRequest;
 use crate::surrogate::{Model, Surrogate, Verdict};
 
 fn jobs() -> [Job; 3] {
-    [Method::Auto, Method::Coordinate, Method::Dantzig].map(|method| Job { method, ..Job::new(Space::unit(3), 1) }.with_budget(48))
+    [Method::Auto, Method::Coordinate, Method::Dantzig]
+        .map(|method| Job { method, ..Job::new(Space::unit(3), 1) }.with_budget(48))
 }
 
 fn run(job: Job, simulator: impl FnMut(&[f64]) -> Vec<f64>) -> Surrogate {
@@ -38,11 +39,14 @@ fn responses_of_any_magnitude_give_the_same_verdict() {
         // Powers of two change no digit: about 1e±295.
         let [usual, tiny, huge] = [0, -980, 980].map(|exponent| {
             let random = &mut random(1, 0);
-            let simulator = |x: &[f64]| vec![2f64.powi(exponent) * (ridge(x) + 0.4 * x[0] * x[1] + noise * normal(random))];
+            let simulator = |x: &[f64]| {
+                vec![2f64.powi(exponent) * (ridge(x) + 0.4 * x[0] * x[1] + noise * normal(random))]
+            };
             run(job.clone(), simulator).outputs.remove(0)
         });
         for other in [tiny, huge] {
-            let (case, ratio) = ((job.method, job.shape, noise), other.validation.nrmse / usual.validation.nrmse);
+            let (case, ratio) =
+                ((job.method, job.shape, noise), other.validation.nrmse / usual.validation.nrmse);
             assert_eq!(other.validation.verdict, usual.validation.verdict, "{case:?}");
             assert!((0.7..1.4).contains(&ratio), "{case:?}: {ratio}");
             assert!((other.sensitivity[0] - usual.sensitivity[0]).abs() < 0.02, "{case:?}");
@@ -52,7 +56,9 @@ fn responses_of_any_magnitude_give_the_same_verdict() {
 
 #[test]
 fn one_huge_value_spoils_only_itself_whenever_it_comes() {
-    for (job, (bad_call, mark)) in jobs().into_iter().flat_map(|job| [(1, f64::MAX), (6, -1e300), (25, 1e30), (47, f64::MIN)].map(|bad| (job.clone(), bad))) {
+    for (job, (bad_call, mark)) in jobs().into_iter().flat_map(|job| {
+        [(1, f64::MAX), (6, -1e300), (25, 1e30), (47, f64::MIN)].map(|bad| (job.clone(), bad))
+    }) {
         let mut calls = 0;
         let surrogate = run(job, |x| {
             calls += 1;
@@ -73,8 +79,14 @@ fn an_output_with_next_to_no_values_leaves_the_others_whole_and_predicts_nothing
         });
         assert_fits_the_ridge(&surrogate);
         let missing = &surrogate.outputs[1];
-        assert!(missing.value(array![0.0, 0.0, 0.0].view(), Model::Best).is_nan() && has(&surrogate, "output_missing"));
-        assert_eq!([&surrogate.outputs[0], missing].map(|output| output.validation.verdict), [Verdict::Good, Verdict::Poor]);
+        assert!(
+            missing.value(array![0.0, 0.0, 0.0].view(), Model::Best).is_nan()
+                && has(&surrogate, "output_missing")
+        );
+        assert_eq!(
+            [&surrogate.outputs[0], missing].map(|output| output.validation.verdict),
+            [Verdict::Good, Verdict::Poor]
+        );
         let request = StatisticsRequest { samples: Some(100), ..StatisticsRequest::default() };
         assert_eq!(surrogate.statistics(&request, &Default::default()).unwrap().outputs.len(), 1);
     }

@@ -11,13 +11,16 @@ use crate::numerics::linalg::stack_rows;
 
 /// Fewer inputs have no order worth using.
 const FEWEST_INPUTS: usize = 17;
+/// A shorter side has too few cells for a smooth mode to save any probes.
 const SHORTEST_SIDE: usize = 6;
 /// A grid's longer side is at most this many times its shorter.
 const MOST_ASPECT: usize = 4;
+/// Each mode is one more unknown, so there are few: eight whole waves along a line, and about two across a grid.
 const LINE_COSINES: usize = 16;
 const GRID_COSINES: usize = 24;
+/// Finer bumps would be as many unknowns as a job has probes.
 const MOST_IN_A_LAYER: usize = 128;
-/// The standard deviation of a bump, as a share of the distance between bumps.
+/// The standard deviation of a bump, as a share of the distance between bumps. Neighbours then add up smoothly.
 const BUMP_WIDTH: f64 = 0.6;
 
 /// Rows of length 1.

@@ -56,7 +56,7 @@ impl<'a> GradientRegression<'a> {
         cancel: &Cancel,
     ) -> Result<Gradient, Cancelled> {
         let spread = self.data.spread();
-        if spread.len() > 2 * self.data.dimension() + 10 && !crate::off("least_squares") {
+        if spread.len() > 2 * self.data.dimension() + 10 {
             return Ok(self.least_squares(&spread));
         }
         let sweeps = if start.is_some() { sweeps } else { 2 * sweeps };
@@ -111,9 +111,7 @@ impl<'a> GradientRegression<'a> {
 
     /// Points all over the cube also show an input that has no slope but a curve, so x² joins the unknowns.
     fn sees_curves(&self) -> bool {
-        self.data.domain == Domain::Cube
-            && self.data.spread().len() > 2 * self.data.probes().len().max(8)
-            && !crate::off("sees_curves")
+        self.data.domain == Domain::Cube && self.data.spread().len() > 2 * self.data.probes().len().max(8)
     }
 
     /// Every run as a step from the base, or from the centre where there is no base.

@@ -49,7 +49,8 @@ pub struct Frame {
 impl Frame {
     pub fn new(regime: Regime, log_ratios: Vec<f64>, gradient: &Gradient, base: &Array1<f64>) -> Self {
         let by_slopes = gradient.importance();
-        // A share of the importance goes to the inputs almost evenly. One whose slope is surely 0 gets little.
+        // A share of the importance goes to the inputs almost evenly: a trace, in case a slope was missed, or most
+        // of it where slopes say little. The fifth root leaves little to one whose slope is surely 0.
         let (evenness, shares) = (regime.pick(1e-3, 0.7), by_slopes.powf(0.2));
         let even = &shares * (evenness / shares.sum());
         let importance = by_slopes * (1.0 - evenness) + &even;

@@ -3,7 +3,7 @@
 //! Taking differences, written D, gives the constant a flat prior, as in ordinary kriging. The first run is the
 //! base where there is one, so a tiny probe keeps its digits too.
 
-use ndarray::{Array1, Array2, ArrayView1, Axis, array, aview1, concatenate, s};
+use ndarray::{Array1, Array2, Axis, array, aview1, concatenate, s};
 
 use super::frame::Frame;
 use super::kernel::{Features, Kernel, LogNormal, Scales};
@@ -146,13 +146,11 @@ impl<'a> Likelihood<'a> {
     /// The covariance of the runs under each term.
     pub fn parts(&self, setting: &Setting) -> Vec<Array2<f64>> {
         let terms = self.process.kernel.each(&setting.scales, &self.features).zip(&self.fixed);
-        let part = |((term, scales, points), fixed): (
-            (&dyn super::kernel::Term, ArrayView1<f64>, ndarray::ArrayView2<f64>),
-            &Option<Array2<f64>>,
-        )| {
-            fixed.as_ref().map_or_else(|| term.covariance(scales, points, points), |fixed| fixed * scales[0])
-        };
-        terms.map(part).collect()
+        let parts = terms.map(|((term, scales, points), fixed)| match fixed {
+            Some(at_one) => at_one * scales[0],
+            None => term.covariance(scales, points, points),
+        });
+        parts.collect()
     }
 
     /// The covariance of the runs' errors.

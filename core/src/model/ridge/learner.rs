@@ -54,8 +54,7 @@ impl Learner for RidgeLearner {
         if data.is_empty() {
             return Ok(None);
         }
-        let (gradient, shape) =
-            (context.gradient_of(data)?, context.job.shape);
+        let (gradient, shape) = (context.gradient_of(data)?, context.job.shape);
         let mut direction = normalised(without_dust(&gradient));
         if context.gradient.is_accurate() && shape == Shape::Ridge {
             // The second step has a better profile to go by.

@@ -12,11 +12,11 @@ use rand_distr::Gamma;
 use super::MOST_LEVELS;
 use crate::numerics::design::Random;
 
-/// Strides are looked for among at most this many of the largest unknowns.
+/// Strides are looked for among at most this many of the largest unknowns, since their pairs are counted.
 const LARGEST: usize = 48;
-/// The log likelihood ratio at which pairs of large neighbours are no longer put down to chance.
+/// The log likelihood ratio at which pairs of large neighbours are no longer put down to chance: 20 to 1.
 const EVIDENCE: f64 = 3.0;
-/// The share of the prior that follows the neighbours.
+/// The share of the prior that follows the neighbours. The rest lets a lone large unknown be found.
 const PULL: f64 = 0.8;
 
 pub fn count_levels(levels: &[u8], depth: usize) -> Vec<usize> {

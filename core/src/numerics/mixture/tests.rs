@@ -23,12 +23,21 @@ fn the_chain_has_the_exact_posterior() {
     let (chain, estimate) = sampled(&regression, 1.0, 6000);
     let (mut total, mut mean) = (0.0, Array1::<f64>::zeros(3));
     for state in 0..64u8 {
-        let chain = Chain { levels: vec![state % 4, state / 4 % 4, state / 16], scales: [1.0; 2], ..chain.clone() };
-        let (factor, evidence) = chain.evidence(&regression, &regression.signal(&chain.variances(), |_| true));
+        let chain =
+            Chain { levels: vec![state % 4, state / 4 % 4, state / 16], scales: [1.0; 2], ..chain.clone() };
+        let (factor, evidence) =
+            chain.evidence(&regression, &regression.signal(&chain.variances(), |_| true));
         // Shares that are Dirichlet(½) give each level's count c the weight Γ(c + ½)/Γ(½).
-        let prior: f64 = count_levels(&chain.levels, 4).into_iter().flat_map(|count| 0..count).map(|seen| seen as f64 + 0.5).product();
+        let prior: f64 = count_levels(&chain.levels, 4)
+            .into_iter()
+            .flat_map(|count| 0..count)
+            .map(|seen| seen as f64 + 0.5)
+            .product();
         total += prior * evidence.exp();
-        mean += &(prior * evidence.exp() * regression.columns.dot(&factor.solve(regression.observed.view())) * chain.variances());
+        mean += &(prior
+            * evidence.exp()
+            * regression.columns.dot(&factor.solve(regression.observed.view()))
+            * chain.variances());
     }
     assert_eq!(chain.depth, 4);
     assert!((&estimate.mean - mean / total).abs().sum() < 0.02, "{}", estimate.mean);
@@ -47,7 +56,9 @@ fn the_doubt_about_a_dense_vector_is_the_size_of_its_error() {
     let truth = normals(100, &mut random(3, 0)) / 10.0;
     let (_, estimate) = sampled(&measured(&truth, 50, 1e-3), 1e-4, 60);
     let error = (&estimate.mean - &truth).pow2().sum();
-    for claimed in [estimate.variances.sum(), estimate.deviations.pow2().sum() / estimate.deviations.nrows() as f64] {
+    for claimed in
+        [estimate.variances.sum(), estimate.deviations.pow2().sum() / estimate.deviations.nrows() as f64]
+    {
         assert!((0.6..1.6).contains(&(claimed / error)), "{claimed} for {error}");
     }
 }
@@ -68,6 +79,8 @@ fn a_stored_chain_goes_on_as_it_would_have() {
     let regression = measured(&normals(40, &mut random(3, 0)), 10, 0.1);
     let (chain, _) = sampled(&regression, 1e-4, 4);
     let stored: Chain = serde_json::from_str(&serde_json::to_string(&chain).unwrap()).unwrap();
-    let [kept, read] = [chain, stored].map(|mut chain| chain.sample(&regression, 4, 1, &mut random(5, 0), &Cancel::default()).unwrap().mean);
+    let [kept, read] = [chain, stored].map(|mut chain| {
+        chain.sample(&regression, 4, 1, &mut random(5, 0), &Cancel::default()).unwrap().mean
+    });
     assert_eq!(kept, read);
 }

@@ -15,6 +15,7 @@ use crate::numerics::linalg::extent;
 
 /// k: heavy smoothing leaves a straight line, or a parabola.
 const PENALTY_ORDERS: [usize; 2] = [2, 3];
+/// Each smoothing length that is tried is this share of the last. The score changes little between two of them.
 const LENGTH_RATIO: f64 = 0.7;
 /// The least ℓ, as a share of the mean distance between knots.
 const LEAST_LENGTH: f64 = 0.005;

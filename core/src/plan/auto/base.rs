@@ -16,18 +16,19 @@ const MOST_BASES: usize = 3;
 /// A mirrored probe is clean when the pair's midpoint misses the base by less than this share of a probe's change.
 const CLEAN: f64 = 0.01;
 
+/// A round that only calibrates must leave as many calls again for the model: twice the smallest round.
+const ROOM_FOR_A_ROUND: usize = 8;
+
 /// `None` once the base is as good as it will get.
 pub fn next_round(state: &JobState) -> Option<PlannedRound> {
     let Some(base) = state.base() else {
         return is_worth_having(state).then(|| open(state, near_centre(state)));
     };
-    // A move wastes the probes, so a base that is merely poor is left only once, and at once.
-    let can_be_choosy = state.job.shape == Shape::Ridge && state.history.rounds.len() == 2;
     let most_answers = state.history.samples().filter(|sample| !sample.answer.is_failure()).count();
     let (mut is_bad, mut is_probed, mut is_rough, mut step) = (None, false, false, 0.0f64);
     for index in state.history.live_outputs() {
         let output = OutputState::of(state, index);
-        if output.data.base().is_none() || output.is_flat || can_be_choosy && output.is_nearly_flat() {
+        if output.data.base().is_none() || output.is_flat {
             // An output that mostly fails would lead the others from base to base.
             let has_a_say = 2 * state.history.responses(index).count() >= most_answers;
             is_bad = is_bad.or_else(|| better_base(state, &output).filter(|_| has_a_say));
@@ -39,11 +40,11 @@ pub fn next_round(state: &JobState) -> Option<PlannedRound> {
     }
     let calibrations = state.since_base.iter().filter(|round| round.phase == Phase::Calibrating).count();
     match (is_bad, calibrations) {
-        (Some(better), _) if bases_tried(state) < MOST_BASES && state.calls_left() > 8 => {
+        (Some(better), _) if bases_tried(state) < MOST_BASES && state.calls_left() > ROOM_FOR_A_ROUND => {
             Some(open(state, better))
         }
         (_, 1) if is_probed && state.calls_left() > 6 => Some(first_probes(state, &base, step)),
-        (_, 2) if is_rough && state.job.noise.is_none() && state.calls_left() > 8 => {
+        (_, 2) if is_rough && state.job.noise.is_none() && state.calls_left() > ROOM_FOR_A_ROUND => {
             Some(measure_noise(state, &base))
         }
         _ => None,
@@ -69,9 +70,6 @@ fn near_centre(state: &JobState) -> Array1<f64> {
 /// Off centre, symmetry hides no input's slope. But curvature then adds to every slope, and among many inputs
 /// that noise takes many probes to resolve.
 fn off_centre(dimension: usize) -> f64 {
-    if crate::off("off_centre") {
-        return 0.05;
-    }
     (3.0 / dimension as f64).clamp(0.05, 0.3)
 }
 
@@ -98,6 +96,7 @@ fn better_base(state: &JobState, output: &OutputState) -> Option<Array1<f64>> {
     let mut candidates = data.spread();
     let Some(flat) = data.base().map(|base| data.responses[base]) else {
         candidates.sort_by(|&a, &b| data.responses[a].total_cmp(&data.responses[b]));
+        // Nearer to the centre than the point that worked, and then, if that failed too, nearer to the point.
         let inwards = if bases_tried(state) == 1 { 0.6 } else { 0.9 };
         return candidates.get(candidates.len() / 2).map(|&row| inwards * &data.points.row(row));
     };

@@ -20,9 +20,8 @@ const LEAST_STEP: f64 = 1e-3;
 const SETTLED: f64 = 1.5e-3;
 /// Below this relative error, the gradient has 99% of its square in the right places.
 const ACCURATE: f64 = 0.1;
-/// Slopes below these shares of the domain's usual one: none at all, and so slight that curvature blurs them.
+/// A slope below this share of the domain's usual one is a plateau, or the rounding of one.
 const FLAT: f64 = 0.01;
-const NEARLY_FLAT: f64 = 0.2;
 /// Each figure of progress rests on at least this many points, which give an error within a factor of about 1.5.
 const FRESH_POINTS: usize = 8;
 /// An output with less than this share of the worst NRMSE holds under a tenth of its square. It can wait.
@@ -82,13 +81,9 @@ impl OutputState {
         // Curvature adds up over the inputs that a probe moves, and a radial function curves along all of them.
         let crowd =
             if job.shape == Shape::Radial && self.data.noise.is_slight { dimension.sqrt() } else { 1.0 };
-        let least = LEAST_STEP
-            * if crate::off("least_step") { 1.0 } else { (30.0 / dimension).sqrt().clamp(0.2, 1.0) };
+        // A probe's length grows as √d, so beyond 30 inputs a smaller step still moves the response enough.
+        let least = LEAST_STEP * (30.0 / dimension).sqrt().clamp(0.2, 1.0);
         job.step.unwrap_or_else(|| self.data.balanced_step().clamp(least, 1.0) / crowd)
-    }
-
-    pub fn is_nearly_flat(&self) -> bool {
-        !crate::off("nearly_flat") && self.data.noise.is_slight && self.gradient_length() < NEARLY_FLAT * self.data.steepness()
     }
 
     /// Probes in distinct directions.

@@ -14,16 +14,17 @@ use crate::numerics::design::signs;
 use crate::numerics::linalg::{Span, principal_axes};
 use crate::problem::{Domain, Job};
 
-/// Probes wait while the gradient's error is less than this share of the whole model's.
+/// Probes wait while the gradient's error is less than this share of the whole model's: under a tenth of its square.
 const MINOR: f64 = 0.3;
 /// Below this error they go on all the same. Few more are needed, and a faint slope may be all that shows of a curve.
 /// The second figure holds when so few probes came so close that the gradient must be sparse.
 const NEARLY_SETTLED: (f64, f64) = (0.01, 0.03);
-/// The model's error is taken to be this until it has been measured.
+/// The model's error is taken to be this until it has been measured: the border of `good`.
 const USUAL_ERROR: f64 = 0.1;
 /// A gradient whose relative error is below this has its large entries in the right places.
 const ROUGHLY_FOUND: f64 = 0.3;
-/// A shared probe moves each input by this power of its variance; ½ would be a draw from the posterior.
+/// A shared probe moves each input by this power of its variance; ½ would be a draw from the posterior, and a
+/// little more spends each probe on fewer inputs, as in bisection.
 const FOCUS: f64 = 0.65;
 /// No input moves by more than this many steps, since one with little slope may still be curved.
 const FURTHEST: f64 = 6.0;
@@ -41,7 +42,7 @@ struct ProbeRequest {
 }
 
 /// An output either wants probes, or only has its note carried on.
-enum Demand {
+enum Wanted {
     Probes(Box<ProbeRequest>),
     Nothing(Note),
 }
@@ -50,9 +51,9 @@ enum Demand {
 pub fn next_round(state: &JobState, errors: &Errors) -> Result<Option<PlannedRound>, Cancelled> {
     let Some(base) = state.base() else { return Ok(None) };
     let outputs = (0..state.history.output_count()).into_par_iter();
-    let demands: Vec<Demand> =
-        outputs.map(|index| demand(state, index, errors, &base)).collect::<Result<_, _>>()?;
-    let open: Vec<&ProbeRequest> = demands.iter().filter_map(Demand::request).collect();
+    let wanted: Vec<Wanted> =
+        outputs.map(|index| wanted_by(state, index, errors, &base)).collect::<Result<_, _>>()?;
+    let open: Vec<&ProbeRequest> = wanted.iter().filter_map(Wanted::request).collect();
     let Some(size) = open.iter().map(|request| request.steps.len()).max() else { return Ok(None) };
 
     // Outputs take turns, and a different one begins each round.
@@ -68,7 +69,7 @@ pub fn next_round(state: &JobState, errors: &Errors) -> Result<Option<PlannedRou
         }
         avoid_repeats(state, &base, &mut steps, request.step);
     }
-    let memo = Memo(demands.into_iter().map(|demand| demand.into_note(&steps)).collect());
+    let memo = Memo(wanted.into_iter().map(|wanted| wanted.into_note(&steps)).collect());
     Ok(Some(state.round(
         Phase::Probing,
         steps.iter().map(|step| (Role::Probe, &base + step)).collect(),
@@ -99,11 +100,16 @@ fn avoid_repeats(state: &JobState, base: &Array1<f64>, steps: &mut [Array1<f64>]
     }
 }
 
-fn demand(state: &JobState, index: usize, errors: &Errors, base: &Array1<f64>) -> Result<Demand, Cancelled> {
+fn wanted_by(
+    state: &JobState,
+    index: usize,
+    errors: &Errors,
+    base: &Array1<f64>,
+) -> Result<Wanted, Cancelled> {
     let (job, output) = (state.job, OutputState::of(state, index));
     let count = probes_wanted(state, &output, errors);
     let Some(base_row) = output.data.base().filter(|_| count > 0) else {
-        return Ok(Demand::Nothing(Note {
+        return Ok(Wanted::Nothing(Note {
             chain: output.note.chain,
             gradient_error: output.note.gradient_error,
             earlier_errors: output.note.earlier_errors,
@@ -130,7 +136,7 @@ fn demand(state: &JobState, index: usize, errors: &Errors, base: &Array1<f64>) -
     let steps = axes.iter().map(|axis| stretch(job.domain, base, axis, &sampled, step)).collect();
     let earlier_errors =
         output.note.earlier_errors.iter().copied().chain(output.note.gradient_error).collect();
-    Ok(Demand::Probes(Box::new(ProbeRequest {
+    Ok(Wanted::Probes(Box::new(ProbeRequest {
         steps,
         gradient: sampled.gradient.mean * output.gradient_length(),
         at_base: output.data.responses[base_row],
@@ -141,9 +147,7 @@ fn demand(state: &JobState, index: usize, errors: &Errors, base: &Array1<f64>) -
 }
 
 fn probes_wanted(state: &JobState, output: &OutputState, errors: &Errors) -> usize {
-    // With calls to spare, a probe for each input is a small price for a gradient that is beyond doubt.
-    let can_afford_all = !crate::off("afford_all") && output.data.noise.is_slight && state.job.budget >= 4 * output.data.dimension();
-    let has_enough = !can_afford_all && (output.is_settled() || can_wait(state, output, errors));
+    let has_enough = output.is_settled() || can_wait(state, output, errors);
     if output.is_flat || !output.data.varies() || has_enough || errors.is_well_ahead(output.index) {
         return 0;
     }
@@ -171,8 +175,7 @@ fn can_wait(state: &JobState, output: &OutputState, errors: &Errors) -> bool {
     let has_stalled = earlier().take_while(|&&error| error < 2.0 * near).count() >= patience(state.job);
     let model_error = errors.0[output.index].unwrap_or(USUAL_ERROR);
     let is_minor = error < MINOR * model_error.min(1.5 * USUAL_ERROR);
-    let has_waited_long = !crate::off("waited_long") && output.data.spread().len() > 3 * probes;
-    is_minor && (latest > near || has_stalled) && !has_waited_long
+    is_minor && (latest > near || has_stalled)
 }
 
 /// The rounds near a settled gradient after which its error is put down to the probes' own curvature.
@@ -181,7 +184,7 @@ fn patience(job: &Job) -> usize {
     (2 * job.space.dimension().ilog2() as usize + job.budget / 20).div_ceil(probe_round(job, 0)).max(3)
 }
 
-impl Demand {
+impl Wanted {
     fn request(&self) -> Option<&ProbeRequest> {
         match self {
             Self::Probes(request) => Some(request),

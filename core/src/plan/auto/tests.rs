@@ -243,7 +243,10 @@ fn pure_chaos_is_poor_and_says_why() {
     let chaos = |x: &[f64]| (1e4 * (x[0] + 1.7 * x[1] * x[2])).sin();
     for (budget, code) in [(14, "too_few_for_interactions"), (60, "not_improving")] {
         let validation = &run(job(3, budget), chaos).outputs[0].validation;
-        assert_eq!((validation.verdict, validation.reason.as_ref().unwrap().code.as_str()), (Verdict::Poor, code));
+        assert_eq!(
+            (validation.verdict, validation.reason.as_ref().unwrap().code.as_str()),
+            (Verdict::Poor, code)
+        );
         assert!(validation.advice.as_ref().unwrap().starts_with("The surrogate is poor"));
     }
 }

@@ -25,9 +25,8 @@ pub struct Prospect {
     pub error: f64,
 }
 
-/// The best `count` of the `candidates`, before which the reference points stand. Each is
-/// counted as answered before the next is chosen, so
-/// a round spreads out (the kriging believer of Ginsbourger, Le Riche and Carraro, 2010).
+/// The best `count` of the `candidates`, before which the reference points stand. Each is counted as answered
+/// before the next is chosen, so a round spreads out (the kriging believer of Ginsbourger, Le Riche and Carraro, 2010).
 pub fn choose(
     goal: &dyn Goal,
     outputs: &mut [Prospect],

@@ -11,6 +11,7 @@ use crate::surrogate::Profile;
 
 /// The radii that are tried lie between this and its inverse.
 const LARGEST: f64 = 50.0;
+/// The search is a grid, laid again and again about its best point, since the misfit has several minima.
 const GRID: usize = 100;
 const ZOOMS: usize = 6;
 

@@ -16,6 +16,7 @@ use crate::surrogate::{Axis, Profile};
 const SEARCH_STEPS: f64 = 200.0;
 /// How far past its range a profile is inverted, in those steps. Noise carries responses past the ends.
 const OVERRUN: f64 = 40.0;
+/// More halvings than a float has bits.
 const BISECTIONS: usize = 60;
 
 /// `direction` is the paper's estimate. `None` if the line gave no profile.

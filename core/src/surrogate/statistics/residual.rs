@@ -28,6 +28,7 @@ use crate::numerics::design::{Random, normal, normals, random};
 use crate::surrogate::Validation;
 use crate::words::percent;
 
+/// So many leave 20 beyond each end of a 90% interval.
 const SCENARIOS: usize = 400;
 /// κ.
 const GROWTHS: [f64; 4] = [0.15, 0.4, 1.0, 2.5];

@@ -8,15 +8,17 @@ use crate::model::kriging::frame::Frame;
 use crate::numerics::polynomial;
 use crate::surrogate::KrigingMean;
 
+/// Finer curves are left to the squared exponential term.
+const DEGREE: usize = 3;
+
 /// Features go through the leading inputs for each degree in turn.
 pub struct Additive {
     polynomials: Vec<Vec<f64>>,
 }
 
 impl Additive {
-    pub fn new(frame: &Frame) -> Self {
-        let degree = crate::knob("DEGREE", 3.0) as usize;
-        Self { polynomials: polynomial::legendre(degree).split_off(1) }
+    pub fn new() -> Self {
+        Self { polynomials: polynomial::legendre(DEGREE).split_off(1) }
     }
 }
 

@@ -9,6 +9,7 @@ mod quadratic;
 mod scales;
 mod single_index;
 mod squared_exponential;
+mod term;
 #[cfg(test)]
 mod tests;
 
@@ -26,8 +27,6 @@ pub use self::term::Term;
 use super::frame::Frame;
 use crate::surrogate::KrigingMean;
 
-mod term;
-
 /// Terms, with their scales laid end to end.
 pub struct Kernel {
     pub frame: Frame,
@@ -42,7 +41,7 @@ pub struct Features(Vec<Array2<f64>>);
 fn terms(frame: &Frame) -> Vec<Box<dyn Term>> {
     let mut terms: Vec<Box<dyn Term>> = vec![
         Box::new(Linear::of_strongest(frame)),
-        Box::new(Additive::new(frame)),
+        Box::new(Additive::new()),
         Box::new(SingleIndex),
         Box::new(SquaredExponential),
         Box::new(Quadratic::new(frame)),
