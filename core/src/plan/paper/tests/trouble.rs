@@ -111,12 +111,14 @@ fn the_reported_step_is_the_one_that_the_probes_took() {
 
 #[test]
 fn a_solver_that_diverges_in_a_corner_does_not_spoil_the_profile() {
-    let job = cube(Method::Coordinate, 8);
-    let truth = axis(&job, 8, 5);
-    let surrogate = run(job, |x| if truth.dot(&aview1(x)) > 0.9 { 1e30 } else { bent(&truth, x) });
-    assert_below(true_nrmse(&surrogate, |x| bent(&truth, x)), 1e-4);
-    assert_below(surrogate.outputs[0].profile.range[1], 0.9);
-    assert_warns(&surrogate, "holds only for");
+    for (diverged, warning) in [(1e12, "holds only for"), (1e30, "counted as failed")] {
+        let job = cube(Method::Coordinate, 8);
+        let truth = axis(&job, 8, 5);
+        let surrogate = run(job, |x| if truth.dot(&aview1(x)) > 0.9 { diverged } else { bent(&truth, x) });
+        assert_below(true_nrmse(&surrogate, |x| bent(&truth, x)), 1e-4);
+        assert_below(surrogate.outputs[0].profile.range[1], 0.9);
+        assert_warns(&surrogate, warning);
+    }
 }
 
 #[test]
