@@ -1,6 +1,7 @@
 //! Takes one request to the evaluator, and its answers to the ledger. It holds its slot until they are stored.
 
 use std::sync::{Mutex, MutexGuard};
+use std::time::Instant;
 
 use ridgefit_core::data::{Answer, Point};
 use ridgefit_core::numerics::design::{in_ball, latin_hypercube, random};
@@ -71,7 +72,7 @@ impl<'a> Sender<'a> {
     }
 
     pub async fn deliver(&self, request: &Request) -> Result<Delivery, Halt> {
-        let count = request.points.len();
+        let (count, sent) = (request.points.len(), Instant::now());
         let points = || request.points.iter().map(|point| point.physical(&self.job.space));
         let (outcome, _slot) =
             self.caller.call(count, || self.evaluator.evaluate(&request.key, points())).await?;
@@ -81,7 +82,7 @@ impl<'a> Sender<'a> {
         };
         let (delivery, misshapen) = (accepted.delivery(), accepted.misshapen);
         let answered = self.record(request, accepted.answers).await?;
-        self.tally().count(&request.places, answered, misshapen);
+        self.tally().count(&request.places, answered, misshapen, sent);
         Ok(delivery)
     }
 
@@ -93,10 +94,11 @@ impl<'a> Sender<'a> {
         let (point, key) = known.unwrap_or_else(|| (self.random_point(), None));
         let key = key.filter(|_| !must_solve).unwrap_or_else(|| Uuid::new_v4().to_string());
         let points = || std::iter::once(point.physical(&self.job.space));
+        let sent = Instant::now();
         let (outcome, _slot) = self.caller.call(0, || self.evaluator.evaluate(&key, points())).await?;
         let delivery = self.accept(outcome, 1).map_or_else(|broken| broken, |accepted| accepted.delivery());
         if matches!(delivery, Delivery::Answered) {
-            self.tally().clear();
+            self.tally().clear(sent);
         }
         Ok(delivery)
     }

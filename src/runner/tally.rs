@@ -2,6 +2,7 @@
 //! the evaluator, such as an expired licence or a changed list of outputs.
 
 use std::cmp::Reverse;
+use std::time::Instant;
 
 use ridgefit_core::data::Answer;
 use ridgefit_core::problem::Job;
@@ -19,6 +20,8 @@ pub struct Tally {
     /// The values that had the wrong form, under this owner.
     misshapen: usize,
     streak: Streak,
+    /// When this owner stored each failure that no later request has shown to be the point's own, and its place.
+    suspects: Vec<(Instant, usize)>,
     /// Why a point last failed, as a sentence.
     pub last_reason: Option<String>,
 }
@@ -30,8 +33,6 @@ struct Streak {
     misshapen: usize,
     /// A point that had worked has come back in the wrong form too.
     has_changed_form: bool,
-    /// Of those that this owner stored.
-    places: Vec<usize>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -54,6 +55,7 @@ impl Tally {
             outputs: record.output_count.max(job.outputs.len()),
             misshapen: 0,
             streak: Streak { failures: if answered == 0 { since_resume } else { 0 }, ..Streak::default() },
+            suspects: Vec::new(),
             last_reason: None,
         }
     }
@@ -75,19 +77,21 @@ impl Tally {
     }
 
     /// Counts a stored reply, which had `answered` values and `misshapen` entries of the wrong form.
-    pub fn count(&mut self, places: &[usize], answered: usize, misshapen: usize) {
+    pub fn count(&mut self, places: &[usize], answered: usize, misshapen: usize, sent: Instant) {
         self.answered += answered;
         self.misshapen += misshapen;
         if answered > 0 {
-            return self.clear();
+            return self.clear(sent);
         }
         self.streak.failures += places.len();
         self.streak.misshapen += misshapen;
-        self.streak.places.extend(places);
+        self.suspects.extend(places.iter().map(|&place| (Instant::now(), place)));
     }
 
-    /// A value has come, so the failures before it were the points' own.
-    pub fn clear(&mut self) {
+    /// A value has come, so the failures from before it was `sent` were the points' own. It says nothing of later
+    /// ones: a long solve may hold a licence that has since expired.
+    pub fn clear(&mut self, sent: Instant) {
+        self.suspects.retain(|&(stored, _)| stored > sent);
         self.streak = Streak::default();
     }
 
@@ -97,7 +101,7 @@ impl Tally {
 
     /// The places of the failures that were not the points' own after all.
     pub fn take_back(&mut self) -> Vec<usize> {
-        std::mem::take(&mut self.streak.places)
+        self.suspects.drain(..).map(|(_, place)| place).collect()
     }
 
     pub fn finding(&self) -> Finding {
@@ -112,5 +116,22 @@ impl Tally {
         } else {
             Finding::Sound
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_value_vouches_only_for_failures_from_before_it_was_sent() {
+        let (streak, suspects) = Default::default();
+        let mut tally = Tally { answered: 1, outputs: 1, misshapen: 0, streak, suspects, last_reason: None };
+        tally.count(&[1], 0, 0, Instant::now());
+        let long_solve = Instant::now();
+        while Instant::now() == long_solve {}
+        tally.count(&[3, 4], 0, 0, Instant::now());
+        tally.count(&[2], 1, 0, long_solve);
+        assert_eq!(tally.take_back(), [3, 4]);
     }
 }

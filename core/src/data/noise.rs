@@ -17,9 +17,7 @@ impl Dataset {
 
     /// With the noise that the job has `stated`, or else that the runs show.
     pub fn with_noise(mut self, stated: Option<f64>) -> Self {
-        let (measured, freedom) =
-            stated.map_or_else(|| scatter_of_repeats(&self), |stated| (stated, usize::MAX));
-        let confirmed = if freedom > 1 { measured } else { 0.0 };
+        let (measured, confirmed) = stated.map_or_else(|| measured_noise(&self), |stated| (stated, stated));
         self.noise = Noise { total: measured.hypot(rounding(&self)), confirmed, is_slight: false };
         self.noise.is_slight = self.balanced_step() < SMALL_STEP;
         self
@@ -66,11 +64,21 @@ fn digits_and_exponent(number: f64) -> (usize, i32) {
     (mantissa.bytes().filter(u8::is_ascii_digit).count(), exponent.parse().unwrap_or(0))
 }
 
-/// σ, and its degrees of freedom, from values that should be equal.
-fn scatter_of_repeats(data: &Dataset) -> (f64, usize) {
+/// σ of all the repeats, and the σ that holds over the domain: the base may be noisier than the rest of it.
+fn measured_noise(data: &Dataset) -> (f64, f64) {
+    let mut sets = copies(data);
+    let spread = scatter(data, &sets);
+    sets.push(at_base(data));
+    let all = scatter(data, &sets);
+    let confirmed = [spread, all].into_iter().filter(|&(_, freedom)| freedom > 1);
+    (all.0, confirmed.map(|(sigma, _)| sigma).reduce(f64::min).unwrap_or(0.0))
+}
+
+/// σ, and its degrees of freedom, from sets of values that should be equal.
+fn scatter(data: &Dataset, sets: &[Vec<(f64, f64)>]) -> (f64, usize) {
     let scale = standard_deviation(data.responses.view()).max(f64::MIN_POSITIVE);
     let (mut squares, mut freedom) = (0.0, 0);
-    for set in copies(data).into_iter().chain([at_base(data)]).filter(|set| set.len() > 1) {
+    for set in sets.iter().filter(|set| set.len() > 1) {
         let total: f64 = set.iter().map(|&(_, count)| count).sum();
         let mean: f64 = set.iter().map(|&(value, count)| (value - set[0].0) * count / total).sum();
         squares += set

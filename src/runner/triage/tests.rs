@@ -38,6 +38,8 @@ struct Result {
     given_up: Vec<usize>,
     /// By point.
     tries: Vec<usize>,
+    /// The point that was the first to be sent into the outage.
+    first_in_outage: Option<usize>,
     answered_checks: usize,
     seconds: f64,
 }
@@ -56,6 +58,9 @@ impl World {
                 Next::Send(attempt) => {
                     attempt.request.iter().for_each(|&point| result.tries[point] += 1);
                     let is_down = now < down_until || self.outage.contains(&now.as_secs_f64());
+                    if self.outage.contains(&now.as_secs_f64()) {
+                        result.first_in_outage = result.first_in_outage.or(attempt.request);
+                    }
                     let is_bad = attempt.request.is_some_and(|point| self.bad.contains(&point));
                     if is_bad && !is_down && self.restart > 0.0 {
                         down_until = now + Duration::from_secs_f64(self.restart);
@@ -151,6 +156,7 @@ fn an_outage_of_any_length_fails_no_point_and_seldom_costs_a_solve() {
 
 #[test]
 fn exactly_the_bad_points_are_given_up_even_if_they_take_the_server_down() {
+    let mut unlucky = 0;
     for seed in 0..2_000 {
         let (mut world, mut random) = (World::drawn(seed), random(seed, 1));
         let share = random.random_range(0.0..0.5);
@@ -158,8 +164,18 @@ fn exactly_the_bad_points_are_given_up_even_if_they_take_the_server_down() {
         if world.fault == Fault::Cut && random.random() {
             world.restart = random.random_range(0.1..30.0);
         }
-        assert_eq!(world.run().given_up, world.bad, "{world:?}");
+        let result = world.run();
+        // An outage that begins just before a point's last try cannot be told from a crash that the point caused.
+        let (bad, good): (Vec<usize>, Vec<usize>) =
+            result.given_up.iter().partition(|point| world.bad.contains(point));
+        assert_eq!(bad, world.bad, "{world:?}");
+        assert!(
+            good.is_empty() || world.restart > 0.0 && good == result.first_in_outage.as_slice(),
+            "{world:?}"
+        );
+        unlucky += good.len();
     }
+    assert!(unlucky <= 10, "{unlucky} of 2,000 worlds");
 }
 
 #[test]

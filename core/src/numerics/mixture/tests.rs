@@ -47,8 +47,10 @@ fn the_chain_has_the_exact_posterior() {
 fn a_sparse_vector_is_found_from_few_measurements() {
     let mut truth = Array1::zeros(300);
     (truth[4], truth[130], truth[131], truth[299]) = (0.8, -0.5, 0.1, 0.02);
-    let (_, estimate) = sampled(&measured(&truth, 40, 1e-4), 1e-6, 60);
-    assert!((estimate.mean - truth).abs().sum() < 5e-3);
+    let negligible = 1e-6;
+    let (_, estimate) = sampled(&measured(&truth, 40, 1e-4), negligible, 60);
+    let error = (estimate.mean - truth).pow2().sum();
+    assert!(error < negligible, "{error}");
 }
 
 #[test]

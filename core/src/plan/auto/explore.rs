@@ -127,7 +127,7 @@ fn past_failures(
 }
 
 /// The true ridges take turns. Beside an output that is no ridge, one gets points only while it is known to be
-/// about as far off. Half of a round stays scattered unless the lines are still short.
+/// the furthest off. Half of a round stays scattered unless the lines are still short.
 fn on_lines(
     state: &JobState,
     drafts: &[Option<Draft>],
@@ -136,7 +136,8 @@ fn on_lines(
     spread: usize,
 ) -> Vec<(Role, Array1<f64>)> {
     let all_ridges = drafts.iter().flatten().all(|draft| draft.line.is_some());
-    let is_needy = |output: usize| all_ridges || errors.0[output].is_some() && !errors.is_well_ahead(output);
+    let is_needy =
+        |output: usize| all_ridges || errors.0[output].is_some() && errors.0[output] == errors.worst();
     let lines = drafts
         .iter()
         .enumerate()

@@ -303,7 +303,8 @@ fn the_last_of_many_outputs_steers_and_easy_ones_get_no_calls_of_their_own() {
     let mut study = Study::new(job(3, 50)).unwrap();
     let easy = |x: &[f64], k: u32| (f64::from(k + 1) * x[0] + x[1]).mul_add(0.2, 0.1 * x[2]).exp();
     let mut surrogate = study.finish(|x| (0..9).map(|k| easy(x, k)).chain([hard(x)]).collect()).unwrap();
-    assert!(study.history.with_role(Role::Profile).count() <= 2);
+    let on_lines = study.history.with_role(Role::Profile).count();
+    assert!(on_lines <= 2, "{on_lines}");
     surrogate.outputs.reverse();
     let last = truth(&surrogate, hard).0;
     assert!(last < 2.0 * alone, "{last} beside others, and {alone} alone");

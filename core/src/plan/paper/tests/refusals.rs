@@ -49,7 +49,7 @@ fn impossible_settings_name_their_field() {
         ("origin_repeats", Job { origin_repeats: Some(1), ..cube(Method::Dantzig, 3) }),
     ];
     for (field, job) in refused {
-        assert!(settle(job).unwrap_err().to_string().starts_with(&format!("`{field}`")));
+        assert!(crate::plan::settle(job).unwrap_err().to_string().starts_with(&format!("`{field}`")));
     }
 }
 
