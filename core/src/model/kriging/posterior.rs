@@ -58,7 +58,7 @@ impl<'a> Conditioned<'a> {
             if self.data.len() <= MOST_EXACT { self.exact() } else { self.sparse(cancel)? };
         let kernel = &self.process.kernel;
         let mut mean = KrigingMean::zero(kernel.frame.log_ratios.clone(), kernel.frame.leading.clone());
-        kernel.write(&self.setting.scales, &points, (weights * targets.scale).view(), &mut mean);
+        kernel.write(&self.setting.scales, &points, &(weights * targets.scale), &mut mean);
         mean.constant = targets.first + targets.scale * anchor.1 - mean.latent(anchor.0.view());
         Ok(KrigingMean { link: self.setting.link.inverse(), ..mean })
     }

@@ -1,9 +1,9 @@
 //! A polynomial curve in each leading input: Legendre's, from degree 2 up.
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView2};
 
 use super::scales::{LogNormal, Scales};
-use super::term::{Term, coefficients};
+use super::term::{Sum, Term};
 use crate::model::kriging::frame::Frame;
 use crate::numerics::polynomial;
 use crate::surrogate::KrigingMean;
@@ -49,16 +49,9 @@ impl Term for Additive {
         features
     }
 
-    fn write(
-        &self,
-        frame: &Frame,
-        scales: ArrayView1<f64>,
-        points: ArrayView2<f64>,
-        weights: ArrayView1<f64>,
-        mean: &mut KrigingMean,
-    ) {
+    fn write(&self, frame: &Frame, sum: Sum, mean: &mut KrigingMean) {
         let inputs = frame.leading.len();
-        for (feature, height) in coefficients(scales, points, weights).into_iter().enumerate() {
+        for (feature, height) in sum.coefficients().into_iter().enumerate() {
             polynomial::add(&mut mean.curves[feature % inputs], height, &self.polynomials[feature / inputs]);
         }
     }

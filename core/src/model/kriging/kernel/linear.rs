@@ -1,9 +1,9 @@
 //! A slope for each input, expected to be as large as the gradient says.
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, aview_mut1, concatenate, s};
+use ndarray::{Array1, Array2, ArrayView2, Axis, aview_mut1, concatenate, s};
 
 use super::scales::{LogNormal, MOST_OWN, Scales};
-use super::term::{Term, coefficients};
+use super::term::{Sum, Term};
 use crate::model::kriging::frame::{Frame, columns};
 use crate::numerics::linalg::product;
 use crate::surrogate::KrigingMean;
@@ -58,15 +58,8 @@ impl Term for Linear {
         concatenate![Axis(1), own, product(offsets, self.modes.t())].as_standard_layout().into_owned()
     }
 
-    fn write(
-        &self,
-        frame: &Frame,
-        scales: ArrayView1<f64>,
-        points: ArrayView2<f64>,
-        weights: ArrayView1<f64>,
-        mean: &mut KrigingMean,
-    ) {
-        let coefficients = coefficients(scales, points, weights);
+    fn write(&self, frame: &Frame, sum: Sum, mean: &mut KrigingMean) {
+        let coefficients = sum.coefficients();
         for ((&input, size), coefficient) in self.inputs.iter().zip(self.sizes(frame)).zip(&coefficients) {
             mean.slopes[input] += coefficient * size;
         }

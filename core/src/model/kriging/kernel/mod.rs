@@ -23,7 +23,7 @@ use self::quadratic::Quadratic;
 pub use self::scales::{LogNormal, Scales};
 use self::single_index::SingleIndex;
 use self::squared_exponential::SquaredExponential;
-pub use self::term::Term;
+use self::term::{Sum, Term};
 use super::frame::Frame;
 use crate::surrogate::KrigingMean;
 
@@ -84,11 +84,12 @@ impl Kernel {
         &self,
         scales: &Array1<f64>,
         points: &Features,
-        weights: ArrayView1<f64>,
+        weights: &Array1<f64>,
         mean: &mut KrigingMean,
     ) {
-        self.each(scales, points)
-            .for_each(|(term, scales, points)| term.write(&self.frame, scales, points, weights, mean));
+        for (term, scales, points) in self.each(scales, points) {
+            term.write(&self.frame, Sum { scales, points, weights }, mean);
+        }
     }
 
     /// Each term with its own scales and features.

@@ -1,9 +1,9 @@
 //! Curves that all the inputs share. Small as each is, together they set the base far apart from the domain.
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView2};
 
 use super::scales::{LogNormal, Scales};
-use super::term::{Term, coefficients};
+use super::term::{Sum, Term};
 use crate::model::kriging::frame::Frame;
 use crate::numerics::linalg::{product, stack_rows};
 use crate::numerics::polynomial;
@@ -31,15 +31,8 @@ impl Term for Quadratic {
         product(offsets.pow2().view(), self.0.t())
     }
 
-    fn write(
-        &self,
-        frame: &Frame,
-        scales: ArrayView1<f64>,
-        points: ArrayView2<f64>,
-        weights: ArrayView1<f64>,
-        mean: &mut KrigingMean,
-    ) {
-        let mut squares = coefficients(scales, points, weights).dot(&self.0);
+    fn write(&self, frame: &Frame, sum: Sum, mean: &mut KrigingMean) {
+        let mut squares = sum.coefficients().dot(&self.0);
         for ((slope, square), origin) in mean.slopes.iter_mut().zip(&squares).zip(&frame.origin) {
             *slope -= 2.0 * square * origin;
         }

@@ -1,9 +1,9 @@
 //! A curve along the gradient, g(⟨direction, u⟩), as a Fourier series.
 
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
+use ndarray::{Array1, Array2, ArrayView2};
 
 use super::scales::{LogNormal, Scales};
-use super::term::{Term, coefficients};
+use super::term::{Sum, Term};
 use crate::model::kriging::frame::Frame;
 use crate::numerics::linalg::stack_rows;
 use crate::surrogate::{KrigingMean, Profile};
@@ -44,16 +44,8 @@ impl Term for SingleIndex {
         stack_rows(2 * FREQUENCIES, offsets.dot(&frame.direction).iter().map(|&along| waves(frame, along)))
     }
 
-    fn write(
-        &self,
-        frame: &Frame,
-        scales: ArrayView1<f64>,
-        points: ArrayView2<f64>,
-        weights: ArrayView1<f64>,
-        mean: &mut KrigingMean,
-    ) {
-        let (heights, along) =
-            (coefficients(scales, points, weights), Array1::linspace(-STORED.0, STORED.0, STORED.1));
+    fn write(&self, frame: &Frame, sum: Sum, mean: &mut KrigingMean) {
+        let (heights, along) = (sum.coefficients(), Array1::linspace(-STORED.0, STORED.0, STORED.1));
         let values = along.mapv(|along| waves(frame, along).dot(&heights));
         mean.direction = frame.direction.to_vec();
         mean.ridge =

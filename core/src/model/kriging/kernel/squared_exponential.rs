@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, array, concatenate, s};
 
 use super::scales::{LogNormal, Scales};
-use super::term::{Term, quadratic_forms};
+use super::term::{Sum, Term, quadratic_forms};
 use crate::model::kriging::frame::{Frame, columns};
 use crate::numerics::linalg::{product, squared_norms, sum_of_products};
 use crate::numerics::simd::{exp_m1, vectorised};
@@ -26,18 +26,11 @@ impl Term for SquaredExponential {
         columns(offsets, &frame.leading)
     }
 
-    fn write(
-        &self,
-        frame: &Frame,
-        scales: ArrayView1<f64>,
-        points: ArrayView2<f64>,
-        weights: ArrayView1<f64>,
-        mean: &mut KrigingMean,
-    ) {
+    fn write(&self, frame: &Frame, Sum { scales, points, weights }: Sum, mean: &mut KrigingMean) {
         let centers = &points + &frame.origin.select(Axis(0), &frame.leading);
         mean.rates = scales.slice(s![1..]).to_vec();
         mean.centers = centers.outer_iter().map(|center| center.to_vec()).collect();
-        mean.weights = (&weights * scales[0]).to_vec();
+        mean.weights = (weights * scales[0]).to_vec();
     }
 
     /// Less its variance, so that the tiny entries between probes keep their digits.

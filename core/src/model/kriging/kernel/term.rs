@@ -17,15 +17,8 @@ pub trait Term: Send + Sync {
     /// A row for each row of `offsets`, which are u − origin. No scale has a say in them.
     fn features(&self, frame: &Frame, offsets: ArrayView2<f64>) -> Array2<f64>;
 
-    /// Adds x ↦ Σⱼ weightⱼ·k(x, pointⱼ) to `mean`.
-    fn write(
-        &self,
-        frame: &Frame,
-        scales: ArrayView1<f64>,
-        points: ArrayView2<f64>,
-        weights: ArrayView1<f64>,
-        mean: &mut KrigingMean,
-    );
+    /// Adds `sum` to `mean`, in the form that a surrogate stores.
+    fn write(&self, frame: &Frame, sum: Sum, mean: &mut KrigingMean);
 
     fn covariance(
         &self,
@@ -56,13 +49,18 @@ pub trait Term: Send + Sync {
     }
 }
 
-/// The coefficient of each feature in Σⱼ weightⱼ·k(x, pointⱼ), for a term of the default kind.
-pub fn coefficients(
-    scales: ArrayView1<f64>,
-    points: ArrayView2<f64>,
-    weights: ArrayView1<f64>,
-) -> Array1<f64> {
-    weights.dot(&points) * scales
+/// A term's part of the posterior mean: x ↦ Σⱼ weightⱼ·k(x, pointⱼ).
+pub struct Sum<'a> {
+    pub scales: ArrayView1<'a, f64>,
+    pub points: ArrayView2<'a, f64>,
+    pub weights: &'a Array1<f64>,
+}
+
+impl Sum<'_> {
+    /// That of each feature, for a term of the default kind.
+    pub fn coefficients(&self) -> Array1<f64> {
+        self.weights.dot(&self.points) * self.scales
+    }
 }
 
 /// cᵀ·M·c for each column c.

@@ -121,7 +121,8 @@ fn the_written_mean_is_the_weighted_sum_of_covariances() {
     for_every_term(|case| {
         let weights = normals(12, &mut random(2, 0));
         let mut mean = KrigingMean::zero(case.frame.log_ratios.clone(), case.frame.leading.clone());
-        case.term.write(case.frame, case.scales.view(), case.features.view(), weights.view(), &mut mean);
+        let sum = Sum { scales: case.scales.view(), points: case.features.view(), weights: &weights };
+        case.term.write(case.frame, sum, &mut mean);
         let written: Array1<f64> = case.points.outer_iter().map(|point| mean.latent(point)).collect();
         let gaps = written - case.covariance(&case.scales).dot(&weights);
         assert!(gaps.std(0.0) < 1e-7 * case.size(), "{}", case.name);
