@@ -5,7 +5,7 @@
 
 use std::f64::consts::PI;
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, s};
 
 use crate::numerics::linalg::stack_rows;
 
@@ -33,6 +33,33 @@ pub fn modes(dimension: usize) -> Array2<f64> {
         }
     }
     stack_rows(dimension, rows.into_iter().map(|row| &row / row.dot(&row).sqrt()))
+}
+
+/// Half each input's own `importance` and half its neighbours', where neighbours are seen to matter alike.
+/// An input whose slope is small by chance still curves as they do.
+pub fn with_neighbours(importance: &Array1<f64>) -> Array1<f64> {
+    let dimension = importance.len();
+    // The fourth root keeps the largest few from deciding alone.
+    let sizes = importance.sqrt().sqrt();
+    let sizes = &sizes - sizes.sum() / dimension as f64;
+    let correlation = |stride: usize| {
+        sizes.slice(s![stride..]).dot(&sizes.slice(s![..dimension - stride])) / sizes.dot(&sizes)
+    };
+    // Beyond 2.5 standard errors of a correlation, and large enough to matter.
+    let is_real = |&stride: &usize| correlation(stride) > (2.5 / (dimension as f64).sqrt()).max(0.2);
+    let row = grids(dimension)
+        .iter()
+        .skip(1)
+        .map(|sides| sides[sides.len() - 1])
+        .max_by(|&a, &b| correlation(a).total_cmp(&correlation(b)));
+    let strides: Vec<usize> =
+        (dimension >= FEWEST_INPUTS).then_some(1).into_iter().chain(row).filter(is_real).collect();
+    let blend = |input: usize| {
+        let places = strides.iter().flat_map(|&stride| [input.wrapping_sub(stride), input + stride]);
+        let neighbours: Array1<f64> = places.filter_map(|place| importance.get(place).copied()).collect();
+        importance[input].midpoint(neighbours.mean().unwrap_or(importance[input]))
+    };
+    Array1::from_shape_fn(dimension, blend)
 }
 
 /// The sides of a line, of a square or else of rectangles, and of a cube with so many cells.
@@ -105,6 +132,16 @@ mod tests {
         assert_eq!(grids(101), [[101]]);
         assert_eq!(grids(144), [vec![144], vec![12, 12]]);
         assert_eq!(grids(512), [vec![512], vec![16, 32], vec![32, 16], vec![8, 8, 8]]);
+    }
+
+    #[test]
+    fn importance_spreads_only_where_neighbours_are_alike() {
+        let scattered = Array1::from_shape_fn(100, |input| f64::from([3, 41, 77].contains(&input)));
+        assert_eq!(with_neighbours(&scattered), scattered);
+        let patch =
+            Array1::from_shape_fn(100, |cell| f64::from(cell / 10 < 4 && cell % 10 < 4 && cell != 11));
+        let spread = with_neighbours(&patch);
+        assert_eq!((spread[11], spread[41], spread[99]), (0.5, 0.125, 0.0));
     }
 
     #[test]

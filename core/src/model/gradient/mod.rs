@@ -8,5 +8,6 @@ mod regression;
 mod source;
 
 pub use self::estimate::Gradient;
+pub use self::grid::with_neighbours;
 pub use self::regression::{GradientRegression, Sampled};
 pub use self::source::GradientSource;

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, aview1};
 
-use crate::model::gradient::Gradient;
+use crate::model::gradient::{Gradient, with_neighbours};
 use crate::numerics::warp::warp;
 
 /// The inputs that get curves and interactions. The rest enter linearly, which bounds the cost of a prediction.
@@ -53,7 +53,7 @@ impl Frame {
         // of it where slopes say little. The fifth root leaves little to one whose slope is surely 0.
         let (evenness, shares) = (regime.pick(1e-3, 0.7), by_slopes.powf(0.2));
         let even = &shares * (evenness / shares.sum());
-        let importance = by_slopes * (1.0 - evenness) + &even;
+        let importance = with_neighbours(&by_slopes) * (1.0 - evenness) + &even;
         let mut leading: Vec<usize> = (0..base.len()).collect();
         leading.sort_by(|&a, &b| importance[b].total_cmp(&importance[a]));
         leading.truncate(MOST_LEADING);
