@@ -1,10 +1,22 @@
 //! Numbers as people read them, for warnings, plots and pages.
 
-use crate::problem::Input;
+use crate::problem::{Input, Space};
+
+const NAMED_INPUTS: usize = 5;
 
 /// A physical value of an input, with the digits that its bounds call for.
 pub fn setting(input: &Input, physical: f64) -> String {
     resolved(physical, input.high - input.low)
+}
+
+/// "`span`, `depth` and 12 more", for positions among the free inputs.
+pub fn input_names(space: &Space, inputs: &[usize]) -> String {
+    let name = |&input: &usize| format!("`{}`", space.inputs()[space.free()[input]].name);
+    let names = inputs.iter().take(NAMED_INPUTS).map(name).collect::<Vec<_>>().join(", ");
+    match inputs.len().saturating_sub(NAMED_INPUTS) {
+        0 => names,
+        more => format!("{names} and {more} more"),
+    }
 }
 
 /// Four significant digits.

@@ -13,6 +13,8 @@ use crate::table::{Dialect, LineSet, Points, TableError, Writer, excerpt};
 
 /// Rows are predicted in parallel, in batches of about this many numbers.
 const BATCH_NUMBERS: usize = 1 << 16;
+/// An input with a smaller Sobol index moves the response by under 10⁻⁴ of its standard deviation.
+const NO_EFFECT: f64 = 1e-8;
 
 const EXAMPLE: &str = "\
 Example:
@@ -48,8 +50,11 @@ pub struct Args {
 pub fn run(args: Args) -> anyhow::Result<()> {
     let surrogate = console::read_surrogate(&args.surrogate)?;
     let in_table = || args.points.display().to_string();
-    let mut points = Points::open(console::open(&args.points)?, surrogate.space.inputs(), &args.dialect)
-        .with_context(in_table)?;
+    let has_effect =
+        |input: usize| surrogate.outputs.iter().any(|output| output.sensitivity[input] > NO_EFFECT);
+    let mut points =
+        Points::open(console::open(&args.points)?, surrogate.space.inputs(), has_effect, &args.dialect)
+            .with_context(in_table)?;
     let mut outside = LineSet::default();
     let mut text = args.header(&surrogate);
     loop {

@@ -1,7 +1,8 @@
 //! A surrogate in a few lines: verdict, error, leading inputs and calls.
 
+use ridgefit_core::problem::Input;
 use ridgefit_core::surrogate::{Axis, Output, Surrogate};
-use ridgefit_core::words::counted;
+use ridgefit_core::words::{counted, setting};
 
 use crate::plot::notable_inputs;
 use crate::table::excerpt;
@@ -67,8 +68,22 @@ fn in_detail(surrogate: &Surrogate, output: &Output) -> Vec<String> {
         let (share, entry) = (output.sensitivity[input], output.axis.entries()[input]);
         lines.push(format!("    {:<width$}  {share:>11.3}  {entry:>+11.4}", name(surrogate, input)));
     }
+    lines.extend(suggested_runs(surrogate.space.inputs(), &validation.suggested_runs));
     lines.push(String::new());
     lines
+}
+
+/// Left to the surrogate's file where a run would not fit on a line.
+fn suggested_runs(inputs: &[Input], runs: &[Vec<f64>]) -> Vec<String> {
+    if runs.is_empty() || inputs.len() > LEADING_INPUTS {
+        return Vec::new();
+    }
+    let names: Vec<_> = inputs.iter().map(|input| excerpt(&input.name)).collect();
+    let line = |run: &Vec<f64>| {
+        let settings: Vec<_> = inputs.iter().zip(run).map(|(input, &value)| setting(input, value)).collect();
+        format!("{:19}{}", "", settings.join(", "))
+    };
+    [format!("  suggested runs   {}", names.join(", "))].into_iter().chain(runs.iter().map(line)).collect()
 }
 
 fn name(surrogate: &Surrogate, input: usize) -> String {

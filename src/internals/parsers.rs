@@ -15,7 +15,7 @@ pub fn table(bytes: &[u8]) {
     black_box(table::read_runs(bytes, &selection).map_err(|error| error.to_string())).ok();
 
     let space = Space::unit(2);
-    if let Ok(mut points) = Points::open(bytes, space.inputs(), &Dialect::default()) {
+    if let Ok(mut points) = Points::open(bytes, space.inputs(), |_| true, &Dialect::default()) {
         while let Ok(Some(_)) = points.next_point() {}
         black_box(points.notes());
     }

@@ -27,6 +27,10 @@ pub enum Note {
     ColumnConstant { column: String },
     #[error("Ignored the columns that are not inputs of the surrogate: {columns}.")]
     ColumnsUnused { columns: String },
+    #[error(
+        "Took the middle of the bounds for inputs that have no column, and no effect in the surrogate: {inputs}."
+    )]
+    InputsAbsent { inputs: String },
     #[error("Read {columns} as {inputs}.")]
     ColumnsRespelled { columns: String, inputs: String },
 }

@@ -13,25 +13,29 @@ use super::report::list;
 pub struct Points<'a, R> {
     reader: Reader<R>,
     inputs: &'a [Input],
-    /// The column of each input. Only a fixed input may have none.
+    /// The column of each input. Only one without effect may have none.
     columns: Vec<Option<usize>>,
     count: usize,
 }
 
 impl<'a, R: Read> Points<'a, R> {
-    pub fn open(source: R, inputs: &'a [Input], dialect: &Dialect) -> Result<Self, TableError> {
+    /// An input needs no column if it is fixed, or if `has_effect` denies its position.
+    pub fn open(
+        source: R,
+        inputs: &'a [Input],
+        has_effect: impl Fn(usize) -> bool,
+        dialect: &Dialect,
+    ) -> Result<Self, TableError> {
         let names: Vec<String> = inputs.iter().map(|input| input.name.clone()).collect();
         let reader = Reader::open(source, &names, dialect)?;
         let columns = reader.header.find(&names)?;
-        let mut absent = inputs
-            .iter()
-            .zip(&columns)
-            .filter(|(input, column)| column.is_none() && !input.is_fixed())
-            .peekable();
+        let is_lacking =
+            |&index: &usize| columns[index].is_none() && !inputs[index].is_fixed() && has_effect(index);
+        let mut absent = (0..inputs.len()).filter(is_lacking).peekable();
         if absent.peek().is_some() {
             return Err(reader
                 .header
-                .lacks(absent.map(|(input, _)| &input.name), "for the surrogate's inputs"));
+                .lacks(absent.map(|index| &inputs[index].name), "for the surrogate's inputs"));
         }
         Ok(Self { reader, inputs, columns, count: 0 })
     }
@@ -51,7 +55,7 @@ impl<'a, R: Read> Points<'a, R> {
             Some(column) => header
                 .number(row.line, column, &row.cells[column])?
                 .ok_or_else(|| TableError::NoValue { line: row.line, column: header.label(column) }),
-            None => Ok(input.low),
+            None => Ok(input.to_physical(0.0)),
         });
         Ok(Some((row.line, point.collect::<Result<_, _>>()?)))
     }
@@ -72,6 +76,14 @@ impl<'a, R: Read> Points<'a, R> {
         let mut notes: Vec<Note> = self.reader.dropped.notes().collect();
         if !unused.is_empty() {
             notes.push(Note::ColumnsUnused { columns: list(unused) });
+        }
+        let inputs = self.inputs.iter().zip(&self.columns);
+        let absent: Vec<_> = inputs
+            .filter(|(input, column)| column.is_none() && !input.is_fixed())
+            .map(|(input, _)| &input.name)
+            .collect();
+        if !absent.is_empty() {
+            notes.push(Note::InputsAbsent { inputs: list(absent) });
         }
         if !respelled.is_empty() {
             let (columns, inputs): (Vec<_>, Vec<_>) = respelled.into_iter().unzip();

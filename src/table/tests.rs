@@ -209,15 +209,20 @@ fn bounds_and_scales_come_from_the_user_or_else_the_data() {
 fn points_are_matched_by_name_and_keep_their_case_apart() {
     let input = |name: &str, high| Input { name: name.into(), low: 1.0, high, scale: Scale::Linear };
     let inputs = [input("t", 9.0), input("T", 9.0), input("wing_span", 9.0), input("fixed", 1.0)];
-    let mut points =
-        Points::open(&b"Wing Span;T;extra;t\n1,5;2;x;3\n1;;x;3\n"[..], &inputs, &Dialect::default()).unwrap();
+    let mut points = Points::open(
+        &b"Wing Span;T;extra;t\n1,5;2;x;3\n1;;x;3\n"[..],
+        &inputs,
+        |_| true,
+        &Dialect::default(),
+    )
+    .unwrap();
     assert_eq!(points.next_point().unwrap(), Some((2, vec![3.0, 2.0, 1.5, 1.0])));
     assert!(
         points.next_point().unwrap_err().to_string().starts_with("line 3, column `T` has no finite value")
     );
     assert!(super::note::paragraph(&points.notes()).contains("`extra`"));
 
-    let mut single = Points::open(&b"t\n7,5\n"[..], &inputs[..1], &Dialect::default()).unwrap();
+    let mut single = Points::open(&b"t\n7,5\n"[..], &inputs[..1], |_| true, &Dialect::default()).unwrap();
     assert_eq!(single.next_point().unwrap(), Some((2, vec![7.5])));
 }
 

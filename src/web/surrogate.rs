@@ -109,6 +109,7 @@ pub fn verdict(surrogate: &Surrogate, output: &Output) -> Markup {
                 @if made.calls > 0 { (fact("Calls spent", grouped(made.calls))) }
                 @if made.given > 0 { (fact("Runs given", grouped(made.given))) }
                 @if validation.failed > 0.0 { (fact("Scattered runs failed", percent(validation.failed))) }
+                @if let Some(support) = validation.support { (fact("Shown by the rows", percent(support))) }
                 (fact("Inputs varied", grouped(surrogate.space.dimension())))
             }
         }

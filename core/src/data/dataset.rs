@@ -3,11 +3,16 @@
 use std::borrow::Cow;
 
 use ndarray::{Array1, Array2, ArrayView1, Axis, concatenate};
+use rand::seq::SliceRandom;
 
 use super::copies::originals;
 use super::history::{History, Role, Sample};
+use crate::numerics::design::random;
 use crate::numerics::linalg::{extent, stack_rows, standard_deviation};
 use crate::problem::{Domain, Job};
+
+/// Responses that agree to this share differ in their last three digits of 16, as sums in another order do.
+const ROUND_OFF: f64 = 1e-13;
 
 #[derive(Clone, Debug)]
 pub struct Dataset {
@@ -56,8 +61,10 @@ impl Dataset {
             let is_local = matches!(sample.role, Role::Base | Role::Probe);
             sample.answer.get(output).is_some() && (!is_local || has_base && index >= first_use)
         };
-        let samples: Vec<&Sample> =
+        let mut samples: Vec<&Sample> =
             history.samples().enumerate().filter(is_usable).map(|(_, sample)| sample).collect();
+        let given = samples.partition_point(|sample| sample.role == Role::Given);
+        shuffle_table(&mut samples[..given], job, output);
         let data = Self::of_samples(job, samples.iter().copied(), output);
         Self { rows: label(&samples, &data.points), ..data }
     }
@@ -156,9 +163,10 @@ impl Dataset {
         extent(self.responses.view())
     }
 
+    /// Whether the responses differ by more than round-off.
     pub fn varies(&self) -> bool {
         let [least, greatest] = self.range();
-        least < greatest
+        greatest - least > ROUND_OFF * least.abs().max(greatest.abs())
     }
 
     /// The standard deviation of the response over the domain.
@@ -185,6 +193,16 @@ impl Dataset {
             Domain::Ball => (self.dimension() as f64 + 2.0).sqrt().recip(),
         }
     }
+}
+
+/// Into an order that does not depend on the table's, in which a sweep's inner loop may be in step with the folds.
+fn shuffle_table(rows: &mut [&Sample], job: &Job, output: usize) {
+    // Any fixed order will do, and bits have one.
+    rows.sort_by_cached_key(|row| {
+        let numbers = row.point.physical(&job.space).into_iter().chain(row.answer.get(output));
+        numbers.map(f64::to_bits).collect::<Vec<_>>()
+    });
+    rows.shuffle(&mut random(job.seed, 0));
 }
 
 fn label(samples: &[&Sample], points: &Array2<f64>) -> Vec<Row> {

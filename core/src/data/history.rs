@@ -117,3 +117,14 @@ impl History {
         self.samples().map(|sample| sample.answer.0.len()).max().unwrap_or(0)
     }
 }
+
+#[cfg(test)]
+impl History {
+    /// A table whose first output is 1 in every row, and whose second has these responses.
+    pub fn of_responses(responses: impl Iterator<Item = f64>) -> Self {
+        let sample = |y| Sample { role: Role::Given, point: Point::ORIGIN, answer: Answer(vec![1.0, y]) };
+        let round =
+            Round { phase: Phase::Loading, samples: responses.map(sample).collect(), memo: String::new() };
+        Self { rounds: vec![round], retried: 0 }
+    }
+}

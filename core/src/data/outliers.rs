@@ -1,8 +1,10 @@
-//! Sets aside the values with which solvers mark a run that diverged, such as 1e30 or the largest float.
+//! Sets aside the values with which solvers mark a run that failed, such as −999, 1e30 or the largest float.
 
 use std::borrow::Cow;
 
+use super::codes::{Code, codes};
 use super::history::History;
+use crate::notice::Warning;
 
 /// Sums and extrapolations of a larger response would overflow.
 const LARGEST_RESPONSE: f64 = 1e303;
@@ -11,31 +13,34 @@ const LEAST_MARK: f64 = 1e20;
 /// Beside a value this many times their size, the other responses would keep only three of their 16 digits.
 const GAP: f64 = 1e13;
 
-/// The values of one output that were set aside.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Outliers {
-    pub output: usize,
-    pub count: usize,
-    /// The least magnitude among them.
-    pub least: f64,
-}
-
-/// The history with those values counted as failures.
-pub fn without_outliers(history: &History) -> (Cow<'_, History>, Vec<Outliers>) {
-    let found: Vec<Outliers> =
-        (0..history.output_count()).filter_map(|output| of_output(history, output)).collect();
-    let mut history = Cow::Borrowed(history);
-    for outliers in &found {
-        let samples = history.to_mut().rounds.iter_mut().flat_map(|round| &mut round.samples);
-        let responses = samples.filter_map(|sample| sample.answer.0.get_mut(outliers.output));
-        responses
-            .filter(|response| response.abs() >= outliers.least)
-            .for_each(|response| *response = f64::NAN);
+/// The history with those values counted as failures, and a warning for each kind with its output.
+pub fn without_outliers(history: &History) -> (Cow<'_, History>, Vec<(usize, Warning)>) {
+    let (mut history, mut warnings) = (Cow::Borrowed(history), Vec::new());
+    for output in 0..history.output_count() {
+        if let Some((count, least)) = huge_values(&history, output) {
+            set_aside(history.to_mut(), output, |response| response.abs() >= least);
+            warnings.push((output, Warning::HugeValues { count, least }));
+        }
+        for Code { value, count, is_certain } in codes(&history, output) {
+            if is_certain {
+                set_aside(history.to_mut(), output, |response| response == value);
+                warnings.push((output, Warning::FailureCode { value, count }));
+            } else {
+                warnings.push((output, Warning::RepeatedExtreme { value, count }));
+            }
+        }
     }
-    (history, found)
+    (history, warnings)
 }
 
-fn of_output(history: &History, output: usize) -> Option<Outliers> {
+fn set_aside(history: &mut History, output: usize, is_mark: impl Fn(f64) -> bool) {
+    let samples = history.rounds.iter_mut().flat_map(|round| &mut round.samples);
+    let responses = samples.filter_map(|sample| sample.answer.0.get_mut(output));
+    responses.filter(|response| is_mark(**response)).for_each(|response| *response = f64::NAN);
+}
+
+/// How many there are, and the least magnitude among them.
+fn huge_values(history: &History, output: usize) -> Option<(usize, f64)> {
     let mut sizes: Vec<f64> = history.responses(output).map(f64::abs).filter(|&size| size > 0.0).collect();
     sizes.sort_by(f64::total_cmp);
     let is_beyond_gap = |index: usize| {
@@ -44,23 +49,15 @@ fn of_output(history: &History, output: usize) -> Option<Outliers> {
         index > 0 && are_marks && sizes[index] >= LEAST_MARK && sizes[index] / sizes[index - 1] > GAP
     };
     let first = (0..sizes.len()).find(|&index| sizes[index] > LARGEST_RESPONSE || is_beyond_gap(index))?;
-    Some(Outliers { output, count: sizes.len() - first, least: sizes[first] })
+    Some((sizes.len() - first, sizes[first]))
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::data::{Answer, Phase, Point, Role, Round, Sample};
 
     fn kept(responses: &[f64]) -> Vec<f64> {
-        let sample =
-            |&y: &f64| Sample { role: Role::Given, point: Point::ORIGIN, answer: Answer(vec![1.0, y]) };
-        let round = Round {
-            phase: Phase::Loading,
-            samples: responses.iter().map(sample).collect(),
-            memo: String::new(),
-        };
-        let history = History { rounds: vec![round], retried: 0 };
+        let history = History::of_responses(responses.iter().copied());
         let (history, _) = without_outliers(&history);
         assert!(history.samples().all(|sample| sample.answer.get(0) == Some(1.0)));
         history.samples().filter_map(|sample| sample.answer.get(1)).collect()

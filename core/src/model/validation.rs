@@ -70,6 +70,8 @@ pub fn validate(trials: &[Trial], noise: f64, most_spread: f64) -> Validation {
         ridge_margin: errors.margin(),
         held_out: kept.map(|trial| [trial.predicted, trial.actual]).collect(),
         progress: Vec::new(),
+        support: None,
+        suggested_runs: Vec::new(),
     };
     if trials.len() < FEWEST_POINTS {
         validation.advise(Advice::NotValidated);

@@ -38,6 +38,12 @@ pub enum Advice {
          a smoother output."
     )]
     NotImproving { runs: usize, with_half: f64 },
+    #[error(
+        "The rows leave much of the box unexplored. Among them the error is {among_rows:.1e}; the stated one allows \
+         for what a typical response does elsewhere. To find out, make the {runs} runs in \
+         `validation.suggested_runs` and add them to the table."
+    )]
+    RowsLeaveGaps { among_rows: f64, runs: usize },
 
     // Of the named methods.
     #[error(

@@ -2,7 +2,7 @@
 
 use strum::{AsRefStr, VariantNames};
 
-use crate::words::{counted, number, percent};
+use crate::words::{counted, number, percent, significant};
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error, AsRefStr, VariantNames)]
 #[strum(serialize_all = "snake_case")]
@@ -26,8 +26,8 @@ pub enum Warning {
 
     // Of any surrogate.
     #[error(
-        "The response was {value} at every point, so the surrogate is constant. If it should vary, check that \
-         the simulator reads its inputs."
+        "The response was {value} at every point, but for any round-off, so the surrogate is constant. If it should \
+         vary, check that the simulator reads its inputs."
     )]
     ConstantResponse { value: f64 },
     #[error(
@@ -42,6 +42,18 @@ pub enum Warning {
     )]
     HugeValues { count: usize, least: f64 },
     #[error(
+        "{} of exactly {}, outside the rest, counted as failed, since that is a usual code for a run that failed. \
+         Give `null`, or leave the cell empty, instead.",
+        counted(*.count, "value"), significant(*.value, 12)
+    )]
+    FailureCode { value: f64, count: usize },
+    #[error(
+        "{count} runs gave exactly {}, far from all the others, and were fitted as true responses. If that is a \
+         code for a run that failed, give `null`, or leave the cell empty, instead.",
+        significant(*.value, 12)
+    )]
+    RepeatedExtreme { value: f64, count: usize },
+    #[error(
         "It has a value at only {answered} of {asked} points, too few to fit, so its predictions are `null`. Mend \
          the simulator or narrow the bounds, then resume with `retry_failed` or a larger `budget`."
     )]
@@ -51,6 +63,24 @@ pub enum Warning {
          larger `budget`."
     )]
     TargetMissed { nrmse: f64, target: f64 },
+
+    // Of a table that leaves much of its box unseen.
+    #[error(
+        "The table has four values or fewer of {inputs}, so no row shows what happens between those levels."
+    )]
+    FewLevels { inputs: String },
+    #[error("The table moves one input at a time, so no row shows how the inputs interact.")]
+    OneAtATime,
+    #[error(
+        "In the table, {inputs} vary together, so their effects and sensitivities cannot be told apart. If one \
+         follows from the others, or is a result of the runs, `ignore` it."
+    )]
+    InputsTied { inputs: String },
+    #[error(
+        "The rows crowd into a part of the range of {inputs}, as an optimiser's do, so the surrogate extrapolates \
+         in the rest. Narrow the `bounds` to the part that you need."
+    )]
+    RowsCrowded { inputs: String },
 
     // Of a named method's surrogate.
     #[error(

@@ -7,8 +7,8 @@ use super::error::StrategyError;
 use super::step::{Plan, Step};
 use super::{auto, paper};
 use crate::cancel::Cancel;
-use crate::data::{Answer, History, Outliers, PlannedRound, Round, Sample, without_outliers};
-use crate::notice::{Notice, Warning};
+use crate::data::{Answer, History, PlannedRound, Round, Sample, without_outliers};
+use crate::notice::Notice;
 use crate::problem::{Domain, Job, Method, Shape};
 use crate::surrogate::Surrogate;
 
@@ -32,9 +32,7 @@ pub fn next(job: &Job, history: &History, cancel: &Cancel) -> Result<Step, Strat
         _ => paper::next(job, &history, cancel)?,
     };
     if let Step::Finish(surrogate) = &mut step {
-        for Outliers { output, count, least } in outliers {
-            surrogate.warn(output, Notice::of(Warning::HugeValues { count, least }));
-        }
+        outliers.into_iter().for_each(|(output, warning)| surrogate.warn(output, Notice::of(warning)));
     }
     Ok(step)
 }

@@ -59,6 +59,12 @@ pub struct Validation {
     pub held_out: Vec<[f64; 2]>,
     /// The error as calls were spent. It ends with this surrogate's.
     pub progress: Vec<Checkpoint>,
+    /// For a table, the share of a typical response's variance over the box that its rows can show.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub support: Option<f64>,
+    /// Points in physical units at which runs would show the most of the rest, the best first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub suggested_runs: Vec<Vec<f64>>,
 }
 
 impl Validation {

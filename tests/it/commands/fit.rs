@@ -181,3 +181,59 @@ async fn a_jobs_exported_samples_can_be_fitted_with_their_names_intact() {
     assert_eq!(names, inputs.map(|input| input["name"].clone()));
     assert!(folder.run("predict s.json samples.csv").ok().out.starts_with("'-y\n"));
 }
+
+/// The validation of a fit to these rows, and what the command said.
+fn validation_of(rows: &[[f64; 3]]) -> (serde_json::Value, String) {
+    let folder = Folder::new();
+    folder.write("runs.csv", table(rows));
+    let fit = folder.run("fit runs.csv --response y --output -").ok();
+    let surrogate: serde_json::Value = serde_json::from_str(&fit.out).unwrap();
+    (surrogate["outputs"][0]["validation"].clone(), fit.err)
+}
+
+#[test]
+fn a_factorial_is_not_trusted_until_its_suggested_runs_are_made() {
+    let row = |span: f64, load: f64| [span, load, truth(span, load)];
+    let mut rows: Vec<_> = [6.0, 8.0, 10.0]
+        .into_iter()
+        .flat_map(|span| [100.0, 150.0, 200.0].map(|load| row(span, load)))
+        .collect();
+    let (validation, said) = validation_of(&rows);
+    assert_eq!(validation["verdict"], "fair");
+    assert_has(&said, &["four values or fewer", "`span`", "suggested runs   span, load"]);
+
+    let suggested: Vec<[f64; 2]> = serde_json::from_value(validation["suggested_runs"].clone()).unwrap();
+    rows.extend(suggested.into_iter().map(|[span, load]| row(span, load)));
+    assert_eq!(validation_of(&rows).0["verdict"], "good");
+}
+
+#[test]
+fn failure_codes_and_the_order_of_the_rows_change_nothing() {
+    let mut rows = rows(20, |span, load, _| (span * load / 500.0).sin());
+    let (plain, _) = validation_of(&rows);
+    rows.reverse();
+    rows.extend([[7.0, 150.0, -999.0], [8.0, 120.0, 1e10]]);
+    let (with_codes, said) = validation_of(&rows);
+    assert_eq!(with_codes["held_out"], plain["held_out"]);
+    assert_has(&said, &["exactly -999,", "2 of 22 points failed"]);
+}
+
+#[test]
+fn round_off_is_a_constant() {
+    let (validation, said) = validation_of(&rows(20, |span, load, _| 101.3 + span * load - span * load));
+    assert_eq!(validation["nrmse"], 0.0);
+    assert_has(&said, &["round-off"]);
+}
+
+#[test]
+fn only_an_input_that_has_an_effect_needs_a_column() {
+    let folder = Folder::new();
+    folder.write("runs.csv", table(&rows(20, |span, _, _| 2.0 * span)));
+    folder.run("fit runs.csv --response y --output s.json").ok();
+    folder.write("spans.csv", "span\n7\n");
+    let predicted = folder.run("predict s.json spans.csv").ok();
+    assert!((predicted.out.lines().nth(1).unwrap().parse::<f64>().unwrap() - 14.0).abs() < 1e-6);
+    assert_has(&predicted.err, &["no effect", "load"]);
+    folder.write("loads.csv", "load\n150\n");
+    folder.run("predict s.json loads.csv").refused(1, &["span"]);
+}

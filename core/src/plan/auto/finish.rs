@@ -9,6 +9,7 @@ use crate::data::Role;
 use crate::model::assemble::{Fitted, assemble};
 use crate::model::best::best_model;
 use crate::model::learner::{Context, Purpose};
+use crate::model::support::allow_for_gaps;
 use crate::model::validation::FEWEST_POINTS;
 use crate::plan::error::{AutoError, StrategyError};
 use crate::plan::goal;
@@ -53,6 +54,9 @@ fn fit(state: &JobState, output: usize) -> Result<Option<Fitted>, Cancelled> {
     }
     let gradient = &output.gradient_source(state, Purpose::Final)?;
     let mut fitted = best_model(data, &Context { gradient, ..Context::new(job, state.cancel) })?;
+    if state.count(Role::Given) > 0 {
+        allow_for_gaps(&mut fitted, data, &job.space);
+    }
     fitted.validation.progress = output.progress(state);
     fitted.warnings.extend(goal::of(job).shortfall(fitted.validation.nrmse));
     Ok(Some(fitted))

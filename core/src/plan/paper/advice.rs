@@ -11,6 +11,7 @@ use crate::model::ridge::Ridge;
 use crate::notice::{Advice, Warning};
 use crate::problem::{Job, Method, Shape};
 use crate::surrogate::{Axis, Validation, Verdict};
+use crate::words::input_names;
 
 /// Along the line, a slope at the centre below this share of the probes' and of the line's rise is none.
 const FLAT_SHARE: f64 = 0.2;
@@ -18,7 +19,6 @@ const FLAT_SHARE: f64 = 0.2;
 const NOISY_SHARE: f64 = 0.1;
 /// A validation on fewer points is mostly caution.
 const FEW_POINTS: usize = 12;
-const NAMED_INPUTS: usize = 5;
 
 /// Why the verdict is not `good`, and what would help.
 pub fn advice(job: &Job, estimate: &Estimate, line: &Line, validation: &Validation) -> Advice {
@@ -117,12 +117,5 @@ fn lacks_measurements(job: &Job, estimate: &Estimate) -> bool {
 
 fn unmeasured_inputs(job: &Job, estimate: &Estimate) -> Option<Warning> {
     let inputs = estimate.slopes.unmeasured();
-    let name = |&input: &usize| format!("`{}`", job.space.inputs()[job.space.free()[input]].name);
-    let names: Vec<String> = inputs.iter().take(NAMED_INPUTS).map(name).collect();
-    let more = if inputs.len() > names.len() {
-        format!(" and {} more", inputs.len() - names.len())
-    } else {
-        String::new()
-    };
-    (!inputs.is_empty()).then(|| Warning::ProbesFailed { inputs: names.join(", ") + &more })
+    (!inputs.is_empty()).then(|| Warning::ProbesFailed { inputs: input_names(&job.space, &inputs) })
 }
