@@ -25,8 +25,6 @@ use crate::surrogate::{Profile, Verdict};
 
 /// So many rows show a table's layout, and cost little.
 const MOST_ROWS: usize = 400;
-/// By chance, a few random rows understate a term's squared error by up to this factor. `tests` has the trials.
-const CHANCE: f64 = 5.0;
 /// The variances of the fit's constant and of its error, where the terms together have 1.
 const CONSTANT: f64 = 10.0;
 const NUGGET: f64 = 1e-3;
@@ -70,6 +68,11 @@ pub fn allow_for_gaps(fitted: &mut Fitted, data: &Dataset, space: &Space) {
     fitted.validation.suggested_runs = runs.iter().map(|unit| space.to_physical(unit.view())).collect();
 }
 
+/// So many random rows may understate a term's squared error by this factor. `tests` has the trials.
+fn chance(rows: f64) -> f64 {
+    5.0 + 100.0 / rows
+}
+
 /// Adds an independent error, which is this `share` of the response's standard deviation `spread`.
 fn widen(fitted: &mut Fitted, share: f64, spread: f64) {
     // 90% of normal errors lie within this many standard deviations.
@@ -103,7 +106,8 @@ impl Regression {
         let coefficients = product((&self.terms * &self.chaos.even_variances).t(), weights.view());
         let over_box = (&coefficients - &Array2::<f64>::eye(coefficients.nrows())).pow2().sum_axis(Axis(0))
             + (CONSTANT * weights.sum_axis(Axis(0))).pow2();
-        (over_box - left_out * (CHANCE / weights.nrows() as f64)).mapv(|error| error.max(0.0))
+        let rows = weights.nrows() as f64;
+        (over_box - left_out * (chance(rows) / rows)).mapv(|error| error.max(0.0))
     }
 
     /// The points at which the regression is least sure, each given the ones before it.

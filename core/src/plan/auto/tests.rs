@@ -1,3 +1,5 @@
+use std::f64::consts::PI;
+
 use ndarray::{Array1, aview1};
 
 use crate::data::{Answer, History, Phase, Point, Role, Round, Sample};
@@ -318,4 +320,28 @@ fn noise_about_the_base_does_not_hide_error_elsewhere() {
     let surrogate = run(Job { parallel_points: 32, ..job(3, 260) }, noisy);
     let (claimed, error) = (surrogate.outputs[0].validation.nrmse, truth(&surrogate, rippled).0);
     assert!(claimed > 0.7 * error, "{claimed} for {error}");
+}
+
+#[test]
+fn sobol_indices_are_right_for_a_sharp_peak_and_for_ishigamis_function() {
+    let indices = |inputs, simulator: fn(&[f64]) -> f64| {
+        table(job(inputs, 0), 150, simulator)
+            .finish(|_| unreachable!())
+            .unwrap()
+            .outputs
+            .remove(0)
+            .sensitivity
+    };
+    // Over [-1, 1], exp(−(x/w)²) has the variance w·√(π/8) − w²·π/4.
+    let of_peak = 0.2 * (PI / 8.0).sqrt() - 0.04 * PI / 4.0;
+    let peak = indices(2, |x| (-(x[0] / 0.2).powi(2)).exp() + 0.1 * x[1]);
+    assert!((peak[0] - of_peak / (of_peak + 0.01 / 3.0)).abs() < 0.02, "{peak:?}");
+
+    let ishigami = indices(3, |x| {
+        (PI * x[0]).sin() * (1.0 + 0.1 * (PI * x[2]).powi(4)) + 7.0 * (PI * x[1]).sin().powi(2)
+    });
+    assert!(
+        (aview1(&ishigami).to_owned() - aview1(&[0.5576, 0.4424, 0.2437])).abs().sum() < 0.05,
+        "{ishigami:?}"
+    );
 }

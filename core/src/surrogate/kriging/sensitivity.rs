@@ -10,14 +10,8 @@ use crate::numerics::polynomial;
 use crate::numerics::warp::warp;
 use crate::problem::Domain;
 
-/// The 8-point Gauss-Legendre rule for a uniform x: its positive nodes, each with the weight of ±node.
-const GAUSS: [(f64, f64); 4] = [
-    (0.183_434_642_495_649_8, 0.181_341_891_689_181),
-    (0.525_532_409_916_329, 0.156_853_322_938_943_6),
-    (0.796_666_477_413_626_7, 0.111_190_517_226_687_2),
-    (0.960_289_856_497_536_3, 0.050_614_268_145_188_1),
-];
-const NODES: usize = 2 * GAUSS.len();
+/// Each point is compared with so many others along an input, evenly spaced.
+const NODES: usize = 12;
 const POINTS_IN_A_TASK: usize = 128;
 
 impl KrigingMean {
@@ -26,14 +20,17 @@ impl KrigingMean {
         let work = self.cost() + 10 * self.leading.len() * self.weights.len();
         let count = (10_000_000 / work).clamp(512, 1024).next_power_of_two();
         let points = EvenPoints::new(self.bends.len(), &self.leading, domain == Domain::Ball);
+        let task_count = count / POINTS_IN_A_TASK;
         let task = |task: usize| {
             let units = (0..POINTS_IN_A_TASK).map(|index| points.get(task * POINTS_IN_A_TASK + index));
             match domain {
-                Domain::Cube => self.conditional_variances(units.collect()),
+                Domain::Cube => {
+                    self.conditional_variances(units.collect(), (task as f64 + 0.5) / task_count as f64)
+                }
                 Domain::Ball => self.squared_gradients(units),
             }
         };
-        let tasks: Vec<_> = (0..count / POINTS_IN_A_TASK).into_par_iter().map(task).collect();
+        let tasks: Vec<_> = (0..task_count).into_par_iter().map(task).collect();
         let sums = tasks.iter().fold(Array1::zeros(self.bends.len()), |sums, (part, _)| sums + part);
         let responses: Array1<f64> = tasks.into_iter().flat_map(|(_, responses)| responses).collect();
         let whole = match domain {
@@ -51,7 +48,9 @@ impl KrigingMean {
 
     /// For each input, the sum over the points of the response's variance as that input alone moves;
     /// and the responses. An input that is not leading moves z so little that its slope and square will do.
-    fn conditional_variances(&self, units: Vec<Array1<f64>>) -> (Array1<f64>, Vec<f64>) {
+    ///
+    /// Each task has its own `shift` of the nodes, so that a sharp peak cannot slip between them.
+    fn conditional_variances(&self, units: Vec<Array1<f64>>, shift: f64) -> (Array1<f64>, Vec<f64>) {
         let warped: Vec<Array1<f64>> = units.iter().map(|unit| self.warped(unit.view())).collect();
         let (mut latents, mut responses, mut squared_link_slopes) = (Vec::new(), Vec::new(), 0.0);
         let mut exponents = Array2::zeros((warped.len(), self.weights.len()));
@@ -67,27 +66,28 @@ impl KrigingMean {
             latents.push(latent);
             responses.push(response / self.response_scale());
         }
-        sums.zip_mut_with(&aview1(&self.bends), |sum, &bend| *sum *= variance(nodes(bend)));
+        sums.zip_mut_with(&aview1(&self.bends), |sum, &bend| *sum *= nodes(bend, 0.5).var(0.0));
         for ((sum, square), &bend) in sums.iter_mut().zip(&self.squares).zip(&self.bends) {
-            *sum += squared_link_slopes * variance(nodes(bend).map(|u| square * u * u));
+            *sum += squared_link_slopes * (nodes(bend, 0.5).pow2() * *square).var(0.0);
         }
         for (position, &input) in self.leading.iter().enumerate() {
-            sums[input] = self.sweep(position, &warped, &latents, &exponents);
+            sums[input] = self.sweep(position, shift, &warped, &latents, &exponents);
         }
         (sums, responses)
     }
 
-    /// The same sum for a leading input, by quadrature along it. Each bump is a product over the inputs,
-    /// so only this input's factor changes.
+    /// The same sum for a leading input, as half the mean squared change along it (Jansen, 1999). Each bump is a
+    /// product over the inputs, so only this input's factor changes.
     fn sweep(
         &self,
         position: usize,
+        shift: f64,
         warped: &[Array1<f64>],
         latents: &[f64],
         exponents: &Array2<f64>,
     ) -> f64 {
         let (input, rate) = (self.leading[position], self.rates[position]);
-        let nodes = nodes(self.bends[input]);
+        let nodes = nodes(self.bends[input], shift);
         let own_exponent = |u: f64, bump: usize| -0.5 * rate * (u - self.centers[bump][position]).powi(2);
         let mut before = Array1::<f64>::zeros(warped.len());
         let others = Array2::from_shape_fn(exponents.dim(), |(point, bump)| {
@@ -108,7 +108,9 @@ impl KrigingMean {
             };
             let rest = latents[point] - trend(warped[input]) - before[point];
             let response = |node: usize| self.response(rest + trend(nodes[node]) + after[[point, node]]).0;
-            variance(std::array::from_fn(|node| response(node) / self.response_scale()))
+            let own = self.response(latents[point]).0;
+            (0..NODES).map(|node| ((response(node) - own) / self.response_scale()).powi(2)).sum::<f64>()
+                / (2 * NODES) as f64
         };
         warped.iter().enumerate().map(at_point).sum()
     }
@@ -120,13 +122,7 @@ impl KrigingMean {
     }
 }
 
-/// u at the nodes of the quadrature rule.
-fn nodes(bend: f64) -> [f64; NODES] {
-    std::array::from_fn(|node| warp(bend, GAUSS[node / 2].0 * if node % 2 == 0 { 1.0 } else { -1.0 }).0)
-}
-
-fn variance(at_nodes: [f64; NODES]) -> f64 {
-    let weighted = || at_nodes.iter().enumerate().map(|(node, value)| (GAUSS[node / 2].1, value));
-    let mean: f64 = weighted().map(|(weight, value)| weight * value).sum();
-    weighted().map(|(weight, value)| weight * (value - mean).powi(2)).sum()
+/// u at one x in each of the equal slices of an input, this `share` of the way through it.
+fn nodes(bend: f64, share: f64) -> Array1<f64> {
+    Array1::from_shape_fn(NODES, |node| warp(bend, 2.0 * (node as f64 + share) / NODES as f64 - 1.0).0)
 }
