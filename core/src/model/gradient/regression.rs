@@ -146,7 +146,7 @@ impl<'a> GradientRegression<'a> {
         // Steps share the noise of the base. With no probes they share an unknown constant, far above 1.
         let shift = if data.probes().is_empty() || self.sees_curves() { 10.0 } else { noise };
         let (observed, noise) = (self.values.select(Axis(0), &rows), Array1::from_elem(rows.len(), noise));
-        Regression { columns, observed, noise, misfit, shift }
+        Regression { columns, observed, noise, misfit, shift, ordered: dimension }
     }
 
     fn least_squares(&self, rows: &[usize]) -> Gradient {

@@ -5,15 +5,16 @@
 //! stand on each level is learned, so one prior serves sparse, decaying and dense w. The levels are drawn
 //! by Gibbs sampling with w integrated out.
 
+mod prior;
 mod sweep;
 #[cfg(test)]
 mod tests;
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, s};
 use rand::RngExt;
-use rand_distr::Gamma;
 use serde::{Deserialize, Serialize};
 
+use self::prior::{LevelPrior, count_levels};
 use self::sweep::Sweep;
 use super::design::{Random, normal, normals};
 use super::linalg::{Cholesky, add_product, product, stack_rows};
@@ -38,6 +39,8 @@ pub struct Regression {
     pub misfit: Array1<f64>,
     /// The variance of an error that all measurements share.
     pub shift: f64,
+    /// How many of the first unknowns have an order in which neighbours may be alike.
+    pub ordered: usize,
 }
 
 /// The sampler's state. A later run with more measurements goes on from it.
@@ -119,15 +122,10 @@ impl Chain {
                 mean.scaled_add(1.0 / (sweeps - warm_up) as f64, &estimate);
                 drawn.append(Axis(0), new.view()).expect("the widths agree");
             }
-            let (shares, ladder) = (self.draw_shares(random), self.ladder());
-            Sweep {
-                ladder: &ladder,
-                shares: &shares,
-                levels: &mut self.levels,
-                moments: &mut moments,
-                random,
-            }
-            .run(regression, factor.inverse());
+            let (prior, ladder) =
+                (LevelPrior::learn(&self.levels, self.depth, regression.ordered, random), self.ladder());
+            Sweep { ladder: &ladder, prior: &prior, levels: &mut self.levels, moments: &mut moments, random }
+                .run(regression, factor.inverse());
         }
         let kept = (sweeps - warm_up) as f64;
         let variances =
@@ -137,23 +135,6 @@ impl Chain {
 
     fn ladder(&self) -> Vec<f64> {
         (0..self.depth).map(|level| self.top * LEVEL_RATIO.powi(-(level as i32))).collect()
-    }
-
-    /// How many unknowns stand on each level.
-    fn counts(&self) -> Vec<usize> {
-        let mut counts = vec![0; self.depth];
-        self.levels.iter().for_each(|&level| counts[usize::from(level)] += 1);
-        counts
-    }
-
-    /// How likely each level is, up to a factor: a draw from the Dirichlet posterior, under Jeffreys' prior.
-    fn draw_shares(&self, random: &mut Random) -> [f64; MOST_LEVELS] {
-        let mut shares = [0.0; MOST_LEVELS];
-        for (share, count) in shares.iter_mut().zip(self.counts()) {
-            let gamma = Gamma::new(count as f64 + 0.5, 1.0).expect("the shape is positive");
-            *share = random.sample(gamma) / self.levels.len() as f64;
-        }
-        shares
     }
 
     /// The factor of K = A·V·Aᵀ + noise, and the log evidence.
@@ -172,7 +153,7 @@ impl Chain {
 
     /// Metropolis steps for what one unknown at a time cannot move: the noise, and the crowd on the commonest level.
     fn move_together(&mut self, regression: &Regression, random: &mut Random) -> Cholesky {
-        let counts = self.counts();
+        let counts = count_levels(&self.levels, self.depth);
         let crowd = (0..self.depth).max_by_key(|&level| counts[level]).unwrap_or(0) as u8;
         let beside = if crowd == 0 || usize::from(crowd) + 1 < self.depth && random.random() {
             crowd + 1

@@ -6,6 +6,7 @@
 use ndarray::{Array2, Axis};
 use rand::RngExt;
 
+use super::prior::LevelPrior;
 use super::{MOST_LEVELS, Regression};
 use crate::numerics::design::Random;
 use crate::numerics::linalg::{add_product, product};
@@ -18,8 +19,7 @@ const NEGLIGIBLE: f64 = 1e-3;
 
 pub struct Sweep<'a> {
     pub ladder: &'a [f64],
-    /// The prior of each level.
-    pub shares: &'a [f64; MOST_LEVELS],
+    pub prior: &'a LevelPrior,
     pub levels: &'a mut [u8],
     /// For each unknown, E[w] and E[w²] given all the other levels are added to these.
     pub moments: &'a mut [[f64; 2]],
@@ -95,7 +95,8 @@ impl Sweep<'_> {
     #[inline(always)]
     fn draw_level(&mut self, unknown: usize, leverage: f64, fit: f64) -> usize {
         let gain = |variance: f64| 0.5 * fit * fit * variance / (1.0 + variance * leverage);
-        let (greatest, mut weights): (f64, [f64; MOST_LEVELS]) = (gain(self.ladder[0]), *self.shares);
+        let (greatest, mut weights): (f64, [f64; MOST_LEVELS]) =
+            (gain(self.ladder[0]), self.prior.weights(self.levels, unknown));
         for (weight, &variance) in weights.iter_mut().zip(self.ladder) {
             *weight *= exp(gain(variance) - greatest) / (1.0 + variance * leverage).sqrt();
         }

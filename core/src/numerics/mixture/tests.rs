@@ -7,7 +7,7 @@ fn measured(truth: &Array1<f64>, count: usize, noise: f64) -> Regression {
     let columns = stack_rows(count, (0..truth.len()).map(|_| normals(count, random)));
     let observed = truth.dot(&columns) + noise * normals(count, random);
     let noise = Array1::from_elem(count, noise * noise);
-    Regression { columns, observed, noise, misfit: Array1::zeros(count), shift: 0.0 }
+    Regression { columns, observed, noise, misfit: Array1::zeros(count), shift: 0.0, ordered: truth.len() }
 }
 
 fn sampled(regression: &Regression, negligible: f64, sweeps: usize) -> (Chain, Estimate) {
@@ -19,7 +19,7 @@ fn sampled(regression: &Regression, negligible: f64, sweeps: usize) -> (Chain, E
 /// Three unknowns on four levels have 64 states, so their posterior can be summed.
 #[test]
 fn the_chain_has_the_exact_posterior() {
-    let regression = measured(&ndarray::array![1.0, 0.05, -0.3], 2, 1e-4);
+    let regression = Regression { ordered: 0, ..measured(&ndarray::array![1.0, 0.05, -0.3], 2, 1e-4) };
     let (chain, estimate) = sampled(&regression, 1.0, 6000);
     let (mut total, mut mean) = (0.0, Array1::<f64>::zeros(3));
     for state in 0..64u8 {
@@ -28,8 +28,11 @@ fn the_chain_has_the_exact_posterior() {
         let (factor, evidence) =
             chain.evidence(&regression, &regression.signal(&chain.variances(), |_| true));
         // Shares that are Dirichlet(½) give each level's count c the weight Γ(c + ½)/Γ(½).
-        let prior: f64 =
-            chain.counts().into_iter().flat_map(|count| 0..count).map(|seen| seen as f64 + 0.5).product();
+        let prior: f64 = count_levels(&chain.levels, 4)
+            .into_iter()
+            .flat_map(|count| 0..count)
+            .map(|seen| seen as f64 + 0.5)
+            .product();
         total += prior * evidence.exp();
         mean += &(prior
             * evidence.exp()
@@ -60,6 +63,17 @@ fn the_doubt_about_a_dense_vector_is_the_size_of_its_error() {
     {
         assert!((0.6..1.6).contains(&(claimed / error)), "{claimed} for {error}");
     }
+}
+
+#[test]
+fn only_unknowns_that_are_large_side_by_side_pull_on_their_neighbours() {
+    let pull_on = |large: fn(usize) -> bool, index: usize| {
+        let levels: Vec<u8> = (0..400).map(|cell| if large(cell) { 0 } else { 5 }).collect();
+        let weights = LevelPrior::learn(&levels, 6, 400, &mut random(1, 0)).weights(&levels, index);
+        weights[0] / weights.iter().sum::<f64>()
+    };
+    assert!(pull_on(|cell| cell / 20 < 6 && cell % 20 < 6, 42) > 0.5);
+    assert!(pull_on(|cell| cell % 11 == 0, 42) < 0.15);
 }
 
 #[test]

@@ -23,6 +23,9 @@ const NEARLY_SETTLED: (f64, f64) = (0.01, 0.03);
 const USUAL_ERROR: f64 = 0.1;
 /// A gradient whose relative error is below this has its large entries in the right places.
 const ROUGHLY_FOUND: f64 = 0.3;
+/// A shared probe moves each input by this power of its variance; ½ would be a draw from the posterior, and a
+/// little more spends each probe on fewer inputs, as in bisection.
+const FOCUS: f64 = 0.65;
 /// No input moves by more than this many steps, since one with little slope may still be curved.
 const FURTHEST: f64 = 6.0;
 
@@ -128,7 +131,7 @@ fn wanted_by(
     let is_refining =
         output.data.noise.is_slight && output.note.gradient_error.is_some_and(|error| error < ROUGHLY_FOUND);
     let mut axes = if is_refining { principal_axes(sampled.deviations.view(), count) } else { Vec::new() };
-    let amplitudes = sampled.marginal_variances.sqrt();
+    let amplitudes = sampled.marginal_variances.powf(FOCUS);
     axes.resize_with(count, || signs(base.len(), random) * &amplitudes);
     let steps = axes.iter().map(|axis| stretch(job.domain, base, axis, &sampled, step)).collect();
     let earlier_errors =
