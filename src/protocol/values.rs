@@ -32,6 +32,13 @@ pub struct Values {
     /// What the evaluator wants the job's owner to know, such as why a point failed.
     #[serde(default, skip_serializing_if = "Vec::is_empty", deserialize_with = "texts")]
     pub warnings: Vec<String>,
+    /// How many of the nulls stand for a run with the wrong number of outputs, which is no fault of its point.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub miscounted: usize,
+}
+
+fn is_zero(count: &usize) -> bool {
+    *count == 0
 }
 
 /// What can be made of an evaluator's reply, in which a bad entry spoils only itself.
@@ -50,19 +57,23 @@ struct Entries {
     values: Bounded<Box<RawValue>, { limits::BATCH_SIZE }>,
     #[serde(default, deserialize_with = "texts")]
     warnings: Vec<String>,
+    miscounted: Option<Box<RawValue>>,
 }
 
 impl Reading {
     /// Bare `NaN` and `Infinity` count as `null`.
     pub fn parse(reply: &[u8]) -> Result<Self, FieldError> {
         // A warning in another encoding must not cost the answers beside it.
-        let Entries { values, warnings } =
+        let Entries { values, warnings, miscounted } =
             field::from_slice(&non_finite_as_null(String::from_utf8_lossy(reply).as_bytes()))?;
         let mut reading = Self { warnings, ..Self::default() };
         for entry in values.0 {
             let value = serde_json::from_str(entry.get()).unwrap_or_else(|_| reading.salvage(&entry));
             reading.values.push(value);
         }
+        let nulls = reading.values.iter().filter(|value| value.0.is_empty()).count();
+        let miscounted = miscounted.and_then(|count| count.get().parse().ok()).unwrap_or(0);
+        reading.misshapen = reading.misshapen.max(nulls.min(miscounted));
         Ok(reading)
     }
 
@@ -211,7 +222,7 @@ mod tests {
 
     fn rewritten(reply: &str) -> String {
         let Reading { values, warnings, .. } = Reading::parse(reply.as_bytes()).unwrap();
-        serde_json::to_string(&Values { values, warnings }).unwrap()
+        serde_json::to_string(&Values { values, warnings, miscounted: 0 }).unwrap()
     }
 
     #[test]
@@ -240,7 +251,7 @@ mod tests {
 
         #[test]
         fn a_sound_reply_comes_back_whole(response in prop::num::f64::NORMAL, warning in r#"(NaN|inf|None|["\\ é])*"#) {
-            let reply = Values { values: vec![Value(vec![response])], warnings: vec![warning] };
+            let reply = Values { values: vec![Value(vec![response])], warnings: vec![warning], miscounted: 0 };
             let parsed = Reading::parse(&serde_json::to_vec(&reply).unwrap()).unwrap();
             prop_assert_eq!((parsed.values, parsed.warnings), (reply.values, reply.warnings));
         }

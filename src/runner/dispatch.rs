@@ -208,7 +208,9 @@ impl<'a> Dispatcher<'a> {
     }
 
     fn last_reason(&self) -> String {
-        self.sender.tally().last_reason.clone().unwrap_or_else(|| "The evaluator gave null.".into())
+        let reason =
+            self.sender.tally().last_reason.clone().unwrap_or_else(|| "The evaluator gave null".into());
+        format!("{}.", reason.trim_end_matches('.'))
     }
 
     fn url(&self) -> String {

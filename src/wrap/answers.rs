@@ -136,7 +136,8 @@ impl Answers {
             }
         }
         let may_go = outcome.is_ok() && !self.setup.keep;
-        let values = Values { values: vec![Value(outcome.unwrap_or_default())], warnings };
+        let miscounted = matches!(outcome, Err(Failure::Results(_, ResultsError::Count { .. }))).into();
+        let values = Values { values: vec![Value(outcome.unwrap_or_default())], warnings, miscounted };
         match record.append(Entry::Answered(values.clone())).and_then(|()| record.file.sync_data()) {
             Ok(()) if may_go => drop(fs::remove_dir_all(&directory)),
             Ok(()) => {}

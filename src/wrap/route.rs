@@ -67,9 +67,10 @@ async fn answer_all(
     let mut answers: Vec<_> = stream::iter(runs).buffer_unordered(wrap.parallel).try_collect().await?;
     answers.sort_by_key(|(place, _)| *place);
 
-    let mut reply = Values { values: Vec::new(), warnings: wrap.warnings().to_vec() };
+    let mut reply = Values { warnings: wrap.warnings().to_vec(), ..Values::default() };
     for (_, answer) in answers {
         reply.values.extend(answer.values);
+        reply.miscounted += answer.miscounted;
         for warning in answer.warnings {
             if reply.warnings.len() < MOST_WARNINGS && !reply.warnings.contains(&warning) {
                 reply.warnings.push(warning);

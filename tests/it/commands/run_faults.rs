@@ -82,3 +82,15 @@ async fn damage_during_the_job_ends_it() {
         assert_has(&run.log(), &["damaged", "backup"]);
     }
 }
+
+#[test]
+fn a_program_with_the_wrong_number_of_outputs_is_told_within_two_runs() {
+    for (outputs, printed) in [(json!(["a", "b"]), "1.5 2.5 3.5"), (json!(["a", "b", "c"]), "1.5")] {
+        let folder = Folder::new();
+        let job = json!({"dimension": 3, "budget": 30, "outputs": outputs, "evaluator": {"concurrency": 1}});
+        folder.write("job.json", job.to_string());
+        folder.script("sim", &format!("echo run >> \"$home/runs\"; echo {printed}"));
+        folder.run("run job.json -- ./sim").refused(1, &["values for", "`outputs`"]);
+        assert_eq!(folder.read("runs").lines().count(), 2);
+    }
+}
