@@ -111,7 +111,9 @@ fn the_reported_step_is_the_one_that_the_probes_took() {
 
 #[test]
 fn a_solver_that_diverges_in_a_corner_does_not_spoil_the_profile() {
-    for (diverged, warning) in [(1e12, "holds only for"), (1e30, "counted as failed")] {
+    for (diverged, warning) in
+        [(1.23e12, "holds only for"), (1e12, "counted as failed"), (1e30, "counted as failed")]
+    {
         let job = cube(Method::Coordinate, 8);
         let truth = axis(&job, 8, 5);
         let surrogate = run(job, |x| if truth.dot(&aview1(x)) > 0.9 { diverged } else { bent(&truth, x) });
