@@ -72,6 +72,19 @@ impl Joint {
         self.answered.push_row(explained.row(0)).expect("an entry for each point");
     }
 
+    /// At the first `count` points alone. What was counted as answered at the others still narrows it.
+    pub fn truncated(self, count: usize) -> Self {
+        let covariance_rows = self.covariance_rows;
+        Self {
+            means: self.means.slice_move(s![..count]),
+            variances: self.variances.slice_move(s![..count]),
+            covariance_rows: Box::new(move |rows| covariance_rows(rows).slice(s![.., ..count]).to_owned()),
+            answered: self.answered.slice(s![.., ..count]).to_owned(),
+            first_rows: Array2::zeros((0, count)),
+            ..self
+        }
+    }
+
     /// Rows of noise-free responses, each a draw at all the points together.
     pub fn draws(&self, count: usize, random: &mut Random) -> Array2<f64> {
         let size = self.means.len();
@@ -109,6 +122,17 @@ mod tests {
             assert!((&joint.variances - &expected.diag()).abs().sum() < 1e-12);
             assert!((&joint.covariances(2) - &expected).abs().sum() < 1e-12);
         }
+    }
+
+    #[test]
+    fn an_answer_at_a_point_that_is_cut_off_still_counts() {
+        let mut joint = pair();
+        joint.count_as_answered(1);
+        let mut first = joint.truncated(1);
+        assert_eq!(first.means, array![1.0]);
+        assert!((first.covariances(1)[[0, 0]] - (4.0 - 9.0 / 11.0)).abs() < 1e-12);
+        first.count_as_answered(0);
+        assert!((first.variances[0] - 70.0 / 57.0).abs() < 1e-12);
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! What holds for every method: one bad value or output spoils only itself, at any magnitude.
 
 use ndarray::array;
+use rand::RngExt;
 
 use super::*;
 use crate::numerics::design::{normal, random};
@@ -89,6 +90,30 @@ fn an_output_with_next_to_no_values_leaves_the_others_whole_and_predicts_nothing
         );
         let request = StatisticsRequest { samples: Some(100), ..StatisticsRequest::default() };
         assert_eq!(surrogate.statistics(&request, &Default::default()).unwrap().outputs.len(), 1);
+    }
+}
+
+#[test]
+fn outputs_that_each_fail_in_their_own_way_leave_a_sound_one_good() {
+    for (seed, job) in (0..9).zip(jobs().into_iter().cycle()) {
+        let random = &mut random(seed, 0);
+        let ways = [0, random.random_range(0..6), random.random_range(0..6)];
+        // The paper's methods sample a line for each output.
+        let budget = if job.method == Method::Auto { job.budget } else { 2 * job.budget };
+        let surrogate = run(Job { seed, ..job }.with_budget(budget), |x| {
+            let curved = ridge(x) + 0.4 * x[0] * x[1];
+            let spoil = |way| match way {
+                0 if random.random_bool(0.15) => f64::NAN,
+                1 if random.random_bool(0.9) => f64::NAN,
+                2 if x[0] > 0.4 => f64::NAN,
+                3 if random.random_bool(0.05) => f64::MAX,
+                4 => curved + 0.05 * normal(random),
+                5 => 7.0,
+                _ => curved,
+            };
+            [ridge(x)].into_iter().chain(ways.map(spoil)).collect()
+        });
+        assert_eq!(surrogate.outputs[0].validation.verdict, Verdict::Good, "seed {seed}: {ways:?}");
     }
 }
 

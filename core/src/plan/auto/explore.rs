@@ -123,7 +123,7 @@ fn past_failures(
     let points = concatenate![Along(0), *candidates, stack_rows(candidates.ncols(), failed.into_iter())];
     let mut joint = posterior.at(points.view());
     (candidates.nrows()..points.nrows()).for_each(|point| joint.count_as_answered(point));
-    joint
+    joint.truncated(candidates.nrows())
 }
 
 /// The true ridges take turns. Beside an output that is no ridge, one gets points only while it is known to be

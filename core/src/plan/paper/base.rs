@@ -70,9 +70,11 @@ pub fn around(job: &Job, others: Points) -> Points {
 
 /// Pairs ±x to stand in for f(0), while an output of a ridge lacks it. Radial slopes do without.
 pub fn stand_ins(job: &Job, history: &History) -> Result<Option<Points>, PaperError> {
-    let outputs = history.live_outputs();
-    let lacking = outputs.iter().filter(|&&output| Base::of(history, output).is_none()).count();
-    if job.shape == Shape::Radial || lacking == 0 {
+    let (lacking, others): (Vec<usize>, Vec<usize>) =
+        history.live_outputs().into_iter().partition(|&output| Base::of(history, output).is_none());
+    // An output that fails nearly everywhere would fail here too, and the others need the calls.
+    let is_worth_calls = |&output: &usize| others.is_empty() || !mostly_fails(history, output);
+    if job.shape == Shape::Radial || !lacking.iter().any(is_worth_calls) {
         return Ok(None);
     }
     let has_base = |samples: &[Sample]| samples.iter().any(|sample| sample.role == Role::Base);
@@ -88,12 +90,18 @@ pub fn stand_ins(job: &Job, history: &History) -> Result<Option<Points>, PaperEr
             let pair = [offset.clone(), -offset].map(|unit| (Role::Base, Point::from_unit(unit.view())));
             Ok(Some(pair.iter().cycle().take(2 * pairs).cloned().collect()))
         }
-        _ if lacking < outputs.len() => Ok(None),
+        _ if !others.is_empty() => Ok(None),
         Some(_) => {
             Err(PaperError::BudgetSpent { budget: job.budget, least: history.calls() + unasked + 4 * FEWEST })
         }
         None => Err(PaperError::CenterFails),
     }
+}
+
+/// At three in four of the points away from the centre, or more.
+fn mostly_fails(history: &History, output: usize) -> bool {
+    let away = || history.samples().filter(|sample| sample.role != Role::Base);
+    4 * away().filter_map(|sample| sample.answer.get(output)).count() <= away().count()
 }
 
 /// The memo of a round of probes.
