@@ -143,9 +143,11 @@ impl Dataset {
         }
     }
 
-    /// Off a true ridge, the line reaches corners that are far from typical of the domain.
+    /// Off a true ridge, the line reaches corners that are far from typical of the domain. It stays only if
+    /// the output failed everywhere else.
     pub fn off_the_line(&self) -> Cow<'_, Self> {
-        self.only(|row| row != Row::Line)
+        let is_all_line = self.rows.iter().all(|&row| row == Row::Line);
+        self.only(|row| is_all_line || row != Row::Line)
     }
 
     /// The indices of the base, at most `probes` probes and `others` other runs, each kind thinned evenly.

@@ -14,7 +14,7 @@ use crate::cancel::Cancel;
 use crate::data::{Dataset, Row};
 use crate::numerics::design::{latin_hypercube, normal, normals, random};
 use crate::problem::{Domain, Job, Space};
-use crate::surrogate::{Axis, Predictor, Profile};
+use crate::surrogate::{Axis, Predictor, Profile, Verdict};
 
 fn ridge(x: ArrayView1<f64>) -> f64 {
     (0.8 * x[0] - 0.5 * x[1] + 0.3 * x[3] - 0.4).tanh()
@@ -114,6 +114,23 @@ fn every_learner_stops_when_cancelled() {
             "learner {index}"
         );
     });
+}
+
+#[test]
+fn any_mix_of_runs_that_failures_leave_gives_a_model() {
+    let of_base = [vec![], vec![Row::Base], vec![Row::Base, Row::Probe, Row::Probe]];
+    for (local, on_line, spread) in (0..27).map(|mix| (&of_base[mix % 3], 2 * (mix / 3 % 3), mix / 9)) {
+        let rows = [local.clone(), vec![Row::Line; on_line], (0..spread).map(Row::Spread).collect()].concat();
+        for is_slight in [false, true].into_iter().filter(|_| rows.len() > 1) {
+            let mut data = Dataset { rows: rows.clone(), ..runs(rows.len(), 1, ridge) };
+            data.noise.is_slight = is_slight;
+            in_context(|context| {
+                let value = provisional(&data, context).unwrap().predictor().value(data.points.row(0));
+                assert!(value.is_finite(), "{rows:?}");
+                assert_eq!(best_model(&data, context).unwrap().validation.verdict, Verdict::Poor, "{rows:?}");
+            });
+        }
+    }
 }
 
 fn constant<'a>(value: f64) -> Box<dyn Posterior + 'a> {
