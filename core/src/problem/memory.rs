@@ -44,7 +44,7 @@ impl Memory {
             // A kriging takes at most 2,000 runs, and the search for a gradient copies its rows most while few.
             let kriged = runs.min(2_000);
             let fit =
-                4_000_000 + 36_000 * kriged + 100 * runs + inputs * (2_700 + 60 * runs.min(500) + 28 * runs);
+                7_000_000 + 36_000 * kriged + 100 * runs + inputs * (3_000 + 60 * runs.min(500) + 28 * runs);
             let document = 5 * inputs + kriged * (inputs.min(64) + 6);
             working = threads.min(FITS_PER_OUTPUT * outputs) * fit + outputs * document * DOCUMENT_NUMBER;
         } else {

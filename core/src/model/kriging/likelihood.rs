@@ -41,11 +41,9 @@ pub struct Setting {
 pub struct Likelihood<'a> {
     process: &'a Process,
     data: &'a Dataset,
-    pub features: Features,
+    features: Features,
     /// For each term that has a single scale, its covariance at a scale of 1.
     fixed: Vec<Option<Array2<f64>>>,
-    /// 1 for a run away from the base, and 0 for one beside it.
-    pub is_far: Array1<f64>,
     /// The covariance of a nugget of 1.
     nugget: Array2<f64>,
 }
@@ -95,11 +93,7 @@ impl<'a> Likelihood<'a> {
         let fixed = kernel.each(&ones, &features).map(|(term, scales, points)| {
             (scales.len() == 1).then(|| term.covariance(scales, points, points))
         });
-        // The runs beside the base share one error, which is the same to D as if all others did.
-        let is_far: Array1<f64> =
-            data.rows.iter().map(|row| f64::from(!matches!(row, Row::Base | Row::Probe))).collect();
-        let nugget = &is_far.view().insert_axis(Axis(1)) * &is_far + Array2::from_diag(&is_far);
-        Self { process, data, fixed: fixed.collect(), features, is_far, nugget }
+        Self { process, data, fixed: fixed.collect(), features, nugget: unit_nugget(data) }
     }
 
     /// −ln of the hyperparameters' posterior, with its slopes. For each part P of K they are Σ W∘P, where
@@ -108,9 +102,8 @@ impl<'a> Likelihood<'a> {
         let (process, setting) = (self.process, self.process.setting(hyperparameters));
         let targets = Targets::new(self.data, Some(setting.link).filter(Link::is_sound)?);
         let parts = self.parts(&setting);
-        let factor = Cholesky::of(&differenced(
-            &parts.iter().fold(self.errors(&setting, &targets), |sum, part| sum + part),
-        ))?;
+        let errors = setting.errors(self.nugget.clone(), &targets);
+        let factor = Cholesky::of(&differenced(&parts.iter().fold(errors, |sum, part| sum + part)))?;
         let weights = undifferenced(factor.solve(targets.values.slice(s![1..])));
         let misfit = 0.5 * (weights.dot(&targets.values) + factor.log_determinant()) - targets.log_jacobian;
 
@@ -144,7 +137,7 @@ impl<'a> Likelihood<'a> {
     }
 
     /// The covariance of the runs under each term.
-    pub fn parts(&self, setting: &Setting) -> Vec<Array2<f64>> {
+    fn parts(&self, setting: &Setting) -> Vec<Array2<f64>> {
         let terms = self.process.kernel.each(&setting.scales, &self.features).zip(&self.fixed);
         let parts = terms.map(|((term, scales, points), fixed)| match fixed {
             Some(at_one) => at_one * scales[0],
@@ -152,11 +145,13 @@ impl<'a> Likelihood<'a> {
         });
         parts.collect()
     }
+}
 
+impl Setting {
     /// The covariance of the runs' errors.
-    pub fn errors(&self, setting: &Setting, targets: &Targets) -> Array2<f64> {
-        let mut errors = &self.nugget * setting.nugget;
-        errors.diag_mut().scaled_add(setting.noise_factor, &targets.noise);
+    pub fn errors(&self, unit_nugget: Array2<f64>, targets: &Targets) -> Array2<f64> {
+        let mut errors = unit_nugget * self.nugget;
+        errors.diag_mut().scaled_add(self.noise_factor, &targets.noise);
         errors
     }
 }
@@ -173,9 +168,23 @@ impl Targets {
     }
 }
 
+/// 1 for a run away from the base, and 0 for one beside it.
+pub fn far_runs(data: &Dataset) -> Array1<f64> {
+    data.rows.iter().map(|row| f64::from(!matches!(row, Row::Base | Row::Probe))).collect()
+}
+
+/// The runs beside the base share one error, which is the same to D as if all others did.
+pub fn unit_nugget(data: &Dataset) -> Array2<f64> {
+    let is_far = far_runs(data);
+    let mut nugget = &is_far.view().insert_axis(Axis(1)) * &is_far;
+    nugget.diag_mut().scaled_add(1.0, &is_far);
+    nugget
+}
+
 /// D·K·Dᵀ, with jitter.
 pub fn differenced(covariance: &Array2<f64>) -> Array2<f64> {
-    let mut differenced = differenced_columns(&covariance.slice(s![1.., ..]) - &covariance.row(0));
+    let of_first = &covariance.slice(s![1.., ..1]) - covariance[[0, 0]];
+    let mut differenced = &covariance.slice(s![1.., 1..]) - &covariance.slice(s![0, 1..]) - of_first;
     differenced.diag_mut().mapv_inplace(|entry| entry * (1.0 + JITTER));
     differenced
 }

@@ -7,7 +7,7 @@ use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate, s};
 
 use super::kernel::Features;
 use super::likelihood::{
-    Likelihood, Process, Setting, Targets, differenced, differenced_columns, undifferenced,
+    Process, Setting, Targets, differenced, differenced_columns, far_runs, undifferenced, unit_nugget,
 };
 use crate::cancel::{Cancel, Cancelled};
 use crate::data::Dataset;
@@ -99,17 +99,21 @@ impl<'a> Conditioned<'a> {
     fn factored(&self) -> Factored {
         let most = if self.data.len() <= MOST_EXACT { MOST_EXACT } else { MOST_EXACT / 2 };
         let data = self.data.select(&self.data.thinned(most, most));
-        let (likelihood, targets) =
-            (Likelihood::new(&self.process, &data), Targets::new(&data, self.setting.link));
-        let errors = likelihood.errors(&self.setting, &targets);
+        let (setting, features) = (&self.setting, self.features(data.points.view()));
+        let targets = Targets::new(&data, setting.link);
+        // These matrices are most of a fit's memory, so only two exist at a time.
+        let prior = self.process.kernel.covariance(&setting.scales, &features, &features);
+        let errors = setting.errors(unit_nugget(&data), &targets);
         let first_errors = errors.row(0).to_owned();
-        let covariance = likelihood.parts(&self.setting).into_iter().fold(errors, |sum, part| sum + part);
+        let covariance = prior + errors;
+        let (of_first, of_differences) = (covariance.row(0).to_owned(), differenced(&covariance));
+        drop(covariance);
         Factored {
             first_point: data.points.row(0).to_owned(),
-            factor: Cholesky::nearest(differenced(&covariance)),
-            of_first: [covariance.row(0).to_owned(), first_errors],
-            shared_nugget: likelihood.is_far * self.setting.nugget,
-            features: likelihood.features,
+            factor: Cholesky::nearest(of_differences),
+            of_first: [of_first, first_errors],
+            shared_nugget: far_runs(&data) * setting.nugget,
+            features,
             targets,
         }
     }
