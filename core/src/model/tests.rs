@@ -6,6 +6,7 @@ use ndarray::{Array1, ArrayView1, Axis as Along, s};
 
 use super::best::{LEARNERS, best_model, provisional};
 use super::folds::Folds;
+use super::kriging::Kriging;
 use super::learner::{Context, Learned, Learner, Posterior};
 use super::ridge::{FromAxis, Ridge, RidgePosterior, Zeros};
 use super::selection::{Candidate, winner};
@@ -178,9 +179,10 @@ fn a_chosen_point_far_from_the_others_weighs_less() {
     data.points.slice_mut(s![1.., ..]).mapv_inplace(|x| 0.5 * x);
     data.points.row_mut(0).assign(&ndarray::array![1.0, -1.0, 1.0, 1.0]);
     data.responses = data.points.outer_iter().map(|x| ridge(x) + x[0] * x[2]).collect();
-    let trials = in_context(|context| Folds::of_chosen(2, &data).trials(LEARNERS[1], &data, context))
-        .unwrap()
-        .unwrap();
+    let trials =
+        in_context(|context| Folds::of_chosen(2, &data).trials(&Kriging::OF_ANY_VARIANT, &data, context))
+            .unwrap()
+            .unwrap();
     assert!(trials[0].weight < 0.8 && trials[2].weight > 1.0, "{trials:?}");
 }
 

@@ -60,9 +60,9 @@ impl Ridge {
 }
 
 impl RidgePosterior {
-    /// `errors` are at points that the profile had not seen.
+    /// `errors` are at points that the profile had not seen. It is not adequate until a learner has checked that.
     pub fn new(ridge: Ridge, errors: &[f64]) -> Self {
-        Self { ridge, deviation: root_mean_square(aview1(errors)), is_adequate: true }
+        Self { ridge, deviation: root_mean_square(aview1(errors)), is_adequate: false }
     }
 }
 
