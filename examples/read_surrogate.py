@@ -14,9 +14,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.interpolate import BSpline
+from scipy.spatial.distance import cdist
 
 Array = NDArray[np.float64]
 Json = dict[str, Any]
+# The value, and the low and the high end.
+SIDES = np.array([0, -1, 1])
 
 
 def to_unit(inputs: list[Json], rows: list[dict[str, str]]) -> Array:
@@ -46,31 +49,79 @@ def warp(bend: float, x: Array) -> Array:
     return 2 * np.log1p(rise) / bend - 1 + slope * (x - within)
 
 
-def latent(correction: Json, x: Array) -> Array:
+def matern(squares: Array) -> Array:
+    """A bump's height less 1, from the squared distance to its centre."""
+    s = np.sqrt(5 * squares)
+    rise = s + s * s / 3
+    return rise + np.expm1(-s) * (1 + rise)
+
+
+def latent(model: Json, x: Array) -> Array:
     """z, the response before the link."""
-    u = np.column_stack([warp(bend, column) for bend, column in zip(correction["bends"], x.T, strict=True)])
-    v = u[:, correction["leading"]]
-    z = correction["constant"] + u @ correction["slopes"]
-    if squares := correction.get("squares"):
+    u = np.column_stack([warp(bend, column) for bend, column in zip(model["bends"], x.T, strict=True)])
+    v = u[:, model["leading"]]
+    z = model["constant"] + u @ model["slopes"]
+    if squares := model.get("squares"):
         z += u**2 @ squares
-    z += spline(correction["ridge"], u @ correction["direction"])
-    for curve, column in zip(correction["curves"], v.T, strict=True):
+    z += spline(model["ridge"], u @ model["direction"])
+    for curve, column in zip(model["curves"], v.T, strict=True):
         z += np.polyval(curve[::-1], column)
-    for center, weight in zip(correction["centers"], correction["weights"], strict=True):
-        z += weight * np.expm1(-0.5 * (v - center) ** 2 @ correction["rates"])
+    centers = model["centers"]
+    if projections := model.get("projections"):
+        v = np.c_[v, v[:, : len(projections[0])] @ np.transpose(projections)]
+        centers = np.c_[centers, model["projected"]]
+    for center, weight in zip(centers, model["weights"], strict=True):
+        distances = (v - center) ** 2 @ model["rates"]
+        z += weight * (matern(distances) if model.get("bump") == "matern" else np.expm1(-0.5 * distances))
     return z
+
+
+def widening(uncertainty: Json, x: Array, t: Array) -> Array:
+    """The factor on the margins at each point."""
+    scales = np.sqrt(uncertainty["rates"])
+    v = (x[:, uncertainty["inputs"]] if uncertainty["inputs"] else t[:, None]) * scales
+    runs = uncertainty["runs"] * scales
+
+    def covariance(points: Array) -> Array:
+        return 1 + matern(cdist(runs, points, "sqeuclidean")) + runs @ points.T
+
+    root = np.linalg.cholesky(covariance(runs) + uncertainty["nugget"] * np.eye(len(runs)))
+    variance = 1 + (v**2).sum(axis=1) - (np.linalg.solve(root, covariance(v)) ** 2).sum(axis=0)
+    return np.sqrt(uncertainty["floor"] + uncertainty["gain"] * np.maximum(variance, 0))
+
+
+def bracket(model: Json, x: Array, reach: Array) -> Array:
+    z = latent(model, x)[:, None] + reach * model["margin"]
+    return spline(model["link"], np.clip(z, *model["link"]["range"]))
+
+
+def average(ensemble: Json, x: Array, reach: Array) -> Array:
+    weights, brackets, centers = [], [], []
+    for member in ensemble["members"]:
+        model = member["model"]
+        centers = model["centers"] or (centers if model["weights"] else [])
+        weights.append(member["weight"])
+        brackets.append(bracket(model | {"centers": centers}, x, reach))
+    ends = np.tensordot(weights, brackets, 1)
+    value = ends[:, :1]
+    apart = np.sqrt(np.tensordot(weights, (np.array(brackets)[:, :, :1] - value) ** 2, 1))
+    return value + SIDES * np.hypot(ends - value, ensemble["disagreement"] * apart)
 
 
 def predict(output: Json, x: Array) -> Array:
     """A row for each point: the value, and the ends of its 90% interval. NaN if there is no model."""
     if output.get("missing"):
         return np.full((len(x), 3), np.nan)
-    sides = np.array([0, -1, 1])
-    if correction := output["correction"]:
-        z = latent(correction, x)[:, None] + sides * correction["margin"]
-        return spline(correction["link"], np.clip(z, *correction["link"]["range"]))
     t = x @ output["direction"] if "direction" in output else ((x - output["center"]) ** 2).sum(axis=1)
-    return spline(output["profile"], t)[:, None] + sides * output["validation"]["ridge_margin"]
+    factors = widening(output["uncertainty"], x, t) if "uncertainty" in output else np.ones(len(x))
+    reach = np.outer(factors, SIDES)
+    if ensemble := output.get("ensemble"):
+        ends = average(ensemble, x, reach)
+    elif correction := output["correction"]:
+        ends = bracket(correction, x, reach)
+    else:
+        ends = spline(output["profile"], t)[:, None] + reach * output["validation"]["ridge_margin"]
+    return np.where(output.get("sign", 0) * ends < 0, 0, ends)
 
 
 def main(surrogate_path: str, points_path: str) -> None:

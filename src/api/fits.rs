@@ -44,6 +44,9 @@ struct Parameters {
     /// The decimal mark, where the table leaves it in doubt
     #[param(inline)]
     decimal: Option<Decimal>,
+    /// σ of one response, so that the fit is judged without it. By default, what repeated rows show
+    #[param(minimum = 0, nullable = false)]
+    noise: Option<f64>,
     /// 0 by default, so the same table gives the same surrogate
     seed: u64,
 }
@@ -73,8 +76,8 @@ async fn fit_table(
 fn selection(query: &str) -> Result<Selection, FieldError> {
     let parameters =
         serde_path_to_error::deserialize(serde_html_form::Deserializer::from_bytes(query.as_bytes()));
-    let Parameters { response, ignore, keep, bounds, log, columns, decimal, seed } =
-        parameters.map_err(|error| {
+    let Parameters { response, ignore, keep, bounds, log, columns, decimal, noise, seed } = parameters
+        .map_err(|error| {
             let cause = shorten(error.inner().to_string().trim_end_matches('.'), 300);
             FieldError::new(excerpt(&error.path().to_string()), format!("{cause}."))
         })?;
@@ -86,6 +89,7 @@ fn selection(query: &str) -> Result<Selection, FieldError> {
         bounds,
         log,
         dialect: Dialect { columns, decimal },
+        noise,
         seed,
     })
 }

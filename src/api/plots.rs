@@ -41,5 +41,8 @@ async fn plot(
         (header::CONTENT_TYPE, "image/svg+xml"),
         (header::CONTENT_SECURITY_POLICY, "default-src 'none'; style-src 'unsafe-inline'"),
     ];
-    Ok((headers, plot.draw(&surrogate, output).file()))
+    let detail =
+        "This output has one direction only. Ask for `profile.svg`, which shows the response along it.";
+    let drawing = plot.draw(&surrogate, output).ok_or_else(|| Problem::new(StatusCode::NOT_FOUND, detail))?;
+    Ok((headers, drawing.file()))
 }

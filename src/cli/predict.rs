@@ -39,7 +39,11 @@ pub struct Args {
     #[arg(long)]
     interval: bool,
 
-    /// Use the direction and the profile alone, without any correction
+    /// Add the standard deviation of each prediction's error, as the column NAME_std
+    #[arg(long)]
+    std: bool,
+
+    /// Use the direction and the profile alone, without any richer model
     #[arg(long)]
     ridge: bool,
 
@@ -107,7 +111,9 @@ fn next_batch(
 
 impl Args {
     fn header(&self, surrogate: &Surrogate) -> String {
-        let suffixes = if self.interval { &["", "_low", "_high"][..] } else { &[""] };
+        let columns = [("", true), ("_low", self.interval), ("_high", self.interval), ("_std", self.std)];
+        let suffixes: Vec<_> =
+            columns.into_iter().filter_map(|(suffix, is_wanted)| is_wanted.then_some(suffix)).collect();
         let mut csv = Writer::default();
         for output in &surrogate.outputs {
             suffixes.iter().for_each(|suffix| csv.text(&format!("{}{suffix}", output.name)));
@@ -124,6 +130,9 @@ impl Args {
                 csv.number(output.value(unit.view(), model));
                 if self.interval {
                     output.interval(unit.view(), model).into_iter().for_each(|end| csv.number(end));
+                }
+                if self.std {
+                    csv.number(output.std(unit.view(), model));
                 }
             }
             csv.end_row();

@@ -59,14 +59,20 @@ fn in_detail(surrogate: &Surrogate, output: &Output) -> Vec<String> {
     let axis = if matches!(output.axis, Axis::Direction(_)) { "direction â" } else { "center â" };
     if !inputs.is_empty() {
         lines.push(format!(
-            "  {:<indented$}  sensitivity  {axis:>11}",
+            "  {:<indented$}  sensitivity  {axis:>11}{}",
             "leading inputs",
+            if output.sobol.is_empty() { "" } else { "    90% interval  first order" },
             indented = width + 2
         ));
     }
     for input in inputs {
         let (share, entry) = (output.sensitivity[input], output.axis.entries()[input]);
-        lines.push(format!("    {:<width$}  {share:>11.3}  {entry:>+11.4}", name(surrogate, input)));
+        let sobol =
+            output.sobol.iter().find(|index| index.input == input).map_or_else(String::new, |index| {
+                let [low, high] = index.total_interval;
+                format!("  {low:.3} to {high:.3}  {:>11.3}", index.first_order)
+            });
+        lines.push(format!("    {:<width$}  {share:>11.3}  {entry:>+11.4}{sobol}", name(surrogate, input)));
     }
     lines.extend(suggested_runs(surrogate.space.inputs(), &validation.suggested_runs));
     lines.push(String::new());

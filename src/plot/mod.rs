@@ -3,6 +3,7 @@
 mod axis;
 mod bars;
 mod chart;
+mod plane;
 mod surrogate;
 mod svg;
 

@@ -12,6 +12,7 @@ use utoipa::ToSchema;
 
 use super::axis::extent;
 use super::bars::{Bar, bars};
+use super::plane::plane;
 use super::{Axis, Chart, Drawing, Mark, Series};
 
 const BLUE: usize = 0;
@@ -40,10 +41,14 @@ pub enum Plot {
     /// The error against the calls spent.
     #[serde(rename = "progress.svg")]
     Progress,
+    /// The response over its first two directions, where it has more than one.
+    #[serde(rename = "directions.svg")]
+    Directions,
 }
 
 impl Plot {
-    pub const ALL: [Self; 4] = [Self::Profile, Self::Inputs, Self::Validation, Self::Progress];
+    pub const ALL: [Self; 5] =
+        [Self::Profile, Self::Inputs, Self::Validation, Self::Progress, Self::Directions];
 
     pub fn file_name(self) -> &'static str {
         match self {
@@ -51,15 +56,18 @@ impl Plot {
             Self::Inputs => "inputs.svg",
             Self::Validation => "validation.svg",
             Self::Progress => "progress.svg",
+            Self::Directions => "directions.svg",
         }
     }
 
-    pub fn draw(self, surrogate: &Surrogate, output: &Output) -> Drawing {
+    /// `None` for the directions of an output that has only one.
+    pub fn draw(self, surrogate: &Surrogate, output: &Output) -> Option<Drawing> {
         match self {
-            Self::Profile => profile(surrogate, output),
-            Self::Inputs => inputs(surrogate, output),
-            Self::Validation => validation(output),
-            Self::Progress => progress(surrogate, output),
+            Self::Profile => Some(profile(surrogate, output)),
+            Self::Inputs => Some(inputs(surrogate, output)),
+            Self::Validation => Some(validation(output)),
+            Self::Progress => Some(progress(surrogate, output)),
+            Self::Directions => plane(surrogate, output),
         }
     }
 }

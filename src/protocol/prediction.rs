@@ -1,4 +1,4 @@
-//! The evaluator's protocol as a surrogate speaks it, with gradients and intervals.
+//! The evaluator's protocol as a surrogate speaks it, with gradients, intervals and standard deviations.
 
 use ridgefit_core::cancel::Cancel;
 use ridgefit_core::problem::limits;
@@ -21,6 +21,9 @@ pub struct PredictionRequest {
     /// Adds `intervals`.
     #[serde(default)]
     pub interval: bool,
+    /// Adds `stds`.
+    #[serde(default)]
+    pub std: bool,
     #[serde(default)]
     pub model: Model,
 }
@@ -35,6 +38,9 @@ pub struct Prediction {
     /// 90% intervals, as `[low, high]`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub intervals: Option<Vec<ByOutput>>,
+    /// The standard deviation of each value's error, in the shape of `values`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stds: Option<Vec<Value>>,
     /// The positions, from 0, of the points outside the domain. Their values are extrapolations.
     pub outside: Vec<usize>,
 }
@@ -65,6 +71,7 @@ impl PredictionRequest {
             values: Vec::with_capacity(self.points.len()),
             gradients: self.gradient.then(Vec::new),
             intervals: self.interval.then(Vec::new),
+            stds: self.std.then(Vec::new),
             outside: Vec::new(),
         };
         let outputs = || surrogate.outputs.iter();
@@ -83,6 +90,9 @@ impl PredictionRequest {
             if let Some(intervals) = &mut prediction.intervals {
                 intervals.push(outputs().map(|output| output.interval(unit, self.model).to_vec()).collect());
             }
+            if let Some(stds) = &mut prediction.stds {
+                stds.push(Value(outputs().map(|output| output.std(unit, self.model)).collect()));
+            }
             if surrogate.is_outside(point, unit) {
                 prediction.outside.push(index);
             }
@@ -93,11 +103,13 @@ impl PredictionRequest {
     /// The bytes that the answer takes, as numbers and then as text. One that is past the limit is refused.
     pub fn answer_size(&self, surrogate: &Surrogate) -> Result<usize, FieldError> {
         let slopes = if self.gradient { surrogate.space.inputs().len() } else { 0 };
-        let per_point = surrogate.outputs.len() * (1 + slopes + 2 * usize::from(self.interval));
+        let per_point =
+            surrogate.outputs.len() * (1 + slopes + 2 * usize::from(self.interval) + usize::from(self.std));
         let most = (limits::NUMBERS / per_point).max(1);
         if self.points.len() <= most {
-            let lists =
-                1 + surrogate.outputs.len() * (usize::from(self.gradient) + usize::from(self.interval));
+            let lists = 1
+                + usize::from(self.std)
+                + surrogate.outputs.len() * (usize::from(self.gradient) + usize::from(self.interval));
             return Ok(self.points.len() * (48 * per_point + 64 * lists));
         }
         let problem =

@@ -18,6 +18,8 @@ pub enum TableError {
     NotText(&'static str),
     #[error("The table is empty. It needs a line of column names, then a row of numbers for each point.")]
     Empty,
+    #[error("The option `noise` is {0:?}. Give the standard deviation of one response: 0 or more.")]
+    BadNoise(f64),
     #[error("The table has a header on line {line}, but no rows of numbers below it.")]
     NoRows { line: usize },
     #[error("line {line} is longer than the limit of {} MB. Check that the file is a table.", MAX_LINE_BYTES >> 20)]

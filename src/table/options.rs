@@ -32,6 +32,10 @@ pub struct Selection {
     #[command(flatten)]
     pub dialect: Dialect,
 
+    /// σ of one response, so that the fit is judged without it. By default, what repeated rows show
+    #[arg(long, value_name = "SIGMA", allow_negative_numbers = true)]
+    pub noise: Option<f64>,
+
     /// Fixes the fit's random choices, so that the same table gives the same surrogate
     #[arg(long, default_value_t = 0)]
     pub seed: u64,

@@ -76,6 +76,10 @@ pub fn read_runs_within<E: From<TableError>>(
         let cause = format!("The table has {} usable rows. {}", answered.len(), paragraph(&notes));
         return Err(TableError::NoInputs(cause).into());
     }
+    if let Some(noise) = selection.noise.filter(|noise| !(0.0..=f64::MAX).contains(noise)) {
+        return Err(TableError::BadNoise(noise).into());
+    }
+    job.noise = selection.noise;
     job.outputs = named.responses.iter().map(|&column| header.names[column].clone()).collect();
 
     let is_on_scale = |(_, row): &(usize, Vec<f64>)| named.log.iter().all(|&column| row[column] > 0.0);

@@ -9,6 +9,7 @@ mod list;
 mod page;
 mod prediction;
 mod report;
+mod sobol;
 mod spread;
 mod surrogate;
 mod text;

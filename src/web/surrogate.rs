@@ -10,8 +10,8 @@ use url::form_urlencoded::byte_serialize;
 use super::form::Field;
 use super::job::samples_path;
 use super::page::Page;
-use super::prediction;
 use super::text::{badge, error, fact, method, prose, short, warnings};
+use super::{prediction, sobol};
 use crate::plot::{Drawing, Plot};
 use crate::protocol::{JobId, SurrogateId};
 
@@ -150,9 +150,12 @@ pub fn plots(surrogate: &Surrogate, output: &Output, path: impl Fn(Plot) -> Opti
         @if least < greatest {
             div.plots {
                 @for plot in Plot::ALL {
-                    (figure(&plot.draw(surrogate, output), &caption(plot, surrogate, output), path(plot)))
+                    @if let Some(drawing) = plot.draw(surrogate, output) {
+                        (figure(&drawing, &caption(plot, surrogate, output), path(plot)))
+                    }
                 }
             }
+            (sobol::section(surrogate, output))
         }
     }
 }
@@ -173,7 +176,7 @@ fn figure(drawing: &Drawing, caption: &str, path: Option<String>) -> Markup {
 fn caption(plot: Plot, surrogate: &Surrogate, output: &Output) -> String {
     let validation = &output.validation;
     match plot {
-        Plot::Profile if output.correction.is_some() => format!(
+        Plot::Profile if !output.is_ridge() => format!(
             "The curve ĝ alone has an error of {}. Predictions use a richer model.",
             error(validation.ridge_nrmse)
         ),
@@ -195,6 +198,9 @@ fn caption(plot: Plot, surrogate: &Surrogate, output: &Output) -> String {
             "This surrogate was validated once, at the end.".into()
         }
         Plot::Progress => "While the line still falls, more calls are likely to help.".into(),
+        Plot::Directions => {
+            "The response changes most in this plane through the centre. Stronger colour is higher.".into()
+        }
     }
 }
 

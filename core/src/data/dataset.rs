@@ -171,6 +171,14 @@ impl Dataset {
         greatest - least > ROUND_OFF * least.abs().max(greatest.abs())
     }
 
+    /// Whether a tenth of the spread points, and three or more, share the least response or the greatest, as where a
+    /// simulator gives 0 below a threshold. A transform could make their likelihood as great as it liked.
+    pub fn has_plateau(&self) -> bool {
+        let spread = self.spread();
+        let count = |end: f64| spread.iter().filter(|&&row| self.responses[row] == end).count();
+        self.range().into_iter().any(|end| count(end) >= (spread.len() / 10).max(3))
+    }
+
     /// The standard deviation of the response over the domain.
     pub fn deviation(&self) -> f64 {
         self.deviation_of(self.responses.view())

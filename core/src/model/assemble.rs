@@ -1,13 +1,17 @@
 //! Puts the fitted outputs of a job together as a surrogate.
 
+use ndarray::ArrayView1;
+
 use super::validation::{Trial, validate};
 use crate::data::{History, Role};
 use crate::notice::{Notice, Warning};
-use crate::problem::{Domain, Job, Shape};
+use crate::problem::{Domain, Job, Shape, Space};
 use crate::surrogate::sensitivity::of_ridge;
+use crate::surrogate::sobol::Shares;
 use crate::surrogate::validation::Checkpoint;
 use crate::surrogate::{
-    Axis, FORMAT, KrigingMean, Observed, Output, Profile, Provenance, Surrogate, Validation,
+    ActiveDirection, Axis, Ensemble, FORMAT, KrigingMean, Observed, Output, Predictor, Profile, Provenance,
+    Surrogate, Uncertainty, Validation,
 };
 
 /// The model of one output, over the free inputs.
@@ -15,17 +19,84 @@ use crate::surrogate::{
 pub struct Fitted {
     pub axis: Axis,
     pub profile: Profile,
-    pub kriging: Option<KrigingMean>,
+    pub correction: Option<KrigingMean>,
+    pub ensemble: Option<Ensemble>,
+    pub uncertainty: Option<Uncertainty>,
+    pub sign: Option<i8>,
+    /// The `calls` of its `progress` count this output's runs.
     pub validation: Validation,
-    pub sensitivity: Vec<f64>,
+    pub shares: Shares,
+    pub directions: Vec<ActiveDirection>,
     pub warnings: Vec<Warning>,
 }
 
 impl Fitted {
+    pub fn new(axis: Axis, profile: Profile, validation: Validation, shares: Shares) -> Self {
+        let (directions, warnings) = (Vec::new(), Vec::new());
+        Self {
+            axis,
+            profile,
+            correction: None,
+            ensemble: None,
+            uncertainty: None,
+            sign: None,
+            validation,
+            shares,
+            directions,
+            warnings,
+        }
+    }
+
     /// â and ĝ as the whole model.
     pub fn ridge(axis: Axis, profile: Profile, validation: Validation, domain: Domain) -> Self {
-        let sensitivity = of_ridge(&axis, &profile, domain);
-        Self { axis, profile, kriging: None, validation, sensitivity, warnings: Vec::new() }
+        let mut shares = Shares::of(Predictor::Ridge(&axis, &profile), axis.entries().len(), domain);
+        shares.totals = of_ridge(&axis, &profile, domain);
+        Self::new(axis, profile, validation, shares)
+    }
+
+    pub fn predictor(&self) -> Predictor<'_> {
+        Predictor::richest(
+            Predictor::Ridge(&self.axis, &self.profile),
+            self.correction.as_ref(),
+            self.ensemble.as_ref(),
+        )
+    }
+
+    /// The value, between the ends of its interval.
+    pub fn bracket(&self, unit: ArrayView1<f64>) -> [f64; 3] {
+        let widening = self.uncertainty.as_ref().map_or(1.0, |shape| shape.widening(unit, &self.axis));
+        self.predictor().bracket(unit, widening, self.validation.ridge_margin)
+    }
+
+    /// The output's `correction`, and each member of its ensemble.
+    pub fn kriging_means(&mut self) -> impl Iterator<Item = &mut KrigingMean> {
+        let members = self.ensemble.iter_mut().flat_map(|ensemble| &mut ensemble.members);
+        self.correction.iter_mut().chain(members.map(|member| &mut member.model))
+    }
+
+    /// With the fixed inputs put back.
+    fn into_output(mut self, name: String, observed: Observed, missing: bool, space: &Space) -> Output {
+        self.kriging_means().for_each(|mean| mean.pad(space));
+        let mut sobol = self.shares.indices(&self.validation);
+        let of_uncertainty = self.uncertainty.iter_mut().flat_map(|shape| &mut shape.inputs);
+        let positions = sobol.iter_mut().map(|index| &mut index.input).chain(of_uncertainty);
+        positions.for_each(|input| *input = space.free()[*input]);
+        self.directions.iter_mut().for_each(|direction| direction.weights = space.pad(&direction.weights));
+        Output {
+            name,
+            axis: self.axis.with_entries(space.pad(self.axis.entries())),
+            profile: self.profile,
+            correction: self.correction,
+            ensemble: self.ensemble,
+            uncertainty: self.uncertainty,
+            sign: self.sign,
+            validation: self.validation,
+            sensitivity: space.pad(&self.shares.totals),
+            sobol,
+            directions: self.directions,
+            observed,
+            missing,
+        }
     }
 
     /// The model of an output that gave `value` at every point, `scattered` of them spread over the domain.
@@ -53,18 +124,15 @@ pub fn assemble(job: &Job, history: &History, fits: Vec<Option<Fitted>>) -> Opti
         let missing = fit.is_none();
         let mut fit = fit.unwrap_or_else(|| Fitted::constant(job, 0.0, 0));
         fit.validation.failed = failed_share(history, index);
-        fit.validation.progress.retain(|earlier| earlier.calls < calls + given);
+        // Runs that failed were paid for too.
+        let answered = history.responses(index).count().max(1);
+        fit.validation
+            .progress
+            .iter_mut()
+            .for_each(|earlier| earlier.calls = earlier.calls * (calls + given) / answered);
         fit.validation.progress.push(Checkpoint { calls: calls + given, nrmse: fit.validation.nrmse });
-        outputs.push(Output {
-            name: job.output_name(index, count),
-            observed: Observed::of(&job.space, history, index, &fit.axis),
-            axis: fit.axis.with_entries(job.space.pad(fit.axis.entries())),
-            profile: fit.profile,
-            correction: fit.kriging.map(|mean| mean.padded(&job.space)),
-            validation: fit.validation,
-            sensitivity: job.space.pad(&fit.sensitivity),
-            missing,
-        });
+        let observed = Observed::of(&job.space, history, index, &fit.axis);
+        outputs.push(fit.into_output(job.output_name(index, count), observed, missing, &job.space));
     }
     let made = Provenance {
         version: env!("CARGO_PKG_VERSION").into(),

@@ -1,28 +1,44 @@
 //! The model of `auto` and of tables: every learner has a try, and cross-validation is the judge.
 
-use ndarray::Array1;
-
 use super::advice::advise;
 use super::assemble::Fitted;
+use super::average::members;
+use super::blend::blend;
+use super::calibration::Calibration;
 use super::folds::Folds;
-use super::kriging::Kriging;
+use super::kriging::{Family, Kriging};
 use super::learner::{Context, Learner, Posterior};
+use super::progress::progress;
 use super::ridge::{Ridge, RidgeLearner};
 use super::selection::{Candidate, winner};
 use super::summary::Summary;
-use super::validation::{Errors, Trial, validate};
+use super::validation::{scatter, validate};
 use crate::cancel::Cancelled;
 use crate::data::Dataset;
-use crate::numerics::linalg::standard_deviation;
-use crate::surrogate::{KrigingMean, Predictor, Validation};
+use crate::problem::Shape;
+use crate::surrogate::sobol::Shares;
+use crate::surrogate::{Ensemble, KrigingMean, NORMAL_90, Predictor};
 
-/// The simplest first.
-pub const LEARNERS: [&dyn Learner; 2] = [&RidgeLearner, &Kriging::OF_ANY_VARIANT];
+/// The plain ridge comes first. Planning takes the first that the runs bear out.
+pub const LEARNERS: [&dyn Learner; 6] = [
+    &RidgeLearner,
+    &Kriging::of(Family::Ridge),
+    &Kriging::of(Family::SquaredExponential),
+    &Kriging::of(Family::SparseLinear),
+    &Kriging::of(Family::Matern),
+    &Kriging::of(Family::Directions),
+];
 
-/// An NRMSE below this leaves nothing worth a richer model.
+/// An NRMSE below this leaves nothing worth more than a ridge.
 const NEGLIGIBLE_ERROR: f64 = 1e-3;
-/// With fewer trials than this, their scatter is too uncertain to bound the noise.
-const FEWEST_TO_BOUND_NOISE: usize = 8;
+/// Errors within this many σ of the noise may be noise alone, since a dozen repeats give σ to 20%.
+const WITHIN_NOISE: f64 = 1.4;
+
+/// The model for readers that know no ensemble, with its own error.
+struct Correction {
+    mean: KrigingMean,
+    rmse: f64,
+}
 
 /// For planning, which has no time for folds: the simplest model that the runs bear out, or else the richest.
 pub fn provisional<'a>(data: &'a Dataset, context: &Context) -> Result<Box<dyn Posterior + 'a>, Cancelled> {
@@ -38,78 +54,101 @@ pub fn provisional<'a>(data: &'a Dataset, context: &Context) -> Result<Box<dyn P
 
 /// The model of one output, validated. Its responses must not all be equal.
 pub fn best_model(data: &Dataset, context: &Context) -> Result<Fitted, Cancelled> {
-    let (learners, candidates): (Vec<_>, Vec<_>) = candidates(data, context)?.into_iter().unzip();
-    let own_ridge = candidates.iter().find_map(|candidate| Ridge::of(candidate.posterior.predictor()));
-    let (learner, Candidate { posterior, trials }) = match winner(candidates) {
-        Some((position, candidate)) => (learners[position], candidate),
-        None => (LEARNERS[0], Candidate { posterior: provisional(data, context)?, trials: Vec::new() }),
+    // More folds are nearer to the final model, and are affordable when runs are few.
+    let folds = Folds::enough(if data.len() <= 64 { 8 } else { 6 }, data);
+    let ridge = match Candidate::cross_validated(&LEARNERS[..1], data, folds, context)?.pop() {
+        Some(ridge) => ridge,
+        None => Candidate { posterior: provisional(data, context)?, trials: Vec::new() },
     };
-    let summary = Summary::of(posterior.predictor(), own_ridge, context)?;
-    let judge = |trials: &[Trial]| judge(trials, data.noise.confirmed, summary.spread);
-    let mut validation = judge(&trials);
-    if validation.lacks_advice() {
-        let with_half = || {
-            let halves = Folds::of_chosen(2, data).trials(
-                posterior.narrowed().as_deref().unwrap_or(learner),
-                data,
-                context,
-            )?;
-            Ok(judge(&halves.unwrap_or_default()).nrmse)
-        };
-        validation.advise_with_verdict(advise(&validation, data, context, with_half)?);
+    let own_ridge = Ridge::of(ridge.posterior.predictor());
+    let is_enough = validate(&ridge.trials, 0.0, f64::INFINITY).nrmse < NEGLIGIBLE_ERROR;
+    let mut candidates = if is_enough {
+        Vec::new()
+    } else {
+        Candidate::cross_validated(&LEARNERS[1..], data, folds, context)?
+    };
+    let Some(correction) = candidates.iter().find_map(|first| Correction::of(first, data, context)) else {
+        return Ok(describe(&ridge, own_ridge, data, context)?.0);
+    };
+    // A ridge that the runs bear out stands unless the blend clearly beats it. Any other joins the blend if it can.
+    let mut rivals = Vec::new();
+    let stands =
+        ridge.posterior.is_adequate() || scatter(&ridge.trials) < WITHIN_NOISE * data.noise.confirmed;
+    (if stands || context.job.shape == Shape::Radial { &mut rivals } else { &mut candidates }).push(ridge);
+    rivals.extend(blend(candidates, context.usual_points().view()));
+    if !stands {
+        rivals.reverse();
     }
-    Ok(match posterior.predictor() {
+    let (_, best) = winner(rivals).expect("there is a blend");
+    let (mut fitted, stretch) = describe(&best, own_ridge, data, context)?;
+    match best.posterior.predictor() {
+        Predictor::Ridge(..) => {}
+        Predictor::Kriging(mean) if mean.weights == correction.mean.weights => {
+            fitted.correction = Some(correction.mean)
+        }
+        _ => {
+            let (validation, mut ensemble) =
+                (&mut fitted.validation, Ensemble::of(members(1.0, &*best.posterior)));
+            ensemble.members.iter_mut().for_each(|member| member.model.margin *= stretch);
+            ensemble.disagreement = NORMAL_90 * stretch;
+            let ratio = Some(correction.rmse / validation.rmse).filter(|ratio| ratio.is_finite());
+            // Without a correction, such readers use â and ĝ, which may be the better.
+            let nrmse = Some(validation.nrmse * ratio.unwrap_or(1.0));
+            validation.correction_nrmse = nrmse.filter(|&nrmse| nrmse < validation.ridge_nrmse);
+            fitted.correction = validation.correction_nrmse.map(|_| correction.mean);
+            fitted.ensemble = Some(ensemble);
+        }
+    }
+    Ok(fitted)
+}
+
+impl Correction {
+    /// `None` for a model that such readers would evaluate wrongly, or that has slopes alone.
+    fn of(candidate: &Candidate, data: &Dataset, context: &Context) -> Option<Self> {
+        let Predictor::Kriging(mean) = candidate.posterior.predictor() else { return None };
+        if !(mean.bump.is_gaussian() && mean.projections.is_empty()) || mean.weights.is_empty() {
+            return None;
+        }
+        let own =
+            Calibration::new(&*candidate.posterior, &candidate.trials, data.noise.confirmed, 0.0, context);
+        Some(Self {
+            mean: KrigingMean { margin: own.stretch * mean.margin, ..mean.clone() },
+            rmse: own.validation.rmse,
+        })
+    }
+}
+
+/// All that a surrogate says of a model but for its kriging means, and the factor on their margins.
+fn describe(
+    Candidate { posterior, trials }: &Candidate,
+    own_ridge: Option<Ridge>,
+    data: &Dataset,
+    context: &Context,
+) -> Result<(Fitted, f64), Cancelled> {
+    let predictor = posterior.predictor();
+    let summary = Summary::of(predictor, own_ridge, context)?;
+    let calibration = Calibration::new(&**posterior, trials, data.noise.confirmed, summary.spread, context);
+    let mut validation = calibration.validation.clone();
+    let progress =
+        progress(posterior.narrowed().as_deref().unwrap_or(LEARNERS[0]), data, &validation, context)?;
+    let scatter_share = calibration.scatter_share(&**posterior, data);
+    if validation.lacks_advice() {
+        let scatter = scatter(trials) * scatter_share.sqrt();
+        validation.advise_with_verdict(advise(&validation, progress.with_half, scatter, data, context));
+    }
+    validation.progress = progress.earlier;
+    let mut fitted = match predictor {
         Predictor::Ridge(axis, profile) => {
             Fitted::ridge(axis.clone(), profile.clone(), validation, data.domain)
         }
-        Predictor::Kriging(mean) => {
-            let mean = KrigingMean { margin: latent_margin(mean, &trials, validation.noise), ..mean.clone() };
-            let (validation, sensitivity) =
-                (summary.with_own_error(validation), mean.sensitivity(data.domain));
+        _ => {
+            let (validation, shares) =
+                (summary.with_own_error(validation), Shares::of(predictor, data.dimension(), data.domain));
             let Ridge { axis, profile } = summary.ridge;
-            Fitted { axis, profile, kriging: Some(mean), validation, sensitivity, warnings: Vec::new() }
+            Fitted { directions: summary.directions, ..Fitted::new(axis, profile, validation, shares) }
         }
-    })
-}
-
-/// Those whose form the runs bear out come first, so the others must clearly beat them.
-fn candidates<'a>(
-    data: &'a Dataset,
-    context: &Context,
-) -> Result<Vec<(&'static dyn Learner, Candidate<'a>)>, Cancelled> {
-    // More folds are nearer to the final model, and are affordable when runs are few.
-    let folds = Folds::of_chosen(if data.len() <= 64 { 8 } else { 6 }, data);
-    let mut candidates = Vec::new();
-    for learner in LEARNERS {
-        let Some(candidate) = Candidate::cross_validated(learner, data, folds, context)? else { continue };
-        let is_enough = validate(&candidate.trials, 0.0, f64::INFINITY).nrmse < NEGLIGIBLE_ERROR;
-        candidates.push((learner, candidate));
-        if is_enough {
-            break;
-        }
-    }
-    candidates.sort_by_key(|(_, candidate)| !candidate.posterior.is_adequate());
-    Ok(candidates)
-}
-
-/// `model_spread` is the model's standard deviation over the domain.
-fn judge(trials: &[Trial], noise: f64, model_spread: f64) -> Validation {
-    // Noise cannot be greater than the errors that it is part of.
-    let errors: Array1<f64> = trials.iter().map(Trial::error).collect();
-    let noise = if trials.len() < FEWEST_TO_BOUND_NOISE {
-        noise
-    } else {
-        noise.min(standard_deviation(errors.view()))
     };
-    // What the model leaves unexplained is part of the response's spread too.
-    validate(trials, noise, model_spread.hypot(validate(trials, noise, f64::INFINITY).rmse))
-}
-
-/// The 90% margin in z, where errors are more alike across the domain than they are in the response.
-fn latent_margin(mean: &KrigingMean, trials: &[Trial], noise: f64) -> f64 {
-    let (errors, weights): (Array1<f64>, Array1<f64>) =
-        (trials.iter().map(Trial::error).collect(), trials.iter().map(|trial| trial.weight).collect());
-    let slope = |trial: &Trial| mean.response(mean.latent_at(trial.actual.midpoint(trial.predicted))).1;
-    let slopes: Array1<f64> = trials.iter().map(slope).collect();
-    Errors::new((errors / &slopes).view(), weights.view(), (noise / slopes).mean().unwrap_or(0.0)).margin()
+    fitted.uncertainty =
+        Some(calibration.uncertainty(predictor, &fitted.shares.totals, scatter_share, data, context));
+    Ok((fitted, calibration.stretch))
 }

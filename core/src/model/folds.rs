@@ -3,24 +3,19 @@
 //! Each fold is learned from the start, the gradient and hyperparameters included. With more of those than
 //! runs, the usual leave-one-out shortcut would pass off a bad model as good.
 
-use ndarray::{Axis, concatenate, s};
 use rayon::prelude::*;
 
 use super::learner::{Context, Learner, Posterior, Purpose};
 use super::validation::Trial;
 use crate::cancel::Cancelled;
 use crate::data::{Dataset, Row};
-use crate::numerics::design::EvenPoints;
-use crate::problem::Domain;
 
 /// So many points give an RMS error to about 5%, so later folds are skipped.
 const ENOUGH_POINTS: usize = 200;
 /// Folds that run at once hold at most this many coordinates between them: 32 MB, in a few copies.
 const COORDINATES_AT_ONCE: usize = 4_000_000;
-/// The points over which the posterior's usual variance is averaged.
-const USUAL_POINTS: usize = 32;
-/// A trial's weight stays within these, so that the model's own opinion of its error decides little.
-const WEIGHTS: [f64; 2] = [0.5, 1.5];
+/// A fold predicts at most so many points, since each has a covariance with every run.
+pub const MOST_HELD: usize = 1000;
 
 /// Spread points are dealt in turn to the folds. All other runs are always seen.
 #[derive(Clone, Copy, Debug)]
@@ -28,74 +23,75 @@ pub struct Folds {
     count: usize,
     /// How many of them are predicted.
     predicted: usize,
-    /// Whether the points may have been chosen for being hard.
-    are_chosen: bool,
+    /// And how many points of each.
+    most_held: usize,
 }
 
 impl Folds {
-    /// For points that were drawn uniformly, and a learner so cheap that all are predicted.
-    pub fn of_uniform(count: usize) -> Self {
-        Self { count, predicted: count, are_chosen: false }
+    /// For a learner so cheap that all points are predicted.
+    pub fn all(count: usize) -> Self {
+        Self { count, predicted: count, most_held: usize::MAX }
     }
 
-    pub fn of_chosen(count: usize, data: &Dataset) -> Self {
+    /// As many of them as give enough points.
+    pub fn enough(count: usize, data: &Dataset) -> Self {
         let predicted = (ENOUGH_POINTS * count).div_ceil(data.spread().len().max(1)).min(count);
-        Self { count, predicted, are_chosen: true }
+        Self { count, predicted, most_held: MOST_HELD }
     }
 
-    /// In the order of the spread points. `None` if some fold leaves the learner too few runs.
+    /// For each learner, in the order of the spread points; or `None` if some fold leaves it too few runs.
     pub fn trials(
         self,
-        learner: &dyn Learner,
+        learners: &[&dyn Learner],
         data: &Dataset,
         context: &Context,
-    ) -> Result<Option<Vec<Trial>>, Cancelled> {
+    ) -> Result<Vec<Option<Vec<Trial>>>, Cancelled> {
         let context = Context { purpose: Purpose::Validating, ..*context };
         let folds: Vec<usize> = (0..self.predicted.min(data.spread().len())).collect();
+        let of_fold = |&fold: &usize| {
+            let is_held = |row: Row| matches!(row, Row::Spread(number) | Row::Copy(number) if number % self.count == fold);
+            let held = data.only(|row| is_held(row) && matches!(row, Row::Spread(_)));
+            let held = held.select(&held.thinned(0, self.most_held));
+            trials_of_fold(learners, &data.only(|row| !is_held(row)), &held, &context)
+        };
         let mut of_folds = Vec::new();
         for batch in folds.chunks((COORDINATES_AT_ONCE / data.points.len().max(1)).max(1)) {
-            let predicted = batch.par_iter().map(|&fold| self.predict(fold, learner, data, &context));
-            of_folds.extend(predicted.collect::<Result<Vec<_>, _>>()?);
+            of_folds.extend(batch.par_iter().map(of_fold).collect::<Result<Vec<_>, _>>()?);
         }
-        let Some(of_folds) = of_folds.into_iter().collect::<Option<Vec<_>>>() else { return Ok(None) };
-        let deals = 0..of_folds.first().map_or(0, Vec::len);
-        Ok(Some(
-            deals.flat_map(|deal| of_folds.iter().filter_map(move |fold| fold.get(deal).copied())).collect(),
-        ))
-    }
-
-    fn predict(
-        self,
-        fold: usize,
-        learner: &dyn Learner,
-        data: &Dataset,
-        context: &Context,
-    ) -> Result<Option<Vec<Trial>>, Cancelled> {
-        context.cancel.check()?;
-        let is_held =
-            |row: Row| matches!(row, Row::Spread(number) | Row::Copy(number) if number % self.count == fold);
-        let (held, seen) =
-            (data.only(|row| is_held(row) && matches!(row, Row::Spread(_))), data.only(|row| !is_held(row)));
-        let Some(posterior) = learner.learn(&seen, context)? else { return Ok(None) };
-        let mut trials = Trial::all(posterior.predictor(), &held);
-        // With so many points, few were chosen.
-        if self.are_chosen && held.len() < ENOUGH_POINTS / 2 {
-            weigh(&mut trials, &*posterior, &held);
-        }
-        Ok(Some(trials))
+        let gathered = |learner: usize| {
+            let of_folds: Vec<&Vec<Trial>> =
+                of_folds.iter().map(|fold| fold[learner].as_ref()).collect::<Option<_>>()?;
+            let deals = 0..of_folds.first().map_or(0, |first| first.len());
+            Some(
+                deals
+                    .flat_map(|deal| of_folds.iter().filter_map(move |fold| fold.get(deal).copied()))
+                    .collect(),
+            )
+        };
+        Ok((0..learners.len()).map(gathered).collect())
     }
 }
 
-/// Points were chosen where the model was least sure, so their errors overstate those of the domain. Each is
-/// scaled by the posterior's usual deviation over its deviation there.
-fn weigh(trials: &mut [Trial], posterior: &dyn Posterior, held: &Dataset) {
-    let usual_points =
-        EvenPoints::new(held.dimension(), &[], held.domain == Domain::Ball).first(USUAL_POINTS);
-    let joint = posterior.at(concatenate![Axis(0), usual_points, held.points].view());
-    let variances = &joint.variances + joint.noise;
-    let usual = variances.slice(s![..USUAL_POINTS]).sum() / USUAL_POINTS as f64;
-    for (trial, variance) in trials.iter_mut().zip(variances.slice(s![USUAL_POINTS..])) {
-        let weight = (usual / variance).sqrt();
-        trial.weight = if weight.is_finite() { weight.clamp(WEIGHTS[0], WEIGHTS[1]) } else { 1.0 };
-    }
+/// What each learner makes of the `held` runs from the `seen` ones; `None` if those are too few for it.
+fn trials_of_fold(
+    learners: &[&dyn Learner],
+    seen: &Dataset,
+    held: &Dataset,
+    context: &Context,
+) -> Result<Vec<Option<Vec<Trial>>>, Cancelled> {
+    let known = (learners.len() > 1).then(|| context.gradient_known(seen)).transpose()?;
+    let context = Context { gradient: known.as_ref().unwrap_or(context.gradient), ..*context };
+    let trials = |learner: &&dyn Learner| {
+        context.cancel.check()?;
+        Ok(learner.learn(seen, &context)?.map(|posterior| predict(&*posterior, held)))
+    };
+    learners.iter().map(trials).collect()
+}
+
+/// Each trial has the deviation that the posterior expected of it.
+pub fn predict(posterior: &dyn Posterior, held: &Dataset) -> Vec<Trial> {
+    let (of_model, of_noise) = posterior.at(held.points.view()).deviations();
+    let deviations = of_model.iter().zip(of_noise).map(|(of_model, of_noise)| of_model.hypot(of_noise));
+    let trials = Trial::all(posterior.predictor(), held).into_iter().zip(deviations);
+    trials.map(|(trial, deviation)| Trial { deviation, ..trial }).collect()
 }

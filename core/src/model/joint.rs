@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use ndarray::{Array1, Array2, ArrayView2, s};
+use ndarray::{Array1, Array2, ArrayView2, Axis, NewAxis, s};
 
 use crate::numerics::design::{Random, normals};
-use crate::numerics::linalg::{Cholesky, add_product, product, stack_rows};
+use crate::numerics::linalg::{Cholesky, add_product, product, stack_rows, unit_of};
 use crate::surrogate::Profile;
 
 /// Gives those rows of a covariance matrix. Few callers need all of them.
@@ -16,8 +16,8 @@ pub struct Joint {
     pub means: Array1<f64>,
     /// Of the noise-free z.
     pub variances: Array1<f64>,
-    /// The variance that one answer's noise adds.
-    pub noise: f64,
+    /// The variance that the noise of an answer adds.
+    pub noise: Array1<f64>,
     link: Profile,
     covariance_rows: CovarianceRows,
     /// A row r for each point that was counted as answered. Each takes r·rᵀ from the covariance.
@@ -30,7 +30,7 @@ impl Joint {
     pub fn new(
         means: Array1<f64>,
         variances: Array1<f64>,
-        noise: f64,
+        noise: Array1<f64>,
         link: Profile,
         covariance_rows: CovarianceRows,
     ) -> Self {
@@ -45,7 +45,48 @@ impl Joint {
         let rows = move |rows: Range<usize>| {
             Array2::from_shape_fn((rows.len(), count), |(row, column)| f64::from(rows.start + row == column))
         };
-        Self::new(means, Array1::ones(count), 0.0, Profile::proportional(deviation), Box::new(rows))
+        Self::new(
+            means,
+            Array1::ones(count),
+            Array1::zeros(count),
+            Profile::proportional(deviation),
+            Box::new(rows),
+        )
+    }
+
+    /// The Gaussian in responses that has the mean and the covariance of these `parts` together, each taken as
+    /// straight about its own mean. Their weights add up to 1.
+    pub fn mixture(parts: Vec<(f64, Self)>) -> Self {
+        let count = parts[0].1.means.len();
+        let linearised =
+            |(_, part): &(f64, Self)| part.means.iter().map(|&latent| part.response(latent)).unzip();
+        let (responses, slopes): (Vec<Vec<f64>>, Vec<Vec<f64>>) = parts.iter().map(linearised).unzip();
+        // So that squares neither overflow nor vanish.
+        let unit = unit_of(slopes.iter().flatten().copied());
+        let [responses, slopes] =
+            [responses, slopes].map(|rows| stack_rows(count, rows.into_iter().map(Array1::from)) / unit);
+        let weights: Array1<f64> = parts.iter().map(|(weight, _)| *weight).collect();
+        let (means, roots) = (weights.dot(&responses), weights.sqrt().insert_axis(Axis(1)));
+        let (gaps, slopes) = ((responses - &means) * &roots, slopes * &roots);
+        let (mut variances, mut noise) = (gaps.pow2().sum_axis(Axis(0)), Array1::zeros(count));
+        for ((_, part), slopes) in parts.iter().zip(slopes.outer_iter()) {
+            variances += &(slopes.pow2() * &part.variances);
+            noise += &(slopes.pow2() * &part.noise);
+        }
+        let covariance_rows = move |rows: Range<usize>| {
+            let mut covariance = product(gaps.slice(s![.., rows.clone()]).t(), gaps.view());
+            for ((_, part), slopes) in parts.iter().zip(slopes.outer_iter()) {
+                covariance += &(part.rows(rows.clone()) * slopes * slopes.slice(s![rows.clone(), NewAxis]));
+            }
+            covariance
+        };
+        Self::new(means, variances, noise, Profile::proportional(unit), Box::new(covariance_rows))
+    }
+
+    /// At each point, the standard deviation of the noise-free response, and that of one answer's noise.
+    pub fn deviations(&self) -> (Array1<f64>, Array1<f64>) {
+        let slopes = self.means.mapv(|latent| self.response(latent).1);
+        (&slopes * self.variances.sqrt(), slopes * self.noise.sqrt())
     }
 
     /// The response at z, and its slope there.
@@ -63,7 +104,7 @@ impl Joint {
 
     /// Narrows the covariance as an answer at this point would. That does not depend on what the answer is.
     pub fn count_as_answered(&mut self, point: usize) {
-        let deviation = (self.variances[point] + self.noise).sqrt().max(f64::MIN_POSITIVE);
+        let deviation = (self.variances[point] + self.noise[point]).sqrt().max(f64::MIN_POSITIVE);
         let explained = self.rows(point..point + 1) / deviation;
         let of_first = explained.slice(s![.., ..self.first_rows.nrows()]);
         add_product(&mut self.first_rows, -1.0, of_first.t(), explained.view());
@@ -78,6 +119,7 @@ impl Joint {
         Self {
             means: self.means.slice_move(s![..count]),
             variances: self.variances.slice_move(s![..count]),
+            noise: self.noise.slice_move(s![..count]),
             covariance_rows: Box::new(move |rows| covariance_rows(rows).slice(s![.., ..count]).to_owned()),
             answered: self.answered.slice(s![.., ..count]).to_owned(),
             first_rows: Array2::zeros((0, count)),
@@ -102,14 +144,20 @@ impl Joint {
 
 #[cfg(test)]
 mod tests {
-    use ndarray::{Axis, array};
+    use ndarray::array;
 
     use super::*;
     use crate::numerics::design::random;
 
     fn pair() -> Joint {
         let rows = |rows: Range<usize>| array![[4.0, 3.0], [3.0, 9.0]].slice(s![rows, ..]).to_owned();
-        Joint::new(array![1.0, -1.0], array![4.0, 9.0], 2.0, Profile::proportional(10.0), Box::new(rows))
+        Joint::new(
+            array![1.0, -1.0],
+            array![4.0, 9.0],
+            array![2.0, 2.0],
+            Profile::proportional(10.0),
+            Box::new(rows),
+        )
     }
 
     #[test]

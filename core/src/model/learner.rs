@@ -1,15 +1,16 @@
 //! A learner turns a dataset into a posterior, which is all that validation, designs and goals see of a model.
 
-use ndarray::ArrayView2;
+use ndarray::{Array2, ArrayView2};
 
 use super::gradient::{Gradient, GradientSource};
 use super::joint::Joint;
 use crate::cancel::{Cancel, Cancelled};
 use crate::data::Dataset;
-use crate::problem::Job;
+use crate::numerics::design::EvenPoints;
+use crate::problem::{Domain, Job};
 use crate::surrogate::Predictor;
 
-pub trait Learner: Sync {
+pub trait Learner: Send + Sync {
     /// The same data and context give the same bits.
     fn learn<'a>(&self, data: &'a Dataset, context: &Context) -> Learned<'a>;
 }
@@ -42,6 +43,8 @@ pub struct Context<'a> {
     pub job: &'a Job,
     pub gradient: &'a GradientSource,
     pub purpose: Purpose,
+    /// How many outputs the job has. They share the surrogate's size.
+    pub outputs: usize,
     pub cancel: &'a Cancel,
 }
 
@@ -65,7 +68,23 @@ impl Purpose {
 impl<'a> Context<'a> {
     /// For a final fit that has no probes to go by.
     pub fn new(job: &'a Job, cancel: &'a Cancel) -> Self {
-        Self { job, gradient: &GradientSource::Estimated(None), purpose: Purpose::Final, cancel }
+        Self { job, gradient: &GradientSource::Estimated(None), purpose: Purpose::Final, outputs: 1, cancel }
+    }
+
+    /// The gradient of these runs as a source, so that several learners need not each find it.
+    pub fn gradient_known(&self, data: &Dataset) -> Result<GradientSource, Cancelled> {
+        Ok(GradientSource::Known {
+            gradient: self.gradient_of(data)?,
+            is_accurate: self.gradient.is_accurate(),
+        })
+    }
+
+    /// Rows that stand for the domain in a mean variance. They give that to about 5%, or hold 4 MB.
+    pub fn usual_points(&self) -> Array2<f64> {
+        let dimension = self.job.space.dimension();
+        let points =
+            EvenPoints::new(dimension, &Vec::from_iter(0..dimension), self.job.domain == Domain::Ball);
+        points.first((500_000 / dimension).clamp(16, 256))
     }
 
     /// As these runs, or the probes, show it.

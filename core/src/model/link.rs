@@ -19,6 +19,8 @@ pub struct Link {
     pub range: [f64; 2],
     pub log_ratio: f64,
     pub power: f64,
+    /// Whether it stays as it is, whatever its hyperparameters.
+    pub is_fixed: bool,
 }
 
 /// ln(high/low) for bounds of one sign, and otherwise 0.
@@ -31,12 +33,20 @@ impl Link {
     /// The power of the response itself, as far as that is sound.
     pub fn natural(range: [f64; 2], power: f64) -> Self {
         let most = MOST_UNDER_A_POWER / (2.0 * power.abs());
-        Self { range, log_ratio: natural_log_ratio(range).clamp(-most, most), power }
+        Self { range, log_ratio: natural_log_ratio(range).clamp(-most, most), power, is_fixed: false }
+    }
+
+    /// The response itself, for good.
+    pub fn identity(range: [f64; 2]) -> Self {
+        Self { range, log_ratio: 0.0, power: 1.0, is_fixed: true }
     }
 
     /// So many standard deviations from here, under a prior about this link: a factor of e in the ratio, and
     /// most of the way from the log to the identity, or less where a small change of power does as much.
     pub fn moved(self, [of_ratio, of_power]: [f64; 2]) -> Self {
+        if self.is_fixed {
+            return self;
+        }
         let power = self.power + of_power * 0.7 / (self.log_ratio.abs() / 4.0).max(1.0);
         Self { log_ratio: self.log_ratio + of_ratio, power, ..self }
     }
@@ -134,7 +144,7 @@ mod tests {
         let responses = Array1::linspace(2.0, 9.0, 30);
         for (log_ratio, power) in [(0.0, 1.0), (1.5, 0.0), (-3.0, 0.5), (4.0, 2.0), (2.0, -1.0), (11.0, 0.1)]
         {
-            let link = Link { range: [2.0, 9.0], log_ratio, power };
+            let link = Link { range: [2.0, 9.0], log_ratio, power, is_fixed: false };
             let (inverse, (latents, log_slopes)) = (link.inverse(), link.apply(responses.view()));
             for ((latent, log_slope), response) in latents.iter().zip(log_slopes).zip(&responses) {
                 let (back, slope) = inverse.value_and_slope(*latent);

@@ -5,21 +5,26 @@
 //! ```
 //!
 //! Start at [`learner`], which has the two traits. `ridge` and `kriging` implement them. `folds` predicts each
-//! run without it, `selection` picks a winner by that, and `validation` states its error. [`best`] puts these
-//! together for `auto` and for tables; the paper's methods use them with learners of their own. [`support`] allows
-//! for the parts of the box in which a table has no rows.
+//! run without it. By that `blend` weights learners and `selection` picks among rivals, and `validation` and
+//! `calibration` state the error. [`best`] puts these together for `auto` and for tables; the paper's methods use them
+//! with learners of their own. [`support`] allows for the parts of the box in which a table has no rows.
 
 mod advice;
 pub mod assemble;
+mod average;
 pub mod best;
+mod blend;
+mod calibration;
 pub mod folds;
 pub mod gradient;
 pub mod joint;
 mod kriging;
 pub mod learner;
 mod link;
+mod progress;
 pub mod ridge;
 pub mod selection;
+pub mod sign;
 mod summary;
 pub mod support;
 #[cfg(test)]

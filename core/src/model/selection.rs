@@ -1,6 +1,7 @@
 //! Picks among models of one output, by how well each predicts spread points that it has not seen.
 
 use ndarray::Array1;
+use rayon::prelude::*;
 
 use super::folds::Folds;
 use super::learner::{Context, Learner, Posterior};
@@ -19,16 +20,30 @@ pub struct Candidate<'a> {
 }
 
 impl<'a> Candidate<'a> {
-    /// `None` where the runs are too few for the learner, in all or in a fold.
+    /// One for each learner, but for any that has too few runs, in all or in a fold.
     pub fn cross_validated(
-        learner: &dyn Learner,
+        learners: &[&dyn Learner],
         data: &'a Dataset,
         folds: Folds,
         context: &Context,
-    ) -> Result<Option<Self>, Cancelled> {
-        let Some(posterior) = learner.learn(data, context)? else { return Ok(None) };
-        let trials = folds.trials(posterior.narrowed().as_deref().unwrap_or(learner), data, context)?;
-        Ok(trials.map(|trials| Self { posterior, trials }))
+    ) -> Result<Vec<Self>, Cancelled> {
+        let known = (learners.len() > 1).then(|| context.gradient_known(data)).transpose()?;
+        let of_all = Context { gradient: known.as_ref().unwrap_or(context.gradient), ..*context };
+        let learned =
+            learners.par_iter().map(|learner| learner.learn(data, &of_all)).collect::<Result<Vec<_>, _>>()?;
+        let learned: Vec<_> =
+            learners.iter().zip(learned).filter_map(|(&learner, found)| Some((learner, found?))).collect();
+        let narrowed: Vec<_> = learned.iter().map(|(_, posterior)| posterior.narrowed()).collect();
+        let learners: Vec<&dyn Learner> = learned
+            .iter()
+            .zip(&narrowed)
+            .map(|(&(learner, _), narrowed)| narrowed.as_deref().unwrap_or(learner))
+            .collect();
+        let trials = folds.trials(&learners, data, context)?;
+        let candidates = learned.into_iter().zip(trials);
+        Ok(candidates
+            .filter_map(|((_, posterior), trials)| Some(Self { posterior, trials: trials? }))
+            .collect())
     }
 
     /// Whether the errors are within this share of the responses' distances from the first.
@@ -39,9 +54,9 @@ impl<'a> Candidate<'a> {
         self.squared_errors().iter().sum::<f64>() <= share * share * spread
     }
 
-    fn squared_errors(&self) -> Array1<f64> {
+    pub fn squared_errors(&self) -> Array1<f64> {
         let unit = self.unit();
-        self.trials.iter().map(|trial| (trial.weight * trial.error() / unit).powi(2)).collect()
+        self.trials.iter().map(|trial| (trial.error() / unit).powi(2)).collect()
     }
 
     fn unit(&self) -> f64 {

@@ -11,16 +11,20 @@ use crate::numerics::design::EvenPoints;
 use crate::numerics::linalg::{principal_axes, root_mean_square, stack_rows, standard_deviation, unit_of};
 use crate::numerics::spline::smooth;
 use crate::problem::Domain;
-use crate::surrogate::{Axis, Predictor, Validation};
+use crate::surrogate::{ActiveDirection, Axis, Predictor, Validation};
 
 /// The model is sampled at so many points, which give its spread to 3%, or at fewer if they would pass 32 MB.
 const POINTS: usize = 512;
 const MOST_COORDINATES: usize = 4_000_000;
-/// Gradients at so many of them give the direction.
+/// Gradients at so many of them give the directions.
 const GRADIENTS: usize = 64;
+/// So many directions are reported, and no more once they hold this share of the squared gradient.
+const DIRECTIONS: [usize; 2] = [2, 4];
+const NEARLY_ALL: f64 = 0.99;
 
 pub struct Summary {
     pub ridge: Ridge,
+    pub directions: Vec<ActiveDirection>,
     /// The standard deviation of the model over the domain.
     pub spread: f64,
     /// How far `ridge` is from the model, at points spread evenly.
@@ -31,14 +35,17 @@ impl Summary {
     /// `own` is what the runs themselves gave. It stands if it is the closer.
     pub fn of(model: Predictor, own: Option<Ridge>, context: &Context) -> Result<Self, Cancelled> {
         let (domain, dimension) = (context.job.domain, context.job.space.dimension());
-        let leading = if let Predictor::Kriging(mean) = model { &mean.leading[..] } else { &[] };
+        let leading = model.members().next().map_or(&[][..], |(_, mean)| &mean.leading);
         let points = EvenPoints::new(dimension, leading, domain == Domain::Ball)
             .first((MOST_COORDINATES / dimension).clamp(GRADIENTS, POINTS));
         let responses = points.outer_iter().map(|point| model.value(point)).collect();
         let sample = Dataset::new(domain, points, responses);
+        let directions = active_directions(model, &sample);
+        let first =
+            directions.first().map_or_else(|| Array1::zeros(dimension), |first| first.weights.clone().into());
         let axis = match own.as_ref().map(|own| &own.axis) {
             Some(center @ Axis::Center(_)) => refit_axis(center, &sample, Zeros::Free, context.cancel)?,
-            _ => Axis::Direction(active_direction(model, &sample).to_vec()),
+            _ => Axis::Direction(normalised(first).to_vec()),
         };
         let held_out = smooth(&axis.positions(sample.points.view()), &sample.responses.to_vec()).held_out;
         let fitted =
@@ -49,13 +56,13 @@ impl Summary {
         });
         let distance = |(_, gaps): &(Ridge, Array1<f64>)| root_mean_square(gaps.view());
         let (ridge, gaps) = own.filter(|own| distance(own) < distance(&fitted)).unwrap_or(fitted);
-        Ok(Self { ridge, gaps, spread: standard_deviation(sample.responses.view()) })
+        Ok(Self { ridge, directions, gaps, spread: standard_deviation(sample.responses.view()) })
     }
 
     /// The error of â and ĝ is that of the model and their distance from it, taken as independent.
     pub fn with_own_error(&self, validation: Validation) -> Validation {
         let spread = self.spread.hypot(validation.rmse).max(f64::MIN_POSITIVE);
-        let usual_gap = Errors::new(self.gaps.view(), Array1::ones(self.gaps.len()).view(), 0.0).margin();
+        let usual_gap = Errors::new(self.gaps.view(), 0.0).margin();
         Validation {
             ridge_nrmse: validation.nrmse.hypot(root_mean_square(self.gaps.view()) / spread),
             // 90% of normal errors lie within 1.64 times their RMS, and `rmse` is already raised by about 10%.
@@ -65,11 +72,22 @@ impl Summary {
     }
 }
 
-/// The first direction of the active subspace (Constantine, 2015): that along which the gradients lie most.
-/// Unlike their mean, it does not vanish for an even ĝ.
-fn active_direction(model: Predictor, sample: &Dataset) -> Array1<f64> {
+/// The axes of the active subspace (Constantine, 2015): those along which the gradients lie most. Unlike their mean,
+/// the first does not vanish for an even ĝ. Each points uphill on average.
+fn active_directions(model: Predictor, sample: &Dataset) -> Vec<ActiveDirection> {
     let points = sample.points.outer_iter().take(GRADIENTS);
     let gradients = stack_rows(sample.dimension(), points.map(|point| model.gradient(point)));
     let gradients = &gradients / unit_of(gradients.iter().copied());
-    normalised(principal_axes(gradients.view(), 1).pop().unwrap_or_else(|| Array1::zeros(sample.dimension())))
+    let (mut directions, mut held, whole) = (Vec::new(), 0.0, gradients.pow2().sum());
+    for axis in principal_axes(gradients.view(), DIRECTIONS[1].min(sample.dimension())) {
+        let slopes = gradients.dot(&axis);
+        let share = slopes.dot(&slopes) / whole;
+        // An axis that holds next to nothing is rounding, and need not be at right angles to the others.
+        if share < 1e-10 || held > NEARLY_ALL && directions.len() >= DIRECTIONS[0] {
+            break;
+        }
+        held += share;
+        directions.push(ActiveDirection { weights: (axis * slopes.sum().signum() + 0.0).to_vec(), share });
+    }
+    directions
 }

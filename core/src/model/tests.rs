@@ -2,11 +2,13 @@
 
 use std::sync::Mutex;
 
-use ndarray::{Array1, ArrayView1, Axis as Along, s};
+use ndarray::{Array1, Array2, ArrayView1, Axis as Along, array, s};
 
 use super::best::{LEARNERS, best_model, provisional};
+use super::blend::blend;
 use super::folds::Folds;
-use super::kriging::Kriging;
+use super::gradient::{Gradient, GradientSource};
+use super::kriging::{Family, Kriging};
 use super::learner::{Context, Learned, Learner, Posterior};
 use super::ridge::{FromAxis, Ridge, RidgePosterior, Zeros};
 use super::selection::{Candidate, winner};
@@ -16,6 +18,9 @@ use crate::data::{Dataset, Row};
 use crate::numerics::design::{latin_hypercube, normal, normals, random};
 use crate::problem::{Domain, Job, Space};
 use crate::surrogate::{Axis, Predictor, Profile, Verdict};
+
+/// Its position among the learners.
+const SPARSE_LINEAR: usize = 3;
 
 fn ridge(x: ArrayView1<f64>) -> f64 {
     (0.8 * x[0] - 0.5 * x[1] + 0.3 * x[3] - 0.4).tanh()
@@ -38,8 +43,16 @@ fn in_context<T>(test: impl FnOnce(&Context) -> T) -> T {
 
 fn for_every_learner(test: impl Fn(usize, &dyn Learner, &Context)) {
     let from_axis = FromAxis { axis: Axis::Direction(vec![1.0, -1.0, 0.0, 1.0]), refit: Some(Zeros::Free) };
-    let learners = LEARNERS.into_iter().chain([&from_axis as &dyn Learner]);
-    in_context(|context| learners.enumerate().for_each(|(index, learner)| test(index, learner, context)));
+    // As if probes had measured it, to about 1%.
+    let measured = Gradient::without_modes(array![0.81, -0.5, 0.005, 0.3], Array1::from_elem(4, 1e-4));
+    let gradient = &GradientSource::Known { gradient: measured, is_accurate: true };
+    in_context(|context| {
+        LEARNERS
+            .into_iter()
+            .enumerate()
+            .for_each(|(index, learner)| test(index, learner, &Context { gradient, ..*context }));
+        test(LEARNERS.len(), &from_axis, context);
+    });
 }
 
 fn learned<'a>(learner: &dyn Learner, data: &'a Dataset, context: &Context) -> Box<dyn Posterior + 'a> {
@@ -49,8 +62,10 @@ fn learned<'a>(learner: &dyn Learner, data: &'a Dataset, context: &Context) -> B
 #[test]
 fn every_learner_finds_a_known_function() {
     for_every_learner(|index, learner, context| {
-        let data = runs(50, 1, ridge);
-        let trials = Trial::all(learned(learner, &data, context).predictor(), &runs(300, 2, ridge));
+        // Slopes alone can follow a ridge only if a link straightens it.
+        let known = if index == SPARSE_LINEAR { |x: ArrayView1<f64>| ridge(x).atanh().exp() } else { ridge };
+        let data = runs(50, 1, known);
+        let trials = Trial::all(learned(learner, &data, context).predictor(), &runs(300, 2, known));
         let error = validate(&trials, 0.0, f64::INFINITY).nrmse;
         assert!(error < 0.02, "learner {index}: {error}");
     });
@@ -159,7 +174,9 @@ fn a_fold_hides_its_points_with_their_copies_and_nothing_else() {
         vec![Row::Base, Row::Spread(0), Row::Probe, Row::Spread(1), Row::Copy(0), Row::Spread(2), Row::Line];
     let data = Dataset { rows, responses: Array1::range(0.0, 7.0, 1.0), ..runs(7, 1, ridge) };
     let spy = Spy::default();
-    let trials = in_context(|context| Folds::of_uniform(2).trials(&spy, &data, context)).unwrap().unwrap();
+    let trials =
+        in_context(|context| Folds::all(2).trials(&[&spy], &data, context)).unwrap().remove(0).unwrap();
+    let trials: Vec<_> = trials.iter().map(|trial| Trial::new(trial.predicted, trial.actual)).collect();
     assert_eq!(trials, [Trial::new(2.75, 1.0), Trial::new(3.0, 3.0), Trial::new(2.75, 5.0)]);
     assert!(spy.0.lock().unwrap().contains(&vec![Row::Base, Row::Probe, Row::Spread(1), Row::Line]));
 }
@@ -167,23 +184,23 @@ fn a_fold_hides_its_points_with_their_copies_and_nothing_else() {
 #[test]
 fn a_long_table_needs_few_folds_and_a_lone_run_has_none() {
     let (spy, long, lone) = (Spy::default(), runs(900, 1, ridge), runs(1, 1, ridge));
-    let trials =
-        |data: &Dataset| in_context(|context| Folds::of_chosen(6, data).trials(&spy, data, context)).unwrap();
+    let trials = |data: &Dataset| {
+        in_context(|context| Folds::enough(6, data).trials(&[&spy], data, context)).unwrap().remove(0)
+    };
     assert_eq!((trials(&long).unwrap().len(), spy.0.lock().unwrap().len()), (300, 2));
     assert_eq!(trials(&lone), None);
 }
 
 #[test]
-fn a_chosen_point_far_from_the_others_weighs_less() {
+fn a_point_far_from_the_others_is_expected_to_be_harder() {
     let mut data = runs(24, 1, ridge);
     data.points.slice_mut(s![1.., ..]).mapv_inplace(|x| 0.5 * x);
-    data.points.row_mut(0).assign(&ndarray::array![1.0, -1.0, 1.0, 1.0]);
+    data.points.row_mut(0).assign(&array![1.0, -1.0, 1.0, 1.0]);
     data.responses = data.points.outer_iter().map(|x| ridge(x) + x[0] * x[2]).collect();
+    let matern = Kriging::of(Family::Matern);
     let trials =
-        in_context(|context| Folds::of_chosen(2, &data).trials(&Kriging::OF_ANY_VARIANT, &data, context))
-            .unwrap()
-            .unwrap();
-    assert!(trials[0].weight < 0.8 && trials[2].weight > 1.0, "{trials:?}");
+        in_context(|context| Folds::all(2).trials(&[&matern], &data, context)).unwrap().remove(0).unwrap();
+    assert!(trials[1..].iter().all(|near| trials[0].deviation > 2.0 * near.deviation), "{trials:?}");
 }
 
 /// Its errors are these, at responses of 1.
@@ -214,6 +231,27 @@ fn picking_the_luckiest_of_many_candidates_does_not_flatter_it() {
 }
 
 #[test]
+fn a_blend_follows_the_errors_and_no_trial_has_a_say_in_its_own_weights() {
+    let origin = Array2::zeros((1, 4));
+    let weights = |sizes: &[f64]| {
+        let blended = blend(sizes.iter().map(|&size| erring([size; 20])).collect(), origin.view()).unwrap();
+        blended.posterior.predictor().members().map(|(weight, _)| weight).collect::<Vec<_>>()
+    };
+    let near = |found: Vec<f64>, expected: [f64; 2]| {
+        found.len() == 2 && (found[0] - expected[0]).abs() + (found[1] - expected[1]).abs() < 1e-9
+    };
+    assert!(near(weights(&[1.0, 2f64.sqrt(), 3.0]), [0.8, 0.2]));
+    assert!(near(weights(&[f64::NAN, 0.0, 0.0]), [0.5, 0.5]));
+    // Each is right only at the point where the other is wrong.
+    let blended = blend(vec![erring([0.0, 1.0]), erring([1.0, 0.0])], origin.view()).unwrap();
+    assert!(blended.trials.iter().all(|trial| trial.error() == 1.0));
+    // The best in the folds has since gone where the others' errors rule it out.
+    let stray = Candidate { posterior: constant(50.0), ..erring([0.5; 20]) };
+    let blended = blend(vec![stray, erring([1.0; 20]), erring([1.0; 20])], origin.view()).unwrap();
+    assert_eq!(blended.posterior.predictor().value(origin.row(0)), 0.0);
+}
+
+#[test]
 fn a_ridge_is_kept_for_a_ridge_and_kriging_for_the_rest() {
     let noise = Mutex::new(random(3, 0));
     let noisy = runs(80, 1, |x| ridge(x) + 0.02 * normal(&mut noise.lock().unwrap())).with_noise(Some(0.02));
@@ -221,7 +259,7 @@ fn a_ridge_is_kept_for_a_ridge_and_kriging_for_the_rest() {
         [(runs(40, 1, ridge), true), (noisy, true), (runs(40, 1, |x| ridge(x) + x[2] * x[3]), false)]
     {
         in_context(|context| {
-            assert_eq!(best_model(&data, context).unwrap().kriging.is_none(), is_ridge);
+            assert_eq!(best_model(&data, context).unwrap().predictor().members().count() == 0, is_ridge);
             assert_eq!(
                 matches!(provisional(&data, context).unwrap().predictor(), Predictor::Ridge(..)),
                 is_ridge

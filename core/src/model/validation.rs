@@ -14,20 +14,20 @@ const KEPT_POINTS: usize = 1000;
 const COVERAGE: f64 = 0.9;
 /// A mean square of n errors is raised by this over n². With its standard error, that lets 8 normal errors
 /// understate the truth by a quarter in under 3% of cases, as a test here checks.
-const FEW_POINTS_CAUTION: f64 = 80.0;
+pub const FEW_POINTS_CAUTION: f64 = 80.0;
 
 /// A point spread over the domain, predicted by a model that had not seen it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Trial {
     pub predicted: f64,
     pub actual: f64,
-    /// The error counts so many times: less at a point that was chosen for being hard.
-    pub weight: f64,
+    /// The standard deviation that the model expected the error to have, noise included; 0 if it did not say.
+    pub deviation: f64,
 }
 
 impl Trial {
     pub fn new(predicted: f64, actual: f64) -> Self {
-        Self { predicted, actual, weight: 1.0 }
+        Self { predicted, actual, deviation: 0.0 }
     }
 
     pub fn all(predictor: Predictor, unseen: &Dataset) -> Vec<Self> {
@@ -40,16 +40,22 @@ impl Trial {
     }
 }
 
+/// The standard deviation of the errors.
+pub fn scatter(trials: &[Trial]) -> f64 {
+    standard_deviation(trials.iter().map(Trial::error).collect::<Array1<f64>>().view())
+}
+
 /// `noise` is σ of one response. Chosen points lie further out than most, so the response's standard deviation
 /// is taken to be at most `most_spread`. The caller adds `advice`, and `assemble` adds `failed`.
 pub fn validate(trials: &[Trial], noise: f64, most_spread: f64) -> Validation {
-    let column = |value: fn(&Trial) -> f64| trials.iter().map(value).collect::<Array1<f64>>();
-    let (spread, weights) =
-        (standard_deviation(column(|trial| trial.actual).view()), column(|trial| trial.weight));
+    with_error(trials, Errors::of(trials, noise).cautious_rms(), noise, most_spread)
+}
+
+/// The same, where more than the trials went into the RMS error.
+pub fn with_error(trials: &[Trial], rmse: f64, noise: f64, most_spread: f64) -> Validation {
+    let spread = standard_deviation(trials.iter().map(|trial| trial.actual).collect::<Array1<f64>>().view());
     let unit = unit_of([spread, noise]);
     let spread = (((spread / unit).powi(2) - (noise / unit).powi(2)).max(0.0).sqrt() * unit).min(most_spread);
-    let errors = Errors::new(column(Trial::error).view(), weights.view(), noise);
-    let rmse = errors.cautious_rms();
     let nrmse = match rmse {
         _ if trials.len() < FEWEST_POINTS => 1.0,
         0.0 => 0.0,
@@ -60,6 +66,7 @@ pub fn validate(trials: &[Trial], noise: f64, most_spread: f64) -> Validation {
     let mut validation = Validation {
         nrmse,
         ridge_nrmse: nrmse,
+        correction_nrmse: None,
         rmse,
         noise,
         points: trials.len(),
@@ -67,7 +74,7 @@ pub fn validate(trials: &[Trial], noise: f64, most_spread: f64) -> Validation {
         verdict: Verdict::of(nrmse),
         advice: None,
         reason: None,
-        ridge_margin: errors.margin(),
+        ridge_margin: Errors::of(trials, noise).margin(),
         held_out: kept.map(|trial| [trial.predicted, trial.actual]).collect(),
         progress: Vec::new(),
         support: None,
@@ -79,7 +86,7 @@ pub fn validate(trials: &[Trial], noise: f64, most_spread: f64) -> Validation {
     validation
 }
 
-/// Weighted errors e, of which noise σ is a part.
+/// Errors e, of which noise σ is a part.
 pub struct Errors {
     sizes: Vec<f64>,
     /// The means of e² and of e² − σ², in squares of `unit`.
@@ -89,12 +96,15 @@ pub struct Errors {
 }
 
 impl Errors {
-    pub fn new(errors: ArrayView1<f64>, weights: ArrayView1<f64>, noise: f64) -> Self {
+    fn of(trials: &[Trial], noise: f64) -> Self {
+        Self::new(trials.iter().map(Trial::error).collect::<Array1<f64>>().view(), noise)
+    }
+
+    pub fn new(errors: ArrayView1<f64>, noise: f64) -> Self {
         let (unit, count) = (unit_of(errors.iter().copied()), errors.len().max(1) as f64);
-        let (squared_weights, noise) = (weights.pow2(), noise / unit);
-        let mean_square = (&errors / unit).pow2().dot(&squared_weights) / count;
-        let beyond_noise = (mean_square - noise * noise * squared_weights.sum() / count).max(0.0);
-        let mut sizes = (errors.abs() * weights).to_vec();
+        let mean_square = (&errors / unit).pow2().sum() / count;
+        let beyond_noise = (mean_square - (noise / unit).powi(2)).max(0.0);
+        let mut sizes = errors.abs().to_vec();
         sizes.sort_by(f64::total_cmp);
         Self { sizes, mean_square, beyond_noise, unit }
     }

@@ -19,14 +19,21 @@ pub enum Advice {
     )]
     NoiseHidesFit { noise: f64 },
     #[error(
-        "{runs} runs were too few to find how each of the {inputs} inputs acts. More calls are likely to \
-         help: {more}, or fix the inputs that cannot matter."
+        "The runs scatter by about {scatter:.1e} about a smooth trend, as they would with noise, and the stated error \
+         counts that scatter. If the response is noisy, repeat a few runs or give its σ as `noise`, and the fit is \
+         judged without it. If it is exact, look for an input that the table lacks."
     )]
-    TooFewForInputs { runs: usize, inputs: usize, more: MoreRuns },
+    LooksNoisy { scatter: f64 },
     #[error(
-        "{runs} runs were too few to learn how the inputs act together. More calls are likely to help: {more}."
+        "{runs} runs were too few to find how each of the {inputs} inputs acts. More calls are likely to \
+         help, {trend}: {more}, or fix the inputs that cannot matter."
     )]
-    TooFewForInteractions { runs: usize, more: MoreRuns },
+    TooFewForInputs { runs: usize, inputs: usize, trend: Trend, more: MoreRuns },
+    #[error(
+        "{runs} runs were too few to learn how the inputs act together. More calls are likely to help, \
+         {trend}: {more}."
+    )]
+    TooFewForInteractions { runs: usize, trend: Trend, more: MoreRuns },
     #[error(
         "The response bends, jumps or mixes its inputs more than {runs} runs can follow. More calls are likely \
          to help, since half as many gave {with_half:.2}: {more}."
@@ -80,6 +87,15 @@ pub enum Advice {
         if *.0 == Shape::Ridge { "one direction" } else { "the distance from one centre" }
     )]
     WrongShape(Shape),
+}
+
+/// What the plot of progress shows while the runs are still too few.
+#[derive(Clone, Copy, Debug, PartialEq, thiserror::Error)]
+pub enum Trend {
+    #[error("since half as many gave {0:.2}")]
+    Falling(f64),
+    #[error("though the error has not yet begun to fall")]
+    NotYet,
 }
 
 /// How the user gets more runs.

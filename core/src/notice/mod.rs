@@ -10,7 +10,7 @@ use std::fmt;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-pub use self::advice::{Advice, MoreRuns};
+pub use self::advice::{Advice, MoreRuns, Trend};
 pub use self::warning::Warning;
 
 /// A warning or a piece of advice, as it is stored and served.

@@ -1,6 +1,7 @@
 //! Mathematics that knows nothing of jobs.
 
 pub mod design;
+pub mod hamiltonian;
 pub mod linalg;
 pub mod minimize;
 pub mod mixture;

@@ -27,3 +27,16 @@ pub const POINTS: usize = 1_000_000;
 pub const NUMBERS: usize = 10_000_000;
 /// Numbers in all the requests that one job has in flight.
 pub const NUMBERS_IN_FLIGHT: usize = 50_000_000;
+
+/// The numbers in one kriging mean: a few for each input, and a centre for each run.
+pub fn kriging_numbers(inputs: usize, runs: usize) -> usize {
+    5 * inputs + runs.min(2_000) * (inputs.min(64) + 4) + 300
+}
+
+/// The draws of its hyperparameters that each learner of an ensemble keeps. Five leave 2% of the squared error to
+/// chance. Large surrogates have fewer, so that each learner adds about 2 MB to the file, and none past 10 MB.
+pub fn draws(inputs: usize, runs: usize, outputs: usize) -> usize {
+    // Runs beyond those that a mean holds still cost time.
+    let numbers = outputs.max(1) * (kriging_numbers(inputs, runs) + 20 * runs);
+    if outputs > 1 && numbers > 500_000 { 0 } else { (100_000 / numbers).clamp(1, 5) }
+}

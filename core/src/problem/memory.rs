@@ -4,6 +4,7 @@
 //! `benches/service/run.py memory`, which sets the two side by side.
 
 use super::job::{Method, Settings};
+use super::limits;
 use super::space::Shape;
 
 /// A fit spreads the folds of each output, and the whole, over rayon's threads.
@@ -45,7 +46,11 @@ impl Memory {
             let kriged = runs.min(2_000);
             let fit =
                 7_000_000 + 36_000 * kriged + 100 * runs + inputs * (3_000 + 60 * runs.min(500) + 28 * runs);
-            let document = 5 * inputs + kriged * (inputs.min(64) + 6);
+            // Up to six means hold centres. Each draw adds its weights and a few numbers for each input.
+            let draws = limits::draws(inputs, runs, outputs);
+            let means = if draws == 0 { 2 } else { 6 };
+            let document =
+                means * limits::kriging_numbers(inputs, runs) + 2 * draws * (5 * inputs + 3 * kriged + 500);
             working = threads.min(FITS_PER_OUTPUT * outputs) * fit + outputs * document * DOCUMENT_NUMBER;
         } else {
             let slopes = settings.measurements.unwrap_or(inputs);
@@ -78,7 +83,7 @@ impl Memory {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::problem::{Job, Space, limits};
+    use crate::problem::{Job, Space};
 
     fn peak(
         method: Method,

@@ -61,6 +61,11 @@ impl Surrogate {
                 "correction",
                 output.correction.as_ref().is_none_or(|correction| correction.is_well_formed(inputs)),
             ),
+            ("ensemble", output.ensemble.as_ref().is_none_or(|ensemble| ensemble.is_well_formed(inputs))),
+            ("uncertainty", output.uncertainty.as_ref().is_none_or(|shape| shape.is_well_formed(inputs))),
+            ("sign", output.sign.is_none_or(|sign| sign == 1 || sign == -1)),
+            ("sobol", output.sobol.iter().all(|index| index.input < inputs)),
+            ("directions", output.directions.iter().all(|direction| direction.weights.len() == inputs)),
             ("sensitivity", output.sensitivity.len() == inputs),
         ];
         checks.into_iter().find(|&(_, sound)| !sound).map(|(part, _)| part)

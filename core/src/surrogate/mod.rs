@@ -2,6 +2,7 @@
 //!
 //! `docs/surrogate.md` describes the format. Vectors here have an entry for every input, fixed ones too.
 
+mod ensemble;
 mod file;
 mod kriging;
 pub mod observed;
@@ -9,17 +10,22 @@ mod predict;
 mod predictor;
 pub mod profile;
 pub mod sensitivity;
+pub mod sobol;
 pub mod statistics;
+mod uncertainty;
 pub mod validation;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-pub use self::kriging::KrigingMean;
+pub use self::ensemble::{Ensemble, Member};
+pub use self::kriging::{Bump, Centers, KrigingMean};
 pub use self::observed::Observed;
-pub use self::predict::{Model, PointError};
+pub use self::predict::{Model, NORMAL_90, PointError};
 pub use self::predictor::{Predictor, StoredPredictor};
 pub use self::profile::{Axis, Profile};
+pub use self::sobol::SobolIndex;
+pub use self::uncertainty::Uncertainty;
 pub use self::validation::{Validation, Verdict};
 use crate::notice::Notice;
 use crate::problem::{Domain, Input, Method, Shape, Space};
@@ -68,15 +74,39 @@ pub struct Output {
     #[schema(value_type = profile::AxisFields)]
     pub axis: Axis,
     pub profile: Profile,
-    /// `null` when â and ĝ are the whole model. Otherwise the richer model that predictions use.
+    /// A richer model than â and ĝ, or `null` if it would be no better. It predicts unless there is an `ensemble`.
     pub correction: Option<KrigingMean>,
+    /// The average of several models, where that predicts better than any one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub ensemble: Option<Ensemble>,
+    /// How intervals widen away from the runs. Without it they do not.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub uncertainty: Option<Uncertainty>,
+    /// 1 if predictions are kept from going below 0, and −1 if from going above it.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub sign: Option<i8>,
     pub validation: Validation,
     /// The total Sobol index of each input; on the ball, its share of the mean squared gradient.
     pub sensitivity: Vec<f64>,
+    /// On the cube, for up to 64 inputs that matter most: first-order and total indices, with intervals.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub sobol: Vec<SobolIndex>,
+    /// Beside a richer model, the directions along which the response changes most, the first foremost.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub directions: Vec<ActiveDirection>,
     pub observed: Observed,
     /// The simulator gave too few values of this output to fit, so its predictions are `null`.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub missing: bool,
+}
+
+/// An axis of the active subspace (Constantine, 2015).
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct ActiveDirection {
+    /// For each input, in unit coordinates. Their squares add up to 1.
+    pub weights: Vec<f64>,
+    /// The share of the mean squared gradient that lies along it.
+    pub share: f64,
 }
 
 impl Surrogate {

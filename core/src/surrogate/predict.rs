@@ -7,11 +7,14 @@ use utoipa::ToSchema;
 use super::{Output, Predictor, Surrogate};
 use crate::problem::Domain;
 
+/// 90% of a normal variable lies within so many standard deviations of its mean.
+pub const NORMAL_90: f64 = 1.645;
+
 /// Which model predicts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Model {
-    /// The correction where there is one, and otherwise â and ĝ.
+    /// The richest that the output has: its ensemble, its correction, or else â and ĝ.
     #[default]
     Best,
     /// â and ĝ alone.
@@ -59,34 +62,56 @@ impl Surrogate {
 
 impl Output {
     pub fn predictor(&self, model: Model) -> Predictor<'_> {
-        match (&self.correction, model) {
-            (Some(mean), Model::Best) => Predictor::Kriging(mean),
-            _ => Predictor::Ridge(&self.axis, &self.profile),
+        let ridge = Predictor::Ridge(&self.axis, &self.profile);
+        match model {
+            Model::Best => Predictor::richest(ridge, self.correction.as_ref(), self.ensemble.as_ref()),
+            Model::Ridge => ridge,
         }
+    }
+
+    /// Whether â and ĝ are the whole model.
+    pub fn is_ridge(&self) -> bool {
+        self.correction.is_none() && self.ensemble.is_none()
     }
 
     /// NaN for an output that is `missing`, as are its gradient and interval.
     pub fn value(&self, unit: ArrayView1<f64>, model: Model) -> f64 {
-        if self.missing { f64::NAN } else { self.predictor(model).value(unit) }
+        if self.missing { f64::NAN } else { self.signed(self.predictor(model).value(unit)) }
     }
 
     /// In unit coordinates.
     pub fn gradient(&self, unit: ArrayView1<f64>, model: Model) -> Array1<f64> {
-        if self.missing {
-            Array1::from_elem(unit.len(), f64::NAN)
-        } else {
-            self.predictor(model).gradient(unit)
+        let predictor = self.predictor(model);
+        match self.sign {
+            _ if self.missing => Array1::from_elem(unit.len(), f64::NAN),
+            Some(sign) if f64::from(sign) * predictor.value(unit) < 0.0 => Array1::zeros(unit.len()),
+            _ => predictor.gradient(unit),
         }
     }
 
-    /// Holds the simulator's noise-free response at 90% of the domain's points.
+    /// Holds the simulator's noise-free response with a chance of 90%.
     pub fn interval(&self, unit: ArrayView1<f64>, model: Model) -> [f64; 2] {
-        match self.predictor(model) {
-            Predictor::Kriging(mean) => mean.interval(unit),
-            Predictor::Ridge(..) => {
-                let (value, margin) = (self.value(unit, Model::Ridge), self.validation.ridge_margin);
-                [value - margin, value + margin]
-            }
+        self.unsigned_interval(unit, model).map(|end| self.signed(end))
+    }
+
+    /// The standard deviation of the prediction's error: that of a normal error with an interval as wide.
+    pub fn std(&self, unit: ArrayView1<f64>, model: Model) -> f64 {
+        let [low, high] = self.unsigned_interval(unit, model);
+        (high - low) / (2.0 * NORMAL_90)
+    }
+
+    fn unsigned_interval(&self, unit: ArrayView1<f64>, model: Model) -> [f64; 2] {
+        if self.missing {
+            return [f64::NAN; 2];
         }
+        // Beside a richer model, the error of â and ĝ is mostly their own, and no smaller at the runs.
+        let uncertainty = self.uncertainty.as_ref().filter(|_| model == Model::Best || self.is_ridge());
+        let widening = uncertainty.map_or(1.0, |uncertainty| uncertainty.widening(unit, &self.axis));
+        let [low, _, high] = self.predictor(model).bracket(unit, widening, self.validation.ridge_margin);
+        [low, high]
+    }
+
+    fn signed(&self, response: f64) -> f64 {
+        if self.sign.is_some_and(|sign| f64::from(sign) * response < 0.0) { 0.0 } else { response }
     }
 }

@@ -2,6 +2,7 @@
 
 use ndarray::{Array1, ArrayView1};
 
+use super::ensemble::Ensemble;
 use super::kriging::KrigingMean;
 use super::profile::{Axis, Profile};
 
@@ -11,6 +12,7 @@ pub enum Predictor<'a> {
     /// â and ĝ.
     Ridge(&'a Axis, &'a Profile),
     Kriging(&'a KrigingMean),
+    Ensemble(&'a Ensemble),
 }
 
 /// The same, owned.
@@ -18,6 +20,7 @@ pub enum Predictor<'a> {
 pub enum StoredPredictor {
     Ridge(Axis, Profile),
     Kriging(Box<KrigingMean>),
+    Ensemble(Ensemble),
 }
 
 impl StoredPredictor {
@@ -25,15 +28,22 @@ impl StoredPredictor {
         match self {
             Self::Ridge(axis, profile) => Predictor::Ridge(axis, profile),
             Self::Kriging(mean) => Predictor::Kriging(mean),
+            Self::Ensemble(ensemble) => Predictor::Ensemble(ensemble),
         }
     }
 }
 
-impl Predictor<'_> {
+impl<'a> Predictor<'a> {
+    /// The richest of the models that an output has.
+    pub fn richest(ridge: Self, correction: Option<&'a KrigingMean>, ensemble: Option<&'a Ensemble>) -> Self {
+        ensemble.map(Self::Ensemble).or(correction.map(Self::Kriging)).unwrap_or(ridge)
+    }
+
     pub fn to_stored(self) -> StoredPredictor {
         match self {
             Self::Ridge(axis, profile) => StoredPredictor::Ridge(axis.clone(), profile.clone()),
             Self::Kriging(mean) => StoredPredictor::Kriging(Box::new(mean.clone())),
+            Self::Ensemble(ensemble) => StoredPredictor::Ensemble(ensemble.clone()),
         }
     }
 
@@ -41,6 +51,7 @@ impl Predictor<'_> {
         match self {
             Self::Ridge(axis, profile) => profile.value(axis.position(unit)),
             Self::Kriging(mean) => mean.value(unit),
+            Self::Ensemble(ensemble) => ensemble.value(unit),
         }
     }
 
@@ -50,14 +61,37 @@ impl Predictor<'_> {
                 axis.position_gradient(unit) * profile.value_and_slope(axis.position(unit)).1
             }
             Self::Kriging(mean) => mean.gradient(unit),
+            Self::Ensemble(ensemble) => ensemble.gradient(unit),
         }
+    }
+
+    /// The value, between the ends of its 90% interval. Margins are multiplied by `widening`.
+    pub fn bracket(self, unit: ArrayView1<f64>, widening: f64, ridge_margin: f64) -> [f64; 3] {
+        match self {
+            Self::Ridge(..) => {
+                let (value, margin) = (self.value(unit), widening * ridge_margin);
+                [value - margin, value, value + margin]
+            }
+            Self::Kriging(mean) => mean.bracket(mean.latent(unit), widening),
+            Self::Ensemble(ensemble) => ensemble.bracket(unit, widening),
+        }
+    }
+
+    /// The kriging means of which it is a weighted sum. A ridge has none.
+    pub fn members(self) -> impl Iterator<Item = (f64, &'a KrigingMean)> + Clone {
+        let (alone, members) = match self {
+            Self::Ridge(..) => (None, &[][..]),
+            Self::Kriging(mean) => (Some((1.0, mean)), &[][..]),
+            Self::Ensemble(ensemble) => (None, &ensemble.members[..]),
+        };
+        alone.into_iter().chain(members.iter().map(|member| (member.weight, &member.model)))
     }
 
     /// Roughly the multiply-adds of one value. Work is counted, not timed, so that a seed fixes each result.
     pub fn cost(self) -> usize {
         match self {
             Self::Ridge(axis, _) => axis.entries().len() + 50,
-            Self::Kriging(mean) => mean.cost(),
+            _ => self.members().map(|(_, mean)| mean.cost()).sum(),
         }
     }
 }

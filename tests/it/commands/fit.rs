@@ -153,6 +153,8 @@ async fn the_route_takes_bounds_and_scales_and_names_what_is_wrong() {
         ("response=y&bounds=span=5:11&bounds=load", "like `span=6:10`"),
         ("response=y&decimal=dot", "`decimal`"),
         ("response=y&seed=-1", "`seed`"),
+        ("response=y&noise=-1", "`noise`"),
+        ("response=y&noise=NaN", "`noise`"),
     ] {
         assert_has(&post_table(&service, query, clean()).await.problem(422), &[part]);
     }
@@ -183,6 +185,55 @@ async fn a_jobs_exported_samples_can_be_fitted_with_their_names_intact() {
 }
 
 /// The validation of a fit to these rows, and what the command said.
+/// No ridge: its response has a kink and a twist.
+fn twisted() -> String {
+    table(&rows(30, |span, load, _| (span - 8.0).abs() + (span * load / 300.0).sin()))
+}
+
+#[tokio::test]
+async fn evaluate_and_predict_give_the_same_deviations_which_grow_outside_the_runs() {
+    let (folder, service) = (Folder::new(), Service::start().await);
+    let job = post_table(&service, "response=y", twisted()).await.json(202);
+    let (id, points) = (job["id"].as_str().unwrap(), [[7.0, 150.0], [14.0, 300.0]]);
+    let route = format!("{}/evaluate", service.surrogate_path(id).await);
+    let answer = service.post(&route, &json!({"points": points, "std": true})).await.json(200);
+    folder.write("s.json", service.surrogate(id).await.to_string());
+    folder.write("points.csv", "span,load\n7,150\n14,300\n");
+    let predicted = folder.run("predict s.json points.csv --interval --std").ok();
+    assert!(predicted.out.starts_with("y,y_low,y_high,y_std\n"), "{}", predicted.out);
+    let rows = predicted.rows();
+    for (row, std) in rows.iter().zip(answer["stds"].as_array().unwrap()) {
+        assert_eq!(row[3], std.as_f64().unwrap());
+        assert!(((row[2] - row[1]) / row[3] - 3.29).abs() < 1e-6 || row[1] == 0.0, "{row:?}");
+    }
+    assert!(rows[1][3] > 5.0 * rows[0][3], "{rows:?}");
+}
+
+#[tokio::test]
+async fn only_a_response_with_two_directions_has_their_plot() {
+    let service = Service::start().await;
+    let plot = async |table: String| {
+        let job = post_table(&service, "response=y", table).await.json(202);
+        let path = service.surrogate_path(job["id"].as_str().unwrap()).await;
+        service.get(&format!("{path}/plots/directions.svg")).await
+    };
+    let drawn = plot(twisted()).await;
+    assert_has(&drawn.text, &["Response over two directions", " span", " load"]);
+    assert!(drawn.text.matches("fill-opacity=").count() > 300);
+    assert_has(&plot(clean()).await.problem(404), &["`profile.svg`"]);
+}
+
+#[test]
+fn stated_noise_is_taken_out_of_a_tables_error() {
+    let folder = Folder::new();
+    folder.write(
+        "runs.csv",
+        table(&rows(80, |span, load, random| truth(span, load) + random.random_range(-0.004..0.004))),
+    );
+    assert_has(&folder.run("fit runs.csv --response y").ok().out, &["fair", "as they would with noise"]);
+    assert_has(&folder.run("fit runs.csv --response y --noise 0.0023").ok().out, &["good", "first order"]);
+}
+
 fn validation_of(rows: &[[f64; 3]]) -> (serde_json::Value, String) {
     let folder = Folder::new();
     folder.write("runs.csv", table(rows));

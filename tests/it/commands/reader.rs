@@ -56,11 +56,13 @@ fn assert_reader_agrees(surrogate: &Value) {
 
 #[tokio::test]
 #[ignore = "needs Python with SciPy"]
-async fn python_reads_a_correction() {
+async fn python_reads_an_ensemble_and_a_correction() {
     let mut surrogate = beam(json!({"method": "auto", "budget": 30})).await;
-    assert!(surrogate["outputs"][1]["correction"].is_object());
+    assert!(surrogate["outputs"][1]["ensemble"].is_object());
     assert_reader_agrees(&surrogate);
 
+    surrogate["outputs"][1]["sign"] = json!(1);
+    surrogate["outputs"][1].as_object_mut().unwrap().remove("ensemble");
     // A fit need not use every term, so make sure of them.
     let correction = &mut surrogate["outputs"][1]["correction"];
     correction["bends"] = json!([0.0, 0.5, -0.7, 0.0]);

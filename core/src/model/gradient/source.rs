@@ -10,8 +10,8 @@ use crate::numerics::mixture::Chain;
 
 #[derive(Clone, Debug)]
 pub enum GradientSource {
-    /// Exact probes gave it, so no spread point had a say, and every fold can share it.
-    Measured {
+    /// Folds can share it only if exact probes gave it, so that no spread point had a say.
+    Known {
         gradient: Gradient,
         /// The probes found nearly all of it.
         is_accurate: bool,
@@ -22,7 +22,7 @@ pub enum GradientSource {
 
 impl GradientSource {
     pub fn is_accurate(&self) -> bool {
-        matches!(self, Self::Measured { is_accurate: true, .. })
+        matches!(self, Self::Known { is_accurate: true, .. })
     }
 
     /// That of the response's log where it has one sign, which is nearer to linear over a wide range.
@@ -34,7 +34,7 @@ impl GradientSource {
         cancel: &Cancel,
     ) -> Result<Gradient, Cancelled> {
         let chain = match self {
-            Self::Measured { gradient, .. } => return Ok(gradient.clone()),
+            Self::Known { gradient, .. } => return Ok(gradient.clone()),
             Self::Estimated(_) if !data.varies() => {
                 return Ok(Gradient::without_modes(data.origin() * 0.0, data.origin() * 0.0));
             }

@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, ArrayView2, Axis, aview1};
 
 use crate::model::gradient::{Gradient, with_neighbours};
-use crate::numerics::warp::warp;
+use crate::numerics::warp::{warp, warp_with};
 
 /// The inputs that get curves and interactions. The rest enter linearly, which bounds the cost of a prediction.
 const MOST_LEADING: usize = 64;
@@ -78,9 +78,10 @@ impl Frame {
     /// u − origin, for each row of `points`.
     pub fn offsets(&self, points: ArrayView2<f64>) -> Array2<f64> {
         let mut offsets = points.as_standard_layout().into_owned();
+        let warps: Vec<(f64, f64)> = self.log_ratios.iter().map(|&ratio| (ratio, ratio.exp_m1())).collect();
         for mut point in offsets.rows_mut() {
-            for ((x, &ratio), origin) in point.iter_mut().zip(&self.log_ratios).zip(&self.origin) {
-                *x = warp(ratio, *x).0 - origin;
+            for ((x, &(ratio, growth)), origin) in point.iter_mut().zip(&warps).zip(&self.origin) {
+                *x = warp_with(ratio, growth, *x).0 - origin;
             }
         }
         offsets

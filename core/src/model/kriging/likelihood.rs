@@ -3,9 +3,8 @@
 //! Taking differences, written D, gives the constant a flat prior, as in ordinary kriging. The first run is the
 //! base where there is one, so a tiny probe keeps its digits too.
 
-use ndarray::{Array1, Array2, Axis, array, aview1, concatenate, s};
+use ndarray::{Array1, Array2, ArrayView2, Axis, array, aview1, concatenate, s};
 
-use super::frame::Frame;
 use super::kernel::{Features, Kernel, LogNormal, Scales};
 use crate::data::{Dataset, Row};
 use crate::model::link::Link;
@@ -21,6 +20,15 @@ const NUGGET: LogNormal = LogNormal(-14.0, 5.0);
 /// A variance that was measured by two or three repeats is known within a factor of about e.
 const NOISE_FACTOR: LogNormal = LogNormal(0.0, 1.0);
 
+/// The log of the noise's variance has a slope along the response, and along each of the first inputs. Across its
+/// range, each changes σ by a factor of about e.
+const TILTS: usize = 5;
+const TILT_DEVIATION: f64 = 0.7;
+/// The hyperparameters are those of the errors, the link, the tilts and the kernel, in that order.
+const OF_LINK: usize = 2;
+const OF_TILTS: usize = OF_LINK + 2;
+const OF_KERNEL: usize = OF_TILTS + TILTS;
+
 /// A kernel, an error and a link, with the priors of all three.
 pub struct Process {
     pub kernel: Kernel,
@@ -33,7 +41,8 @@ pub struct Process {
 pub struct Setting {
     pub scales: Array1<f64>,
     pub nugget: f64,
-    pub noise_factor: f64,
+    noise_factor: f64,
+    tilts: Array1<f64>,
     pub link: Link,
 }
 
@@ -46,6 +55,7 @@ pub struct Likelihood<'a> {
     fixed: Vec<Option<Array2<f64>>>,
     /// The covariance of a nugget of 1.
     nugget: Array2<f64>,
+    tilted: Array2<f64>,
 }
 
 /// The responses under a link, as t = (z − `first`)/`scale`.
@@ -61,26 +71,39 @@ pub struct Targets {
 
 impl Process {
     /// The link's prior is about `link`.
-    pub fn new(frame: Frame, link: Link) -> Self {
-        Self {
-            kernel: Kernel::new(frame),
-            errors: Scales::single(NUGGET).followed_by(&Scales::single(NOISE_FACTOR)),
-            link,
-        }
+    pub fn new(kernel: Kernel, link: Link) -> Self {
+        Self { kernel, errors: Scales::single(NUGGET).followed_by(&Scales::single(NOISE_FACTOR)), link }
     }
 
-    /// Those of the errors, the link and the kernel, in that order. Their prior is standard normal.
-    pub fn hyperparameters(&self) -> usize {
-        4 + self.kernel.scales.hyperparameters()
+    /// The first guess at the hyperparameters, whose prior is standard normal.
+    pub fn start(&self) -> Vec<f64> {
+        [&[0.0; OF_KERNEL][..], &self.kernel.scales.start].concat()
+    }
+
+    /// For each of these runs, what a unit of each tilt adds to the log of its noise's variance, given the `data`
+    /// that the process has seen. Rounding has no tilts.
+    pub fn tilted(&self, points: ArrayView2<f64>, responses: &Array1<f64>, data: &Dataset) -> Array2<f64> {
+        let mut tilted = Array2::zeros((points.nrows(), TILTS));
+        if data.noise.confirmed > 0.0 && !data.noise.is_slight {
+            let middle = data.responses.fold(0.0, |mean, response| mean + response / data.len() as f64);
+            tilted.column_mut(0).assign(&((responses - middle) / data.deviation()).clamp(-3.0, 3.0));
+            for (mut column, &input) in
+                tilted.columns_mut().into_iter().skip(1).zip(&self.kernel.frame.leading)
+            {
+                column.assign(&(&points.column(input) / data.reach()));
+            }
+        }
+        tilted * TILT_DEVIATION
     }
 
     pub fn setting(&self, hyperparameters: &[f64]) -> Setting {
-        let errors = self.errors.at(aview1(&hyperparameters[..2]));
+        let errors = self.errors.at(aview1(&hyperparameters[..OF_LINK]));
         Setting {
-            scales: self.kernel.scales.at(aview1(&hyperparameters[4..])),
+            scales: self.kernel.scales.at(aview1(&hyperparameters[OF_KERNEL..])),
             nugget: errors[0],
             noise_factor: errors[1],
-            link: self.link.moved([hyperparameters[2], hyperparameters[3]]),
+            tilts: aview1(&hyperparameters[OF_TILTS..OF_KERNEL]).to_owned(),
+            link: self.link.moved([hyperparameters[OF_LINK], hyperparameters[OF_LINK + 1]]),
         }
     }
 }
@@ -93,7 +116,14 @@ impl<'a> Likelihood<'a> {
         let fixed = kernel.each(&ones, &features).map(|(term, scales, points)| {
             (scales.len() == 1).then(|| term.covariance(scales, points, points))
         });
-        Self { process, data, fixed: fixed.collect(), features, nugget: unit_nugget(data) }
+        Self {
+            process,
+            data,
+            fixed: fixed.collect(),
+            features,
+            nugget: unit_nugget(data),
+            tilted: process.tilted(data.points.view(), &data.responses, data),
+        }
     }
 
     /// −ln of the hyperparameters' posterior, with its slopes. For each part P of K they are Σ W∘P, where
@@ -102,7 +132,8 @@ impl<'a> Likelihood<'a> {
         let (process, setting) = (self.process, self.process.setting(hyperparameters));
         let targets = Targets::new(self.data, Some(setting.link).filter(Link::is_sound)?);
         let parts = self.parts(&setting);
-        let errors = setting.errors(self.nugget.clone(), &targets);
+        let factors = setting.noise_factors(&self.tilted);
+        let errors = setting.errors(self.nugget.clone(), &factors * &targets.noise);
         let factor = Cholesky::of(&differenced(&parts.iter().fold(errors, |sum, part| sum + part)))?;
         let weights = undifferenced(factor.solve(targets.values.slice(s![1..])));
         let misfit = 0.5 * (weights.dot(&targets.values) + factor.log_determinant()) - targets.log_jacobian;
@@ -111,13 +142,16 @@ impl<'a> Likelihood<'a> {
         for (mut row, &weight) in inner.rows_mut().into_iter().zip(&weights) {
             row.zip_mut_with(&weights, |entry, other| *entry = 0.5 * (*entry - weight * other));
         }
-        let of_noise = |targets: &Targets| setting.noise_factor * inner.diag().dot(&targets.noise);
+        let of_noise = |targets: &Targets| (&inner.diag() * &factors).dot(&targets.noise);
+        let of_tilts = (&inner.diag() * &factors * &targets.noise).dot(&self.tilted);
         let of_errors = array![setting.nugget * sum_of_products(&inner, &self.nugget), of_noise(&targets)];
         // To first order, the misfit changes with the link as this does.
         let linearised =
             |targets: &Targets| weights.dot(&targets.values) + of_noise(targets) - targets.log_jacobian;
         let of_link = array![[LINK_STEP, 0.0], [0.0, LINK_STEP]].map_axis(Axis(1), |step| {
-            let moved = process.link.moved([hyperparameters[2] + step[0], hyperparameters[3] + step[1]]);
+            let moved = process
+                .link
+                .moved([hyperparameters[OF_LINK] + step[0], hyperparameters[OF_LINK + 1] + step[1]]);
             (linearised(&Targets::new(self.data, moved)) - linearised(&targets)) / LINK_STEP
         });
         let terms = process.kernel.each(&setting.scales, &self.features).zip(&parts);
@@ -127,7 +161,8 @@ impl<'a> Likelihood<'a> {
 
         let (of_errors, of_kernel) =
             (process.errors.pull_back(of_errors.view()), process.kernel.scales.pull_back(of_scales.view()));
-        let gradient = concatenate![Axis(0), of_errors, of_link, of_kernel] + aview1(hyperparameters);
+        let gradient =
+            concatenate![Axis(0), of_errors, of_link, of_tilts, of_kernel] + aview1(hyperparameters);
         let value = misfit + 0.5 * aview1(hyperparameters).pow2().sum();
         (value + gradient.sum()).is_finite().then(|| Evaluated {
             point: hyperparameters.to_vec(),
@@ -148,10 +183,15 @@ impl<'a> Likelihood<'a> {
 }
 
 impl Setting {
-    /// The covariance of the runs' errors.
-    pub fn errors(&self, unit_nugget: Array2<f64>, targets: &Targets) -> Array2<f64> {
+    /// The factor on the measured noise's variance at each run, from [`Process::tilted`].
+    pub fn noise_factors(&self, tilted: &Array2<f64>) -> Array1<f64> {
+        tilted.dot(&self.tilts).exp() * self.noise_factor
+    }
+
+    /// The covariance of the runs' errors, where `noise` has the variance of each one's.
+    pub fn errors(&self, unit_nugget: Array2<f64>, noise: Array1<f64>) -> Array2<f64> {
         let mut errors = unit_nugget * self.nugget;
-        errors.diag_mut().scaled_add(self.noise_factor, &targets.noise);
+        errors.diag_mut().scaled_add(1.0, &noise);
         errors
     }
 }
@@ -173,11 +213,18 @@ pub fn far_runs(data: &Dataset) -> Array1<f64> {
     data.rows.iter().map(|row| f64::from(!matches!(row, Row::Base | Row::Probe))).collect()
 }
 
-/// The runs beside the base share one error, which is the same to D as if all others did.
+/// The runs beside the base share one error, which is the same to D as if all others did. A copy shares that of its
+/// original, so what parts the two is noise.
 pub fn unit_nugget(data: &Dataset) -> Array2<f64> {
     let is_far = far_runs(data);
     let mut nugget = &is_far.view().insert_axis(Axis(1)) * &is_far;
     nugget.diag_mut().scaled_add(1.0, &is_far);
+    for (copy, &row) in data.rows.iter().enumerate().filter(|_| data.noise.confirmed > 0.0) {
+        let Row::Copy(number) = row else { continue };
+        for twin in data.indices(|row| row == Row::Spread(number) || row == Row::Copy(number)) {
+            (nugget[[copy, twin]], nugget[[twin, copy]]) = (2.0, 2.0);
+        }
+    }
     nugget
 }
 

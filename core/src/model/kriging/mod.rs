@@ -1,7 +1,7 @@
 //! Kriging whose prior knows which inputs matter, on transformed inputs and response.
 //!
-//! `frame` and `link` are the transforms, and `kernel` is the prior. Here its hyperparameters are set to the mode
-//! of their posterior, by `likelihood`. `posterior` then conditions it on the runs.
+//! `frame` and `link` are the transforms, and `kernel` is the prior. `likelihood` is the posterior of its
+//! hyperparameters. Here their mode is found and draws are made about it, and `posterior` conditions each on the runs.
 
 mod frame;
 mod kernel;
@@ -10,31 +10,44 @@ mod posterior;
 #[cfg(test)]
 mod tests;
 
-use ndarray::ArrayView2;
+use std::sync::Arc;
+
+use ndarray::{ArrayView2, s};
 use rayon::prelude::*;
 
 use self::frame::{Frame, Regime};
+pub use self::kernel::Family;
+use self::kernel::Kernel;
 use self::likelihood::{Likelihood, Process};
 use self::posterior::Conditioned;
+use super::average::average;
 use super::gradient::Gradient;
 use super::joint::Joint;
 use super::learner::{Context, Learned, Learner, Posterior, Purpose};
 use super::link::{Link, natural_log_ratio};
 use crate::cancel::{Cancel, Cancelled};
-use crate::data::Dataset;
+use crate::data::{Dataset, Row};
+use crate::numerics::design::random;
+use crate::numerics::hamiltonian::sample;
 use crate::numerics::minimize::{Effort, Evaluated, minimize};
-use crate::problem::{Scale, Space};
-use crate::surrogate::{KrigingMean, Predictor};
+use crate::problem::{Scale, Space, limits};
+use crate::surrogate::{KrigingMean, NORMAL_90, Predictor};
 
 /// A slope, a curve and an error need three spread points to be told apart.
 const FEWEST_POINTS: usize = 3;
 /// With fewer spread points than this, nothing but the slopes can be believed.
 const FEWEST_FOR_NONLINEAR: usize = 8;
+/// The runs bear out a ridge that is sure of half the domain to this share of the response's standard deviation.
+const RIDGE_LIKE: f64 = 0.01;
 /// Hyperparameters are learned from at most this many probes, and this many other runs, as each step costs n³.
 const TUNING_RUNS: (usize, usize) = (200, 300);
 
 /// The learner. It tries every variant, or only one.
-pub struct Kriging(Option<Variant>);
+#[derive(Clone, Copy)]
+pub struct Kriging {
+    family: Family,
+    variant: Option<Variant>,
+}
 
 /// A choice of transforms and priors to start from.
 #[derive(Clone, Copy, Debug)]
@@ -52,26 +65,73 @@ struct Tuning {
     best: Evaluated,
 }
 
+/// For one setting of the hyperparameters.
 struct KrigingPosterior<'a> {
-    variant: Variant,
+    learner: Kriging,
     conditioned: Conditioned<'a>,
     mean: KrigingMean,
+    is_adequate: bool,
 }
 
 impl Kriging {
-    pub const OF_ANY_VARIANT: Self = Self(None);
+    pub const fn of(family: Family) -> Self {
+        Self { family, variant: None }
+    }
+
+    /// How many settings of the hyperparameters are averaged. A single one is their mode, and none is no model.
+    fn draws(&self, data: &Dataset, context: &Context) -> usize {
+        let affordable = limits::draws(data.dimension(), data.len(), context.outputs);
+        match self.family {
+            Family::SquaredExponential => 1,
+            Family::SparseLinear => affordable.min(1),
+            Family::Ridge => affordable.min(usize::from(context.gradient.is_accurate())),
+            _ => affordable,
+        }
+    }
 }
 
 impl Learner for Kriging {
     fn learn<'a>(&self, data: &'a Dataset, context: &Context) -> Learned<'a> {
-        let data = data.off_the_line();
-        if data.spread().len() < FEWEST_POINTS || !data.varies() {
+        // A ridge holds on its line too. It has its direction from the probes, and could not bend to fit them all.
+        let data = if self.family == Family::Ridge {
+            data.only(|row| row != Row::Probe)
+        } else {
+            data.off_the_line()
+        };
+        let count = self.draws(&data, context);
+        if data.spread().len() < FEWEST_POINTS || !data.varies() || count == 0 {
             return Ok(None);
         }
-        let variants = self.0.map_or_else(|| variants(&data, &context.job.space), |variant| vec![variant]);
-        let Tuning { variant, process, best } = likeliest(&variants, &data, context)?;
-        let conditioned = Conditioned::new(process, &best.point, data);
-        Ok(Some(Box::new(KrigingPosterior { variant, mean: conditioned.mean(context.cancel)?, conditioned })))
+        let variants =
+            self.variant.map_or_else(|| variants(&data, &context.job.space), |variant| vec![variant]);
+        let few = data.select(&data.thinned(TUNING_RUNS.0, TUNING_RUNS.1));
+        let tuning = likeliest(self.family, &variants, &data, &few, context)?;
+        let draws = tuning.draws(count, &few, context)?;
+        let (learner, usual) = (Self { variant: Some(tuning.variant), ..*self }, context.usual_points());
+        let (process, data) = (Arc::new(tuning.process), Arc::new(data));
+        let conditioned = |hyperparameters: &Vec<f64>| {
+            let conditioned = Conditioned::new(process.clone(), hyperparameters, data.clone());
+            let mut mean = conditioned.mean(context.cancel)?;
+            let mut is_adequate = true;
+            if context.purpose == Purpose::Final || self.family == Family::Ridge {
+                let joint = conditioned.joint(usual.slice(s![..usual.nrows().min(64), ..]), &mean);
+                mean.margin = NORMAL_90 * joint.variances.mean().unwrap_or(0.0).sqrt();
+                let sure = joint
+                    .deviations()
+                    .0
+                    .iter()
+                    .filter(|&&deviation| deviation < RIDGE_LIKE * data.deviation())
+                    .count();
+                let is_borne_out =
+                    2 * sure > joint.means.len() && data.spread().len() >= FEWEST_FOR_NONLINEAR;
+                is_adequate = self.family != Family::Ridge || is_borne_out;
+            }
+            Ok((
+                1.0 / count as f64,
+                Box::new(KrigingPosterior { learner, conditioned, mean, is_adequate }) as _,
+            ))
+        };
+        Ok(Some(average(draws.iter().map(conditioned).collect::<Result<_, _>>()?)))
     }
 }
 
@@ -84,31 +144,43 @@ impl Posterior for KrigingPosterior<'_> {
         self.conditioned.joint(points, &self.mean)
     }
 
+    fn is_adequate(&self) -> bool {
+        self.is_adequate
+    }
+
     fn narrowed(&self) -> Option<Box<dyn Learner>> {
-        Some(Box::new(Kriging(Some(self.variant))))
+        Some(Box::new(self.learner))
     }
 }
 
-/// Tunes every variant a little, and then the likeliest in full.
-fn likeliest(variants: &[Variant], data: &Dataset, context: &Context) -> Result<Tuning, Cancelled> {
+/// Tunes every variant a little, and then the likeliest in full, on a `few` of the runs.
+fn likeliest(
+    family: Family,
+    variants: &[Variant],
+    data: &Dataset,
+    few: &Dataset,
+    context: &Context,
+) -> Result<Tuning, Cancelled> {
     // Tolerances are in log likelihood, where a gain of 1 is barely evidence.
     let effort = match context.purpose {
-        Purpose::Planning => Effort { evaluations: 18, tolerance: 0.5 },
-        Purpose::Validating => Effort { evaluations: 40, tolerance: 0.3 },
+        // A ridge is known by its small error, which takes a closer search.
+        Purpose::Planning if family != Family::Ridge => Effort { evaluations: 18, tolerance: 0.5 },
+        Purpose::Planning | Purpose::Validating => Effort { evaluations: afforded(40, few), tolerance: 0.3 },
         Purpose::Final => Effort { evaluations: 80, tolerance: 0.05 },
     };
     let gradient = context.gradient_of(data)?;
-    let few = data.select(&data.thinned(TUNING_RUNS.0, TUNING_RUNS.1));
     let tune_all = |tunings: Vec<Tuning>, effort: Effort| {
         let mut tuned = tunings
             .into_par_iter()
-            .map(|tuning| tuning.tuned(&few, effort, context.cancel))
+            .map(|tuning| tuning.tuned(few, effort, context.cancel))
             .collect::<Result<Vec<_>, _>>()?;
         tuned.sort_by(|a, b| a.best.value.total_cmp(&b.best.value));
         Ok(tuned)
     };
-    let mut tunings: Vec<Tuning> =
-        variants.iter().map(|&variant| Tuning::new(variant, &gradient, data, &context.job.space)).collect();
+    let mut tunings: Vec<Tuning> = variants
+        .iter()
+        .map(|&variant| Tuning::new(family, variant, &gradient, data, &context.job.space))
+        .collect();
     if tunings.len() > 1 {
         tunings = tune_all(tunings, Effort { evaluations: effort.evaluations / 3, ..effort })?;
         tunings.truncate(1);
@@ -118,15 +190,16 @@ fn likeliest(variants: &[Variant], data: &Dataset, context: &Context) -> Result<
 
 impl Tuning {
     /// At the medians of its priors.
-    fn new(variant: Variant, gradient: &Gradient, data: &Dataset, space: &Space) -> Self {
+    fn new(family: Family, variant: Variant, gradient: &Gradient, data: &Dataset, space: &Space) -> Self {
         let log_ratios = if variant.log_inputs { log_ratios(space) } else { vec![0.0; data.dimension()] };
         let frame = Frame::new(variant.regime, log_ratios, gradient, &data.origin());
-        let process = Process::new(frame, Link::natural(data.range(), variant.power));
-        let best = Evaluated {
-            point: vec![0.0; process.hyperparameters()],
-            value: f64::INFINITY,
-            gradient: Vec::new(),
+        let link = if data.has_plateau() {
+            Link::identity(data.range())
+        } else {
+            Link::natural(data.range(), variant.power)
         };
+        let process = Process::new(Kernel::new(family, frame, data.len()), link);
+        let best = Evaluated { point: process.start(), value: f64::INFINITY, gradient: Vec::new() };
         Self { variant, process, best }
     }
 
@@ -140,6 +213,23 @@ impl Tuning {
         cancel.check()?;
         Ok(Self { best: best.unwrap_or(self.best), ..self })
     }
+
+    fn draws(&self, count: usize, data: &Dataset, context: &Context) -> Result<Vec<Vec<f64>>, Cancelled> {
+        if count == 1 || self.best.value.is_infinite() {
+            return Ok(vec![self.best.point.clone(); count]);
+        }
+        // A chain four times as long predicts no better, and that of a fold errs about 3% more.
+        let evaluations = afforded(if context.purpose == Purpose::Final { 240 } else { 96 }, data);
+        let likelihood = Likelihood::new(&self.process, data);
+        let misfit = |point: &[f64]| context.cancel.check().ok().and_then(|()| likelihood.misfit(point));
+        let draws = sample(misfit, self.best.clone(), count, evaluations, &mut random(context.job.seed, 0));
+        context.cancel.check().map(|()| draws)
+    }
+}
+
+/// Past 150 runs each evaluation costs much more, and the hyperparameters are in less doubt. They get half at least.
+fn afforded(evaluations: usize, data: &Dataset) -> usize {
+    (evaluations as f64 * (150.0 / data.len() as f64).powi(2).clamp(0.5, 1.0)) as usize
 }
 
 fn variants(data: &Dataset, space: &Space) -> Vec<Variant> {

@@ -23,7 +23,7 @@ const INDUCING: usize = 1200;
 pub struct Conditioned<'a> {
     process: Arc<Process>,
     setting: Arc<Setting>,
-    data: Cow<'a, Dataset>,
+    data: Arc<Cow<'a, Dataset>>,
 }
 
 /// The mean is a constant plus Σⱼ weightⱼ·k(x, pointⱼ), in the units of `targets`.
@@ -48,11 +48,11 @@ struct Factored {
 }
 
 impl<'a> Conditioned<'a> {
-    pub fn new(process: Process, hyperparameters: &[f64], data: Cow<'a, Dataset>) -> Self {
-        Self { setting: Arc::new(process.setting(hyperparameters)), process: Arc::new(process), data }
+    pub fn new(process: Arc<Process>, hyperparameters: &[f64], data: Arc<Cow<'a, Dataset>>) -> Self {
+        Self { setting: Arc::new(process.setting(hyperparameters)), process, data }
     }
 
-    /// The mean, written out so that it needs no linear algebra. Its `margin` is for validation to set.
+    /// The mean, written out so that it needs no linear algebra. Its `margin` is 0.
     pub fn mean(&self, cancel: &Cancel) -> Result<KrigingMean, Cancelled> {
         let Expansion { points, weights, anchor, targets } =
             if self.data.len() <= MOST_EXACT { self.exact() } else { self.sparse(cancel)? };
@@ -77,7 +77,6 @@ impl<'a> Conditioned<'a> {
         let own = setting.nugget + 1e-10 * prior.mean().unwrap_or(0.0).abs();
         let variances =
             (prior - squared_norms(explained.view())).mapv(|variance| (variance.max(0.0) + own) * square);
-        let noise = setting.noise_factor * runs.targets.noise.mean().unwrap_or(0.0) * square;
         let diagonal = variances.clone();
         let covariance_rows = move |rows: std::ops::Range<usize>| {
             let mut covariance =
@@ -88,12 +87,27 @@ impl<'a> Conditioned<'a> {
             covariance.slice_mut(s![.., rows.clone()]).diag_mut().assign(&diagonal.slice(s![rows]));
             covariance
         };
-        let means = points.outer_iter().map(|point| mean.latent(point)).collect();
+        let means: Array1<f64> = points.outer_iter().map(|point| mean.latent(point)).collect();
+        // Noise is measured in responses. Where the link is level, an answer says next to nothing of z.
+        let in_latent = |latent: f64| {
+            (self.data.noise.total / mean.response(latent).1.max(f64::MIN_POSITIVE)).powi(2).min(1e6)
+        };
+        let noise =
+            self.noise_factors(points, &means.mapv(|latent| mean.response(latent).0)) * means.mapv(in_latent);
         Joint::new(means, variances, noise, mean.link.clone(), Box::new(covariance_rows))
     }
 
     fn features(&self, points: ArrayView2<f64>) -> Features {
         self.process.kernel.features(self.process.kernel.frame.offsets(points).view())
+    }
+
+    /// The variance of each run's noise.
+    fn noise(&self, data: &Dataset, targets: &Targets) -> Array1<f64> {
+        self.noise_factors(data.points.view(), &data.responses) * &targets.noise
+    }
+
+    fn noise_factors(&self, points: ArrayView2<f64>, responses: &Array1<f64>) -> Array1<f64> {
+        self.setting.noise_factors(&self.process.tilted(points, responses, &self.data))
     }
 
     fn factored(&self) -> Factored {
@@ -103,7 +117,7 @@ impl<'a> Conditioned<'a> {
         let targets = Targets::new(&data, setting.link);
         // These matrices are most of a fit's memory, so only two exist at a time.
         let prior = self.process.kernel.covariance(&setting.scales, &features, &features);
-        let errors = setting.errors(unit_nugget(&data), &targets);
+        let errors = setting.errors(unit_nugget(&data), self.noise(&data, &targets));
         let first_errors = errors.row(0).to_owned();
         let covariance = prior + errors;
         let (of_first, of_differences) = (covariance.row(0).to_owned(), differenced(&covariance));
@@ -139,7 +153,7 @@ impl<'a> Conditioned<'a> {
         let prior = kernel.covariance(&setting.scales, &points, &points);
         let (root, targets) = (Cholesky::nearest(differenced(&prior)), Targets::new(data, setting.link));
         // Less error than this would make the normal equations singular.
-        let precisions = (&targets.noise * setting.noise_factor + setting.nugget.max(1e-9)).sqrt().recip();
+        let precisions = (self.noise(data, &targets) + setting.nugget.max(1e-9)).sqrt().recip();
         let (mut normal, mut right) = (Array2::eye(inducing.nrows()), Array1::zeros(inducing.nrows()));
         normal[[0, 0]] = 0.0;
         for first in (0..data.len()).step_by(INDUCING) {

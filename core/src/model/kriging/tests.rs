@@ -20,8 +20,10 @@ fn untuned(count: usize, dimension: usize, probes: usize) -> (Dataset, Tuning) {
         _ if index <= probes && probes > 0 => Row::Probe,
         _ => Row::Spread(index),
     };
-    let (responses, noise) =
-        (points.outer_iter().map(simulator).collect(), Noise { total: 1e-3, ..Noise::default() });
+    let (responses, noise) = (
+        points.outer_iter().map(simulator).collect(),
+        Noise { total: 1e-3, confirmed: 1e-3, ..Noise::default() },
+    );
     let data = Dataset {
         rows: (0..count).map(row).collect(),
         noise,
@@ -32,7 +34,7 @@ fn untuned(count: usize, dimension: usize, probes: usize) -> (Dataset, Tuning) {
         ..Gradient::without_modes(normals(dimension, &mut random(2, 0)), Array1::ones(dimension))
     };
     let variant = Variant { log_inputs: false, power: 0.5, regime: Regime::NearlyLinear };
-    let tuning = Tuning::new(variant, &gradient, &data, &Space::unit(dimension));
+    let tuning = Tuning::new(Family::Directions, variant, &gradient, &data, &Space::unit(dimension));
     (data, tuning)
 }
 
@@ -55,8 +57,9 @@ fn the_likelihoods_gradient_agrees_with_differences() {
 fn the_written_mean_passes_through_the_runs_however_many_they_are() {
     for (count, dimension, probes) in [(30, 70, 4), (30, 5, 0), (2001, 3, 4)] {
         let (data, Tuning { process, best, .. }) = untuned(count, dimension, probes);
-        let mean =
-            Conditioned::new(process, &best.point, Cow::Borrowed(&data)).mean(&Cancel::default()).unwrap();
+        let mean = Conditioned::new(process.into(), &best.point, Cow::Borrowed(&data).into())
+            .mean(&Cancel::default())
+            .unwrap();
         let miss = |point: ArrayView1<f64>| (mean.value(point) - simulator(point)).abs();
         assert!(data.points.outer_iter().step_by(count / 30).all(|point| miss(point) < 0.01), "{count} runs");
     }
@@ -71,9 +74,9 @@ fn counting_a_point_as_answered_narrows_the_variance_as_its_run_does() {
             // A nugget of e⁻⁴, so that its part is tested too.
             best.point[0] = 2.0;
             let conditioned = Conditioned::new(
-                process,
+                process.into(),
                 &best.point,
-                Cow::Owned(data.select(&(0..seen).collect::<Vec<_>>())),
+                Arc::new(Cow::Owned(data.select(&(0..seen).collect::<Vec<_>>()))),
             );
             let mut points = latin_hypercube(6, 4, &mut random(9, 0));
             points.row_mut(0).assign(&data.points.row(19));

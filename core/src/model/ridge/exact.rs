@@ -39,7 +39,10 @@ pub fn straighten(data: &Dataset, direction: &Array1<f64>) -> Array1<f64> {
 fn near_base(data: &Dataset, along: &Array1<f64>, at_base: f64) -> Profile {
     let of = |rows: &[usize], values: &Array1<f64>| rows.iter().map(|&row| values[row]).collect::<Vec<f64>>();
     let line = data.indices(|row| row == Row::Line);
-    if line.len() >= FULL_LINE {
+    let [least, greatest] = extent(along.view());
+    let beside_base =
+        line.iter().filter(|&&row| (along[row] - at_base).abs() < 0.2 * (greatest - least)).count();
+    if line.len() >= FULL_LINE && beside_base >= 3 {
         return Profile::interpolated(&of(&line, along), &of(&line, &data.responses));
     }
     let mut near = data.indices(|row| row != Row::Probe);

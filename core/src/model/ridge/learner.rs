@@ -103,7 +103,8 @@ impl Attempt {
 /// Off a true ridge the line is not typical of the domain and its points would mislead, so they shape the
 /// profile only if the other points then fit about as well as before.
 fn with_best_profile(best: Attempt, data: &Dataset, typical: &Dataset) -> Attempt {
-    let (axis, tolerated) = (best.ridge.axis.clone(), 1.5 * best.score() + NEGLIGIBLE * data.deviation());
+    let (axis, without) = (best.ridge.axis.clone(), Ridge::along(best.ridge.axis.clone(), typical));
+    let tolerated = 1.5 * best.score() + NEGLIGIBLE * data.deviation() + missed_beyond_ends(&without, data);
     let has_line = typical.len() < data.len();
     let interpolated = (has_line && data.noise.is_slight).then(|| exact::interpolate(data, &axis));
     let interpolated = interpolated
@@ -112,7 +113,19 @@ fn with_best_profile(best: Attempt, data: &Dataset, typical: &Dataset) -> Attemp
     let with_line = with_line
         .filter(|attempt| attempt.score() <= tolerated)
         .min_by(|a, b| a.score().total_cmp(&b.score()));
-    with_line.unwrap_or_else(|| Attempt { ridge: Ridge::along(axis, typical), ..best })
+    with_line.unwrap_or_else(|| Attempt { ridge: without, ..best })
+}
+
+/// What a profile's straight ends add to its mean error, judged at the nearest run past each. Of n runs, the
+/// outermost leaves 1/(n + 1) of the domain beyond it, which no fold sees.
+fn missed_beyond_ends(ridge: &Ridge, data: &Dataset) -> f64 {
+    let (along, [from, to]) = (ridge.axis.positions(data.points.view()), ridge.profile.range);
+    let miss = |beyond: &dyn Fn(f64) -> f64| {
+        let runs = along.iter().zip(&data.responses).filter(|&(&t, _)| beyond(t) > 0.0);
+        let nearest = runs.min_by(|a, b| beyond(*a.0).total_cmp(&beyond(*b.0)));
+        nearest.map_or(0.0, |(&t, response)| (ridge.profile.value(t) - response).abs())
+    };
+    0.5 * (miss(&|t| from - t) + miss(&|t| t - to)) / (data.spread().len() + 1) as f64
 }
 
 fn starting_axes(data: &Dataset, shape: Shape, direction: Array1<f64>) -> Vec<Axis> {

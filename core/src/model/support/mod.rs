@@ -21,7 +21,7 @@ use crate::notice::Advice;
 use crate::numerics::design::EvenPoints;
 use crate::numerics::linalg::{Cholesky, product};
 use crate::problem::Space;
-use crate::surrogate::{Profile, Verdict};
+use crate::surrogate::{NORMAL_90, Profile, Verdict};
 
 /// So many rows show a table's layout, and cost little.
 const MOST_ROWS: usize = 400;
@@ -50,7 +50,7 @@ pub fn allow_for_gaps(fitted: &mut Fitted, data: &Dataset, space: &Space) {
     if rows.len() < 2 {
         return;
     }
-    let regression = Regression::new(Chaos::new(&fitted.sensitivity), &rows);
+    let regression = Regression::new(Chaos::new(&fitted.shares.totals), &rows);
     let hidden = regression.hidden_errors();
     let share = hidden.dot(&regression.chaos.likely_variances).min(1.0);
     fitted.validation.support = Some(1.0 - share);
@@ -75,14 +75,15 @@ fn chance(rows: f64) -> f64 {
 
 /// Adds an independent error, which is this `share` of the response's standard deviation `spread`.
 fn widen(fitted: &mut Fitted, share: f64, spread: f64) {
-    // 90% of normal errors lie within this many standard deviations.
-    let (validation, margin) = (&mut fitted.validation, 1.645 * share * spread);
+    let (validation, margin) = (&mut fitted.validation, NORMAL_90 * share * spread);
     validation.nrmse = validation.nrmse.hypot(share);
     validation.verdict = Verdict::of(validation.nrmse);
     validation.rmse = validation.rmse.hypot(share * spread);
     validation.ridge_nrmse = validation.ridge_nrmse.hypot(share);
     validation.ridge_margin = validation.ridge_margin.hypot(margin);
-    if let Some(mean) = &mut fitted.kriging {
+    validation.correction_nrmse = validation.correction_nrmse.map(|nrmse| nrmse.hypot(share));
+    validation.progress.iter_mut().for_each(|earlier| earlier.nrmse = earlier.nrmse.hypot(share));
+    for mean in fitted.kriging_means() {
         // The responses seen run from z = 0 to 1.
         mean.margin = mean.margin.hypot(margin / (mean.response(1.0).0 - mean.response(0.0).0));
     }
@@ -120,7 +121,13 @@ impl Regression {
             product(scaled.view(), terms.t()) + CONSTANT - product(explained.view(), explained.t());
         let (means, variances) = (Array1::zeros(CANDIDATES), covariance.diag().to_owned());
         let rows = move |rows: Range<usize>| covariance.slice(s![rows, ..]).to_owned();
-        let mut joint = Joint::new(means, variances, NUGGET, Profile::proportional(1.0), Box::new(rows));
+        let mut joint = Joint::new(
+            means,
+            variances,
+            Array1::from_elem(CANDIDATES, NUGGET),
+            Profile::proportional(1.0),
+            Box::new(rows),
+        );
         let next = |_| {
             let by_variance = |&a: &usize, &b: &usize| joint.variances[a].total_cmp(&joint.variances[b]);
             let best = (0..CANDIDATES).max_by(by_variance).expect("there are candidates");

@@ -12,7 +12,8 @@ fn judged(points: Array2<f64>) -> (Validation, Vec<String>) {
     let job = Job::new(Space::unit(points.ncols()), 1);
     let data = Dataset::new(Domain::Cube, points.clone(), points.sum_axis(Axis(1)));
     let sensitivity = vec![1.0; points.ncols()];
-    let mut fitted = Fitted { sensitivity, warnings: Vec::new(), ..Fitted::constant(&job, 0.0, data.len()) };
+    let mut fitted = Fitted { warnings: Vec::new(), ..Fitted::constant(&job, 0.0, data.len()) };
+    fitted.shares.totals = sensitivity;
     allow_for_gaps(&mut fitted, &data, &job.space);
     (
         fitted.validation,

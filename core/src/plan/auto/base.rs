@@ -6,6 +6,7 @@ use super::budget::{full_round, probe_allowance};
 use super::memo::Memo;
 use super::output::OutputState;
 use super::probe::fit_in_domain;
+use super::scout::{self, Finding};
 use super::state::JobState;
 use crate::data::{Phase, PlannedRound, Role, mirrored_probes};
 use crate::numerics::design::{normals, signs};
@@ -13,6 +14,8 @@ use crate::problem::{Domain, Shape};
 
 /// Each costs a round, and a third failure says that the simulator fails nearly everywhere.
 const MOST_BASES: usize = 3;
+/// So many random probes give the gradient's length within a factor of about 1.5.
+const FIRST_PROBES: usize = 3;
 /// A mirrored probe is clean when the pair's midpoint misses the base by less than this share of a probe's change.
 const CLEAN: f64 = 0.01;
 
@@ -26,6 +29,7 @@ pub fn next_round(state: &JobState) -> Option<PlannedRound> {
     };
     let most_answers = state.history.samples().filter(|sample| !sample.answer.is_failure()).count();
     let (mut is_bad, mut is_probed, mut is_rough, mut step) = (None, false, false, 0.0f64);
+    let (mut is_exact, mut is_in_doubt, mut steeper) = (true, false, Vec::new());
     for index in state.history.live_outputs() {
         let output = OutputState::of(state, index);
         if output.data.base().is_none() || output.is_flat {
@@ -35,11 +39,26 @@ pub fn next_round(state: &JobState) -> Option<PlannedRound> {
         } else if output.data.varies() {
             is_probed = true;
             is_rough |= seems_noisy(&output);
+            is_exact &= output.data.noise.is_slight;
             step = step.max(output.step(state.job));
+            let finding = scout::finding(&output.data);
+            is_in_doubt |= finding == Finding::MayBeBowl;
+            steeper.push((finding == Finding::Bowl).then(|| scout::steeper_base(&output.data)).flatten());
         }
     }
     let calibrations = state.since_base.iter().filter(|round| round.phase == Phase::Calibrating).count();
-    match (is_bad, calibrations) {
+    // A new base throws away the probes of every output, and needs room for a whole gradient.
+    let may_move = state.probing.is_none()
+        && state.exploring.is_empty()
+        && state.calls_left() > base.len() + ROOM_FOR_A_ROUND;
+    let steeper = steeper
+        .into_iter()
+        .collect::<Option<Vec<_>>>()
+        .filter(|_| may_move)
+        .and_then(|mut bases| bases.pop());
+    // Only the pairs of `scout` bring more probes than the first ones and their mirrors.
+    let is_scouted = state.count(Role::Probe) > 2 * FIRST_PROBES;
+    match (is_bad.or(steeper), calibrations) {
         (Some(better), _) if bases_tried(state) < MOST_BASES && state.calls_left() > ROOM_FOR_A_ROUND => {
             Some(open(state, better))
         }
@@ -47,6 +66,8 @@ pub fn next_round(state: &JobState) -> Option<PlannedRound> {
         (_, 2) if is_rough && state.job.noise.is_none() && state.calls_left() > ROOM_FOR_A_ROUND => {
             Some(measure_noise(state, &base))
         }
+        _ if is_probed && is_exact && !is_scouted => scout::next_round(state, &base, step),
+        _ if is_in_doubt && may_move => scout::opposites(state),
         _ => None,
     }
 }
@@ -112,7 +133,7 @@ fn better_base(state: &JobState, output: &OutputState) -> Option<Array1<f64>> {
 /// Random probes, and the mirror of the first, which shows noise of any kind at the scale of the step.
 fn first_probes(state: &JobState, base: &Array1<f64>, step: f64) -> PlannedRound {
     let (dimension, random) = (base.len(), &mut state.random(0));
-    let mut steps: Vec<Array1<f64>> = (0..dimension.min(3))
+    let mut steps: Vec<Array1<f64>> = (0..dimension.min(FIRST_PROBES))
         .map(|_| if dimension > 8 { signs(dimension, random) } else { normals(dimension, random) })
         .map(|direction| within_both_ways(state.job.domain, base, step * direction))
         .collect();
@@ -143,7 +164,7 @@ fn seems_noisy(output: &OutputState) -> bool {
 fn measure_noise(state: &JobState, base: &Array1<f64>) -> PlannedRound {
     let probes =
         state.since_base.iter().flat_map(|round| &round.samples).filter(|sample| sample.role == Role::Probe);
-    let others = probes.take(base.len().min(3)).skip(1);
+    let others = probes.take(base.len().min(FIRST_PROBES)).skip(1);
     let mut points: Vec<_> =
         others.map(|sample| (Role::Probe, 2.0 * base - sample.point.unit(&state.job.space))).collect();
     // Twelve degrees of freedom give σ to 20%.

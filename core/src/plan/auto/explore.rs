@@ -7,6 +7,7 @@ use super::budget::exploring_round;
 use super::line::line_points;
 use super::memo::{Memo, Note};
 use super::output::{Errors, OutputState};
+use super::repeat::repeats;
 use super::state::JobState;
 use crate::cancel::Cancelled;
 use crate::data::{Phase, PlannedRound, Role};
@@ -50,6 +51,8 @@ pub fn next_round(state: &JobState, errors: &Errors) -> Result<PlannedRound, Can
 
     let mut points = on_lines(state, &drafts, errors, size, spread);
     let phase = if points.len() == size { Phase::Profiling } else { Phase::Exploring };
+    let repeats = repeats(state, errors, size - points.len());
+    points.extend(repeats.into_iter().map(|point| (Role::Scattered, point)));
     let prospect = |(output, draft): (usize, &mut Option<Draft>)| {
         Some(Prospect { joint: draft.as_mut()?.joint.take()?, error: error(output) })
     };
@@ -99,7 +102,7 @@ fn draft(
     let gradient = &output.gradient_source(state, Purpose::Planning)?;
     let posterior = provisional(
         &output.data,
-        &Context { job: state.job, gradient, purpose: Purpose::Planning, cancel: state.cancel },
+        &Context { gradient, purpose: Purpose::Planning, ..Context::new(state.job, state.cancel) },
     )?;
     let (line, joint) = match posterior.predictor() {
         Predictor::Ridge(axis, _) if posterior.is_adequate() => {

@@ -9,6 +9,7 @@ use crate::data::Role;
 use crate::model::assemble::{Fitted, assemble};
 use crate::model::best::best_model;
 use crate::model::learner::{Context, Purpose};
+use crate::model::sign::kept_sign;
 use crate::model::support::allow_for_gaps;
 use crate::model::validation::FEWEST_POINTS;
 use crate::plan::error::{AutoError, StrategyError};
@@ -53,11 +54,13 @@ fn fit(state: &JobState, output: usize) -> Result<Option<Fitted>, Cancelled> {
         return Ok(Some(Fitted::constant(job, data.responses[0], data.spread().len())));
     }
     let gradient = &output.gradient_source(state, Purpose::Final)?;
-    let mut fitted = best_model(data, &Context { gradient, ..Context::new(job, state.cancel) })?;
+    let context =
+        &Context { gradient, outputs: state.history.output_count(), ..Context::new(job, state.cancel) };
+    let mut fitted = best_model(data, context)?;
     if state.count(Role::Given) > 0 {
         allow_for_gaps(&mut fitted, data, &job.space);
     }
-    fitted.validation.progress = output.progress(state);
+    fitted.sign = kept_sign(&fitted, data, context);
     fitted.warnings.extend(goal::of(job).shortfall(fitted.validation.nrmse));
     Ok(Some(fitted))
 }

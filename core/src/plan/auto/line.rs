@@ -39,16 +39,23 @@ pub fn line_points(state: &JobState, data: &Dataset, axis: &Axis, size: usize) -
         [-1.0, last].into_iter().filter(|end| known.iter().all(|s| (s - end).abs() > SAME_PLACE)).collect();
     known.extend(&wanted);
     known.retain(|s| (-1.0 - SAME_PLACE..=last + SAME_PLACE).contains(s));
-    while wanted.len() < most {
-        known.sort_by(f64::total_cmp);
-        let width = |gap: &[f64]| (gap[1] - gap[0]) / (1.0 + 2.0 * gap[0].midpoint(gap[1]).abs());
-        let widest = known.windows(2).max_by(|a, b| width(a).total_cmp(&width(b)));
-        let Some(middle) = widest.filter(|gap| width(gap) > WIDEST_GAP).map(|gap| gap[0].midpoint(gap[1]))
-        else {
-            break;
-        };
+    // Exact runs off the line show ĝ too, so the gaps that they leave come first. Then the line gets whole.
+    let seen =
+        data.spread().into_iter().filter(|_| data.noise.is_slight && matches!(axis, Axis::Direction(_)));
+    let seen: Vec<f64> = seen.map(|row| axis.position(data.points.row(row))).collect();
+    while wanted.len() < most
+        && let Some(middle) = widest_gap([&known[..], &seen].concat()).or_else(|| widest_gap(known.clone()))
+    {
         wanted.push(middle);
         known.push(middle);
     }
     wanted.into_iter().take(most).map(|s| s * &end).collect()
+}
+
+/// Its middle, unless every gap between these positions is narrow enough.
+fn widest_gap(mut positions: Vec<f64>) -> Option<f64> {
+    positions.sort_by(f64::total_cmp);
+    let width = |gap: &[f64]| (gap[1] - gap[0]) / (1.0 + 2.0 * gap[0].midpoint(gap[1]).abs());
+    let widest = positions.windows(2).max_by(|a, b| width(a).total_cmp(&width(b)));
+    widest.filter(|gap| width(gap) > WIDEST_GAP).map(|gap| gap[0].midpoint(gap[1]))
 }

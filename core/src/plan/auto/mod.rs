@@ -1,9 +1,10 @@
 //! The default method. It uses the paper's idea to find what matters, then models what is left.
 //!
 //! 1. `base` finds a point where the simulator works and has a slope, and how exact it is there.
-//! 2. `probe` measures the gradient at that point, with far fewer probes than there are inputs.
-//! 3. `explore` spreads points over the domain, where they serve the job's goal best.
-//! 4. `finish` fits and validates the surrogate.
+//! 2. `scout` finds out whether the gradient at that point holds elsewhere.
+//! 3. `probe` measures that gradient, with far fewer probes than there are inputs.
+//! 4. `explore` spreads points over the domain, where they serve the job's goal best.
+//! 5. `finish` fits and validates the surrogate.
 
 mod base;
 mod budget;
@@ -13,6 +14,8 @@ mod line;
 mod memo;
 mod output;
 mod probe;
+mod repeat;
+mod scout;
 mod state;
 #[cfg(test)]
 mod tests;

@@ -12,7 +12,6 @@ use crate::model::validation::{Trial, validate};
 use crate::numerics::design::random;
 use crate::numerics::linalg::root_mean_square;
 use crate::problem::{Job, Shape};
-use crate::surrogate::validation::Checkpoint;
 
 /// Smaller steps would gain little, and might vanish where a simulator rounds its inputs.
 const LEAST_STEP: f64 = 1e-3;
@@ -22,7 +21,7 @@ const SETTLED: f64 = 1.5e-3;
 const ACCURATE: f64 = 0.1;
 /// A slope below this share of the domain's usual one is a plateau, or the rounding of one.
 const FLAT: f64 = 0.01;
-/// Each figure of progress rests on at least this many points, which give an error within a factor of about 1.5.
+/// The error so far rests on at least this many points, which give an error within a factor of about 1.5.
 const FRESH_POINTS: usize = 8;
 /// An output with less than this share of the worst NRMSE holds under a tenth of its square. It can wait.
 const WELL_AHEAD: f64 = 0.3;
@@ -41,7 +40,7 @@ pub struct Errors(pub Vec<Option<f64>>);
 pub fn latest_errors(state: &JobState) -> Result<Errors, Cancelled> {
     let latest = |index: usize| {
         state.cancel.check()?;
-        Ok(OutputState::of(state, index).progress(state).last().map(|checkpoint| checkpoint.nrmse))
+        Ok(OutputState::of(state, index).fresh_error(state))
     };
     (0..state.history.output_count()).map(latest).collect::<Result<_, _>>().map(Errors)
 }
@@ -124,31 +123,24 @@ impl OutputState {
             state.cancel,
         )?;
         gradient.is_local = true;
-        Ok(GradientSource::Measured { gradient, is_accurate })
+        Ok(GradientSource::Known { gradient, is_accurate })
     }
 
-    /// After each round, the error at the latest scattered points, each as it was predicted before it was asked
-    /// for. That costs no calls.
-    pub fn progress(&self, state: &JobState) -> Vec<Checkpoint> {
-        let (mut trials, mut checkpoints) = (Vec::new(), Vec::new());
-        for (round, memo, calls) in &state.exploring {
-            let earlier = trials.len();
-            let scattered = round
-                .samples
-                .iter()
-                .zip(memo.note(self.index).expected)
-                .filter(|(sample, _)| sample.role == Role::Scattered);
+    /// The NRMSE at the latest scattered points, in whole rounds, each as it was predicted before it was asked for.
+    fn fresh_error(&self, state: &JobState) -> Option<f64> {
+        let mut trials = Vec::new();
+        for (round, memo) in state.exploring.iter().rev() {
+            let expected = round.samples.iter().zip(memo.note(self.index).expected);
+            let scattered = expected.filter(|(sample, _)| sample.role == Role::Scattered);
             trials.extend(scattered.filter_map(|(sample, expected)| {
                 Some(Trial::new(expected?, sample.answer.get(self.index)?))
             }));
-            if let Some(first) = trials.len().checked_sub(FRESH_POINTS) {
-                let error =
-                    validate(&trials[first.min(earlier)..], self.data.noise.confirmed, f64::INFINITY).rmse;
-                checkpoints
-                    .push(Checkpoint { calls: *calls, nrmse: (error / self.data.deviation()).min(f64::MAX) });
+            if trials.len() >= FRESH_POINTS {
+                let error = validate(&trials, self.data.noise.confirmed, f64::INFINITY).rmse;
+                return Some((error / self.data.deviation()).min(f64::MAX));
             }
         }
-        checkpoints
+        None
     }
 }
 

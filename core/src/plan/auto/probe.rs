@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use super::budget::{probe_allowance, probe_round};
 use super::memo::{Memo, Note};
 use super::output::{Errors, OutputState};
+use super::scout;
 use super::state::JobState;
 use crate::cancel::Cancelled;
 use crate::data::{Phase, PlannedRound, Role};
@@ -147,7 +148,8 @@ fn wanted_by(
 }
 
 fn probes_wanted(state: &JobState, output: &OutputState, errors: &Errors) -> usize {
-    let has_enough = output.is_settled() || can_wait(state, output, errors);
+    let is_futile = scout::is_futile(&output.data, errors.0[output.index]);
+    let has_enough = is_futile || output.is_settled() || can_wait(state, output, errors);
     if output.is_flat || !output.data.varies() || has_enough || errors.is_well_ahead(output.index) {
         return 0;
     }

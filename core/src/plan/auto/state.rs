@@ -16,8 +16,8 @@ pub struct JobState<'a> {
     pub since_base: &'a [Round],
     /// The last round of probes about that base, with its memo.
     pub probing: Option<(&'a Round, Memo)>,
-    /// Each round of exploring with its memo, and the runs made by its end.
-    pub exploring: Vec<(&'a Round, Memo, usize)>,
+    /// Each round of exploring with its memo.
+    pub exploring: Vec<(&'a Round, Memo)>,
 }
 
 impl<'a> JobState<'a> {
@@ -32,11 +32,8 @@ impl<'a> JobState<'a> {
             .iter()
             .rfind(|round| round.phase == Phase::Probing)
             .map(|round| (round, Memo::of(round)));
-        let (mut exploring, mut runs) = (Vec::new(), 0);
-        for round in &history.rounds {
-            runs += round.samples.len();
-            exploring.extend((round.phase == Phase::Exploring).then(|| (round, Memo::of(round), runs)));
-        }
+        let exploring = history.rounds.iter().filter(|round| round.phase == Phase::Exploring);
+        let exploring = exploring.map(|round| (round, Memo::of(round))).collect();
         Self { job, history, cancel, since_base, probing, exploring }
     }
 

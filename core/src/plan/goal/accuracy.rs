@@ -47,7 +47,7 @@ fn variance_removed(joint: &mut Joint, reference: usize) -> Array1<f64> {
     // An error of z counts for more where the response rises faster with it.
     let slopes = joint.means.slice(s![..reference]).mapv(|latent| joint.response(latent).1);
     let weights = &slopes / slopes.fold(f64::MIN_POSITIVE, |a, &b| a.max(b));
-    let variances = &joint.variances + joint.noise;
+    let variances = &joint.variances + &joint.noise;
     let mut removed = Array1::zeros(variances.len());
     for (row, weight) in joint.covariances(reference).outer_iter().zip(&weights) {
         removed.zip_mut_with(&row, |sum, covariance| *sum += weight * covariance * covariance);

@@ -17,7 +17,13 @@ fn prospect(bumps: &[(f64, f64)], error: f64) -> Prospect {
     let variances = covariance.diag().to_owned();
     let rows = move |rows: Range<usize>| covariance.slice(s![rows, ..]).to_owned();
     Prospect {
-        joint: Joint::new(Array1::zeros(42), variances, 1e-3, Profile::proportional(1.0), Box::new(rows)),
+        joint: Joint::new(
+            Array1::zeros(42),
+            variances,
+            Array1::from_elem(42, 1e-3),
+            Profile::proportional(1.0),
+            Box::new(rows),
+        ),
         error,
     }
 }

@@ -37,7 +37,7 @@ pub fn choose(
 ) -> Result<Option<Choice>, Cancelled> {
     let (job, count) = (context.job, scattered.len());
     // Many points need fewer folds.
-    let folds = Folds::of_uniform((1024 / count.max(1)).clamp(3, 10).min(count));
+    let folds = Folds::all((1024 / count.max(1)).clamp(3, 10).min(count));
     let direction = estimate.direction().filter(|_| job.refine);
     let refined = direction
         .map(|direction| refined_axis(&estimate.slopes, &direction, line, context.cancel))
@@ -47,7 +47,10 @@ pub fn choose(
         candidates.extend(match line.ridge(axis.clone()) {
             Some(ridge) => Some(from_the_line(ridge, scattered)),
             None if count < FEWEST => None,
-            None => Candidate::cross_validated(&FromAxis { axis, refit: None }, scattered, folds, context)?,
+            None => {
+                Candidate::cross_validated(&[&FromAxis { axis, refit: None }], scattered, folds, context)?
+                    .pop()
+            }
         });
     }
     let ridge_of =
@@ -67,7 +70,7 @@ pub fn choose(
             if job.refine && count >= fewest && !candidates.iter().any(|candidate| candidate.is_within(EXACT))
             {
                 candidates.extend(Candidate::cross_validated(
-                    &FromAxis { axis: axis.clone(), refit },
+                    &[&FromAxis { axis: axis.clone(), refit }],
                     data,
                     folds,
                     context,

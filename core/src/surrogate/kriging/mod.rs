@@ -2,20 +2,24 @@
 //!
 //! With uᵢ = warp(bendᵢ, xᵢ), it is link(z), where
 //! z = constant + ⟨slopes, u⟩ + ⟨squares, u²⟩ + Σ curves + ridge(⟨direction, u⟩)
-//!   + Σⱼ weightⱼ·(exp(−½ Σ rate·(u − centerⱼ)²) − 1).
+//!   + Σⱼ weightⱼ·(φ(Σ rate·(v − centerⱼ)²) − 1).
 
-mod sensitivity;
+mod bumps;
+mod section;
 
 use ndarray::{Array1, ArrayView1, aview1};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+pub use self::bumps::{Bump, Centers};
+pub use self::section::Section;
 use super::profile::Profile;
+use crate::numerics::linalg::{extent, unit_of};
 use crate::numerics::polynomial;
 use crate::numerics::warp::warp;
 use crate::problem::Space;
 
-/// A whole model, which the file calls a `correction`.
+/// A whole model: the file's `correction`, or a member of its `ensemble`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[schema(as = Correction)]
 pub struct KrigingMean {
@@ -34,10 +38,23 @@ pub struct KrigingMean {
     /// For each input, its weight in the argument of `ridge`.
     pub direction: Vec<f64>,
     pub ridge: Profile,
-    /// For each leading input, how fast the bumps fall off along it.
+    /// Directions, each with a weight for the first of the leading inputs. The bumps' coordinates v are u at the
+    /// leading inputs, and then its products with these. An output's `correction` has none.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub projections: Vec<Vec<f64>>,
+    /// Always `gaussian`, and left out, in an output's `correction`.
+    #[serde(default, skip_serializing_if = "Bump::is_gaussian")]
+    pub bump: Bump,
+    /// For each coordinate, how fast the bumps fall off along it.
     pub rates: Vec<f64>,
-    /// For each bump, its u at the leading inputs.
-    pub centers: Vec<Vec<f64>>,
+    /// For each bump, its u at the leading inputs. A member of an ensemble that has `weights` but no `centers` has
+    /// those of the member before it.
+    #[schema(value_type = Vec<Vec<f64>>)]
+    pub centers: Centers,
+    /// For each bump, the products of its centre with the `projections`.
+    #[serde(default, skip_serializing_if = "Centers::is_empty")]
+    #[schema(value_type = Vec<Vec<f64>>)]
+    pub projected: Centers,
     /// For each bump, its height.
     pub weights: Vec<f64>,
     /// From z, clamped to this spline's `range`, to the response. It never falls.
@@ -57,7 +74,10 @@ impl KrigingMean {
             direction: vec![0.0; bends.len()],
             ridge: Profile::constant(0.0, [-1.0, 1.0]),
             rates: vec![0.0; leading.len()],
-            centers: Vec::new(),
+            projections: Vec::new(),
+            bump: Bump::Gaussian,
+            centers: Centers::default(),
+            projected: Centers::default(),
             weights: Vec::new(),
             link: Profile::proportional(1.0),
             margin: 0.0,
@@ -66,18 +86,34 @@ impl KrigingMean {
         }
     }
 
+    /// The same function as `profile`(⟨`direction`, x⟩), with this `margin` in responses.
+    pub fn of_ridge(direction: &[f64], profile: &Profile, margin: f64) -> Self {
+        // As in other means, z spans about 1.
+        let [least, greatest] = extent(aview1(&profile.spline.coefficients));
+        let (unit, mut ridge) = (unit_of([greatest - least, margin]), profile.clone());
+        ridge.spline.coefficients.iter_mut().for_each(|coefficient| *coefficient /= unit);
+        let zero = Self::zero(vec![0.0; direction.len()], Vec::new());
+        Self {
+            direction: direction.to_vec(),
+            ridge,
+            link: Profile::proportional(unit),
+            margin: margin / unit,
+            ..zero
+        }
+    }
+
     pub fn value(&self, unit: ArrayView1<f64>) -> f64 {
         self.response(self.latent(unit)).0
     }
 
-    pub fn interval(&self, unit: ArrayView1<f64>) -> [f64; 2] {
-        let latent = self.latent(unit);
-        [latent - self.margin, latent + self.margin].map(|end| self.response(end).0)
+    /// The response at z, between the ends of its interval with the margin multiplied by `widening`.
+    pub fn bracket(&self, latent: f64, widening: f64) -> [f64; 3] {
+        [-widening, 0.0, widening].map(|share| self.response(latent + share * self.margin).0)
     }
 
     pub fn gradient(&self, unit: ArrayView1<f64>) -> Array1<f64> {
         let warped = self.warped(unit);
-        let at_leading = self.at_leading(&warped);
+        let coordinates = self.coordinates(&warped);
         let mut gradient = self.flat_gradient(&warped);
         for (&input, curve) in self.leading.iter().zip(&self.curves) {
             gradient[input] += polynomial::value_and_slope(curve, warped[input]).1;
@@ -85,22 +121,36 @@ impl KrigingMean {
         for ((slope, square), u) in gradient.iter_mut().zip(&self.squares).zip(&warped) {
             *slope += 2.0 * square * u;
         }
-        let exponents = self.exponents(&at_leading);
-        for ((center, weight), exponent) in self.centers.iter().zip(&self.weights).zip(&exponents) {
-            let height = weight * exponent.exp();
-            for (position, &input) in self.leading.iter().enumerate() {
-                gradient[input] -= height * self.rates[position] * (at_leading[position] - center[position]);
-            }
+        let mut pulls = self.squares(&coordinates);
+        let link_slope = self.response(self.trend(&warped) + self.bumps(&mut pulls.clone())).1;
+        self.bump.to_pulls(&mut pulls);
+        let (pulls, projected) =
+            (&aview1(&pulls) * &aview1(&self.weights), &coordinates[self.leading.len()..]);
+        let pulled = self
+            .centers
+            .pulled(&coordinates, pulls.view())
+            .into_iter()
+            .chain(self.projected.pulled(projected, pulls.view()));
+        let mut along = pulled.zip(&self.rates).map(|(pulled, rate)| pulled * rate);
+        self.leading.iter().zip(&mut along).for_each(|(&input, slope)| gradient[input] += slope);
+        for (projection, slope) in self.projections.iter().zip(along) {
+            self.leading
+                .iter()
+                .zip(projection)
+                .for_each(|(&input, weight)| gradient[input] += slope * weight);
         }
-        let link_slope = self.response(self.trend(&warped) + self.bumps(&exponents)).1;
         let warp_slopes = self.bends.iter().zip(unit).map(|(&bend, &x)| warp(bend, x).1);
         gradient.iter().zip(warp_slopes).map(|(slope, warp_slope)| link_slope * slope * warp_slope).collect()
     }
 
     /// z, the response before the link.
     pub fn latent(&self, unit: ArrayView1<f64>) -> f64 {
-        let warped = self.warped(unit);
-        self.trend(&warped) + self.bumps(&self.exponents(&self.at_leading(&warped)))
+        self.latent_of(&self.warped(unit))
+    }
+
+    /// The same, from u.
+    pub fn latent_of(&self, warped: &Array1<f64>) -> f64 {
+        self.trend(warped) + self.bumps(&mut self.squares(&self.coordinates(warped)))
     }
 
     /// The response at z, and its slope there.
@@ -108,64 +158,68 @@ impl KrigingMean {
         self.link.level_beyond(latent)
     }
 
-    /// The z at which the link gives this response, or comes nearest to it.
-    pub fn latent_at(&self, response: f64) -> f64 {
-        let halve = |[low, high]: [f64; 2], _| match low.midpoint(high) {
-            middle if self.link.value(middle) < response => [middle, high],
-            middle => [low, middle],
-        };
-        (0..f64::MANTISSA_DIGITS).fold(self.link.range, halve)[0]
-    }
-
     /// Roughly the multiplications in one [`Self::value`], for callers that bound their work.
     pub fn cost(&self) -> usize {
         let warped = self.bends.iter().filter(|&&bend| bend != 0.0).count();
-        200 + 5 * self.bends.len() + 40 * warped + self.weights.len() * (2 * self.leading.len() + 20)
+        200 + 5 * self.bends.len() + 40 * warped + self.weights.len() * (self.rates.len() / 2 + 10)
     }
 
     /// From a model of the free inputs to the same model of all inputs.
-    pub fn padded(self, space: &Space) -> Self {
-        Self {
-            bends: space.pad(&self.bends),
-            slopes: space.pad(&self.slopes),
-            squares: if self.squares.is_empty() { Vec::new() } else { space.pad(&self.squares) },
-            direction: space.pad(&self.direction),
-            leading: self.leading.iter().map(|&free| space.free()[free]).collect(),
-            ..self
-        }
+    pub fn pad(&mut self, space: &Space) {
+        let lists = [&mut self.bends, &mut self.slopes, &mut self.squares, &mut self.direction];
+        lists.into_iter().filter(|list| !list.is_empty()).for_each(|list| *list = space.pad(list));
+        self.leading.iter_mut().for_each(|input| *input = space.free()[*input]);
     }
 
     /// Whether a correction that was read from a file can be evaluated.
     pub fn is_well_formed(&self, inputs: usize) -> bool {
-        let leading = self.leading.len();
+        let (leading, coordinates) = (self.leading.len(), self.leading.len() + self.projections.len());
         [&self.bends, &self.slopes, &self.direction].iter().all(|list| list.len() == inputs)
             && [0, inputs].contains(&self.squares.len())
             && self.leading.iter().all(|&input| input < inputs)
-            && (self.curves.len(), self.rates.len(), self.centers.len())
-                == (leading, leading, self.weights.len())
-            && self.centers.iter().all(|center| center.len() == leading)
+            && (self.curves.len(), self.rates.len()) == (leading, coordinates)
+            && self.centers.has_shape(self.weights.len(), leading)
+            && self.projected.has_shape(self.weights.len(), self.projections.len())
+            && self.projections.iter().all(|projection| projection.len() <= leading)
             && self.ridge.is_well_formed()
             && self.link.is_well_formed()
     }
 
-    fn warped(&self, unit: ArrayView1<f64>) -> Array1<f64> {
+    /// u.
+    pub fn warped(&self, unit: ArrayView1<f64>) -> Array1<f64> {
         self.bends.iter().zip(unit).map(|(&bend, &x)| warp(bend, x).0).collect()
     }
 
-    fn at_leading(&self, warped: &Array1<f64>) -> Vec<f64> {
-        self.leading.iter().map(|&input| warped[input]).collect()
+    /// v.
+    fn coordinates(&self, warped: &Array1<f64>) -> Vec<f64> {
+        let at_leading = || self.leading.iter().map(|&input| warped[input]);
+        let project =
+            |weights: &Vec<f64>| weights.iter().zip(at_leading()).map(|(weight, u)| weight * u).sum::<f64>();
+        at_leading().chain(self.projections.iter().map(project)).collect()
+    }
+
+    /// r² from v to each centre.
+    fn squares(&self, coordinates: &[f64]) -> Vec<f64> {
+        let (mut squares, leading) = (vec![0.0; self.weights.len()], self.leading.len());
+        self.centers.add_squares(coordinates, &self.rates, &mut squares);
+        self.projected.add_squares(&coordinates[leading..], &self.rates[leading..], &mut squares);
+        squares
     }
 
     /// All of z but the bumps.
     fn trend(&self, warped: &Array1<f64>) -> f64 {
+        self.additive(warped) + self.ridge.value(aview1(&self.direction).dot(warped))
+    }
+
+    /// The part of z that is a sum over the inputs.
+    fn additive(&self, warped: &Array1<f64>) -> f64 {
         let curves = self
             .leading
             .iter()
             .zip(&self.curves)
             .map(|(&input, curve)| polynomial::value(curve, warped[input]));
-        let along_ridge = self.ridge.value(aview1(&self.direction).dot(warped));
         let squares: f64 = self.squares.iter().zip(warped).map(|(square, u)| square * u * u).sum();
-        self.constant + aview1(&self.slopes).dot(warped) + squares + curves.sum::<f64>() + along_ridge
+        self.constant + aview1(&self.slopes).dot(warped) + squares + curves.sum::<f64>()
     }
 
     /// ∂z/∂u of the slopes and the ridge.
@@ -174,16 +228,9 @@ impl KrigingMean {
         &direction * self.ridge.value_and_slope(direction.dot(warped)).1 + aview1(&self.slopes)
     }
 
-    fn exponents(&self, at_leading: &[f64]) -> Vec<f64> {
-        let exponent = |center: &Vec<f64>| {
-            let terms = center.iter().zip(at_leading).zip(&self.rates);
-            -0.5 * terms.map(|((center, u), rate)| rate * (u - center).powi(2)).sum::<f64>()
-        };
-        self.centers.iter().map(exponent).collect()
-    }
-
-    /// Wide bumps have large weights that nearly cancel, and leaving out the 1 keeps their digits.
-    fn bumps(&self, exponents: &[f64]) -> f64 {
-        self.weights.iter().zip(exponents).map(|(weight, exponent)| weight * exponent.exp_m1()).sum()
+    /// Their sum, from the squared distances to their centres, which it overwrites.
+    fn bumps(&self, squares: &mut [f64]) -> f64 {
+        self.bump.to_heights(squares);
+        aview1(&self.weights).dot(&aview1(squares))
     }
 }

@@ -46,7 +46,7 @@ impl Extreme {
     }
 }
 
-/// The minimum and the maximum: exact for â and ĝ, and the best of several climbs for a correction.
+/// The minimum and the maximum: exact for â and ĝ, and the best of several climbs for a richer model.
 pub fn find(
     surrogate: &Surrogate,
     output: &Output,
@@ -60,7 +60,7 @@ pub fn find(
 impl Search<'_> {
     fn run(&self, random: &mut Random) -> Result<Extreme, Cancelled> {
         let mut best = self.along_axis();
-        if self.output.correction.is_some() {
+        if !self.output.is_ridge() {
             best = self.climb(best)?;
             for _ in 0..self.affordable_starts() {
                 let trials = (0..TRIALS_PER_START).map(|_| self.random_point(random));

@@ -8,7 +8,7 @@ mod linear;
 mod quadratic;
 mod scales;
 mod single_index;
-mod squared_exponential;
+mod stationary;
 mod term;
 #[cfg(test)]
 mod tests;
@@ -22,10 +22,10 @@ use self::linear::Linear;
 use self::quadratic::Quadratic;
 pub use self::scales::{LogNormal, Scales};
 use self::single_index::SingleIndex;
-use self::squared_exponential::SquaredExponential;
+use self::stationary::Stationary;
 use self::term::{Sum, Term};
 use super::frame::Frame;
-use crate::surrogate::KrigingMean;
+use crate::surrogate::{Bump, KrigingMean};
 
 /// Terms, with their scales laid end to end.
 pub struct Kernel {
@@ -37,23 +37,42 @@ pub struct Kernel {
 /// Points as each term sees them.
 pub struct Features(Vec<Array2<f64>>);
 
-/// Every term that these inputs call for.
-fn terms(frame: &Frame) -> Vec<Box<dyn Term>> {
-    let mut terms: Vec<Box<dyn Term>> = vec![
-        Box::new(Linear::of_strongest(frame)),
-        Box::new(Additive::new()),
-        Box::new(SingleIndex),
-        Box::new(SquaredExponential),
-        Box::new(Quadratic::new(frame)),
-    ];
+/// Which terms a kernel has. All but the first two have slopes, curves and interactions, and differ in the last.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Family {
+    /// A curve along the measured gradient. From a few runs it follows waves that a spline would miss.
+    Ridge,
+    /// Slopes alone. Their prior is the sparse estimate of the gradient, so most are next to 0.
+    SparseLinear,
+    /// Interactions as smooth as can be. A reader of a `correction` knows only this one.
+    SquaredExponential,
+    Matern,
+    /// Matérn's, also along two directions that are learned.
+    Directions,
+}
+
+/// Every term that this family calls for, with these inputs and so many runs.
+fn terms(family: Family, frame: &Frame, runs: usize) -> Vec<Box<dyn Term>> {
+    let mut terms: Vec<Box<dyn Term>> = vec![Box::new(Linear::of_strongest(frame))];
     terms.extend(Linear::of_others(frame).map(|term| Box::new(term) as _));
+    let interactions = match family {
+        Family::Ridge => return vec![Box::new(Stationary::along_gradient(frame))],
+        Family::SparseLinear => return terms,
+        Family::SquaredExponential => Stationary::new(Bump::Gaussian, frame),
+        Family::Matern => Stationary::new(Bump::Matern, frame),
+        Family::Directions => Stationary::new(Bump::Matern, frame).with_directions(frame, runs),
+    };
+    terms.push(Box::new(Additive::new()));
+    terms.push(Box::new(SingleIndex));
+    terms.push(Box::new(Quadratic::new(frame)));
+    terms.push(Box::new(interactions));
     terms
 }
 
 impl Kernel {
-    pub fn new(frame: Frame) -> Self {
-        let (mut scales, mut placed) = (Scales::new(Array1::zeros(0)), Vec::new());
-        for term in terms(&frame) {
+    pub fn new(family: Family, frame: Frame, runs: usize) -> Self {
+        let (mut scales, mut placed) = (Scales::default(), Vec::new());
+        for term in terms(family, &frame, runs) {
             let first = scales.len();
             scales = scales.followed_by(&term.scales(&frame));
             placed.push((term, first..scales.len()));

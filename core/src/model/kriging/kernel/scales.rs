@@ -1,6 +1,6 @@
-//! Positive parameters with a hierarchical log-normal prior.
+//! A kernel's parameters, with a hierarchical prior.
 
-use ndarray::{Array1, Array2, ArrayView1, Axis};
+use ndarray::{Array1, ArrayView1};
 
 /// So many of the leading inputs have factors of their own. Runs are seldom enough to tell more apart.
 pub const MOST_OWN: usize = 24;
@@ -11,23 +11,33 @@ const OWN_DEVIATION: f64 = 2.5;
 #[derive(Clone, Copy, Debug)]
 pub struct LogNormal(pub f64, pub f64);
 
-/// Variances or inverse squared lengths, each a product of factors. Hyperparameters are the logs of the factors,
-/// in standard deviations from their priors' means, so the prior of all of them is standard normal.
-#[derive(Clone, Debug)]
+/// Variances or inverse squared lengths, each a product of factors; and weights, of either sign. Hyperparameters are
+/// the logs of the factors and the weights, in standard deviations from their priors' means, so the prior of all of
+/// them is standard normal.
+#[derive(Clone, Debug, Default)]
 pub struct Scales {
-    /// The logs at the priors' medians.
-    medians: Array1<f64>,
-    /// A row for each hyperparameter, with what one unit of it adds to each log.
-    loadings: Array2<f64>,
+    /// The logs, or the weights, at the priors' medians.
+    medians: Vec<f64>,
+    pub is_weight: Vec<bool>,
+    /// For each hyperparameter, what one unit of it adds to those, by position.
+    loadings: Vec<Vec<(usize, f64)>>,
+    /// The hyperparameters from which the search for their mode sets out.
+    pub start: Vec<f64>,
 }
 
 impl Scales {
     pub fn new(sizes: Array1<f64>) -> Self {
-        Self { loadings: Array2::zeros((0, sizes.len())), medians: sizes.ln() }
+        Self { medians: sizes.ln().to_vec(), is_weight: vec![false; sizes.len()], ..Self::default() }
     }
 
     pub fn single(prior: LogNormal) -> Self {
         Self::new(Array1::ones(1)).times(prior)
+    }
+
+    /// Independent and standard normal. No search can leave weights that are all 0, so they need a `start`.
+    pub fn weights(start: Vec<f64>) -> Self {
+        let loadings = (0..start.len()).map(|position| vec![(position, 1.0)]).collect();
+        Self { medians: vec![0.0; start.len()], is_weight: vec![true; start.len()], loadings, start }
     }
 
     /// With a factor that all the scales share.
@@ -41,9 +51,10 @@ impl Scales {
         LogNormal(mean, deviation): LogNormal,
         exponent: impl Fn(usize) -> f64,
     ) -> Self {
-        let exponents = Array1::from_shape_fn(self.len(), exponent);
-        self.medians.scaled_add(mean, &exponents);
-        self.loadings.push_row((exponents * deviation).view()).expect("an entry for each scale");
+        let moved = (0..self.len()).filter(|&position| exponent(position) != 0.0);
+        moved.clone().for_each(|position| self.medians[position] += mean * exponent(position));
+        self.loadings.push(moved.map(|position| (position, deviation * exponent(position))).collect());
+        self.start.push(0.0);
         self
     }
 
@@ -57,33 +68,31 @@ impl Scales {
 
     /// These scales and then `others`, which have no factor in common with them.
     pub fn followed_by(mut self, others: &Self) -> Self {
-        let (rows, columns) = self.loadings.dim();
-        let mut loadings = Array2::zeros((rows + others.hyperparameters(), columns + others.len()));
-        loadings.slice_mut(ndarray::s![..rows, ..columns]).assign(&self.loadings);
-        loadings.slice_mut(ndarray::s![rows.., columns..]).assign(&others.loadings);
-        self.medians.append(Axis(0), others.medians.view()).expect("both are vectors");
-        Self { loadings, ..self }
+        let first = self.len();
+        let shifted = |&(position, loading): &(usize, f64)| (first + position, loading);
+        self.loadings.extend(others.loadings.iter().map(|loadings| loadings.iter().map(shifted).collect()));
+        self.medians.extend(&others.medians);
+        self.is_weight.extend(&others.is_weight);
+        self.start.extend(&others.start);
+        self
     }
 
     pub fn len(&self) -> usize {
         self.medians.len()
     }
 
-    pub fn hyperparameters(&self) -> usize {
-        self.loadings.nrows()
-    }
-
     pub fn at(&self, hyperparameters: ArrayView1<f64>) -> Array1<f64> {
-        let mut logs = self.medians.clone();
-        self.loadings
-            .outer_iter()
-            .zip(hyperparameters)
-            .for_each(|(row, &value)| logs.scaled_add(value, &row));
-        logs.exp()
+        let mut sums = self.medians.clone();
+        for (loadings, value) in self.loadings.iter().zip(hyperparameters) {
+            loadings.iter().for_each(|&(position, loading)| sums[position] += value * loading);
+        }
+        let scale = |(sum, &is_weight): (f64, &bool)| if is_weight { sum } else { sum.exp() };
+        sums.into_iter().zip(&self.is_weight).map(scale).collect()
     }
 
-    /// From slopes along the logs of the scales to slopes along the hyperparameters.
+    /// From slopes along the logs of the scales, and along the weights, to slopes along the hyperparameters.
     pub fn pull_back(&self, slopes: ArrayView1<f64>) -> Array1<f64> {
-        self.loadings.dot(&slopes)
+        let part = |&(position, loading): &(usize, f64)| loading * slopes[position];
+        self.loadings.iter().map(|loadings| loadings.iter().map(part).sum::<f64>()).collect()
     }
 }

@@ -14,6 +14,7 @@ struct Case<'a> {
     frame: &'a Frame,
     term: &'a dyn Term,
     scales: Array1<f64>,
+    is_weight: Vec<bool>,
     points: &'a Array2<f64>,
     features: Array2<f64>,
 }
@@ -36,15 +37,17 @@ fn for_every_term(test: impl Fn(Case)) {
             &(0.1 * normals(dimension, random)),
         );
         let points = &latin_hypercube(12, dimension, random);
-        for (index, term) in terms(frame).iter().enumerate() {
+        let families = [Family::Ridge, Family::SquaredExponential, Family::Matern, Family::Directions];
+        for (index, term) in families.into_iter().flat_map(|family| terms(family, frame, 12)).enumerate() {
             let prior = term.scales(frame);
-            let scales = prior.at((0.5 * normals(prior.hyperparameters(), random)).view());
+            let scales = prior.at((0.5 * normals(prior.start.len(), random)).view());
             let features = term.features(frame, frame.offsets(points.view()).view());
             test(Case {
                 name: format!("term {index} of {dimension} inputs"),
                 frame,
-                term: &**term,
+                term: &*term,
                 scales,
+                is_weight: prior.is_weight,
                 points,
                 features,
             });
@@ -77,7 +80,8 @@ fn derivatives_agree_with_differences() {
         for (index, slope) in slopes.into_iter().enumerate() {
             let moved = |by: f64| {
                 let mut scales = case.scales.clone();
-                scales[index] *= by.exp();
+                // A weight is moved itself, and any other scale by its log.
+                scales[index] += if case.is_weight[index] { by } else { scales[index] * by.exp_m1() };
                 sum_of_products(&weights, &case.covariance(&scales))
             };
             let difference = (moved(1e-4) - moved(-1e-4)) / 2e-4;
@@ -138,4 +142,23 @@ fn scales_are_products_of_their_factors() {
     let logs = scales.at(array![1.0, 4.0, -1.0].view()).ln();
     assert!((logs - array![4.0, 2f64.ln() + 5.0, 1.0]).abs().sum() < 1e-12);
     assert_eq!(scales.pull_back(array![1.0, 10.0, 100.0].view()), array![33.0, 5.0, 100.0]);
+}
+
+#[test]
+fn a_section_agrees_with_the_whole_mean_and_so_does_its_gradient() {
+    for_every_term(|case| {
+        let weights = normals(12, &mut random(2, 0));
+        let mut mean = KrigingMean::zero(case.frame.log_ratios.clone(), case.frame.leading.clone());
+        let sum = Sum { scales: case.scales.view(), points: case.features.view(), weights: &weights };
+        case.term.write(case.frame, sum, &mut mean);
+        let point = 0.5 * &case.points.row(0);
+        for (input, slope) in mean.gradient(point.view()).into_iter().enumerate() {
+            let nodes = array![point[input] - 1e-5, point[input] + 1e-5, 0.9];
+            let moved = mean.section(point.view()).moved(input, &nodes);
+            let mut far = point.clone();
+            far[input] = 0.9;
+            assert!((moved[2] - mean.value(far.view())).abs() < 1e-10 * case.size(), "{}", case.name);
+            assert!(((moved[1] - moved[0]) / 2e-5 - slope).abs() < 1e-6 * case.size(), "{}", case.name);
+        }
+    });
 }

@@ -1,10 +1,12 @@
-use std::f64::consts::PI;
+mod claims;
+mod probing;
+mod sobol;
 
 use ndarray::{Array1, aview1};
 
 use crate::data::{Answer, History, Phase, Point, Role, Round, Sample};
-use crate::numerics::design::{in_ball, latin_hypercube, normal, random};
-use crate::plan::Study;
+use crate::numerics::design::{in_ball, latin_hypercube, normal, normals, random};
+use crate::plan::{Step, Study};
 use crate::problem::{Domain, Input, Job, Scale, Shape, Space};
 use crate::surrogate::{Model, Surrogate, Verdict};
 
@@ -76,7 +78,7 @@ fn a_sparse_ridge_takes_far_fewer_calls_than_inputs_and_needs_no_correction() {
     let mut direction = Array1::zeros(500);
     (direction[0], direction[2], direction[3], direction[499]) = (0.4, -0.3, 0.2, 0.1);
     assert!((direction - aview1(output.axis.entries())).abs().sum() < 1e-3);
-    assert!(output.correction.is_none() && truth(&surrogate, ridge).0 < 1e-3);
+    assert!(output.is_ridge() && truth(&surrogate, ridge).0 < 1e-3);
 }
 
 #[test]
@@ -153,9 +155,9 @@ fn many_slight_curves_that_lift_the_domain_above_the_base_are_modelled() {
 }
 
 #[test]
-fn a_corrections_gradient_is_that_of_its_values() {
+fn an_ensembles_gradient_is_that_of_its_values() {
     let mut output = run(beam_job(30, 1), beam).outputs.remove(0);
-    output.correction.as_mut().unwrap().squares = vec![0.02, 0.0, -0.03, 0.01, 0.04];
+    output.ensemble.as_mut().unwrap().members[0].model.squares = vec![0.02, 0.0, -0.03, 0.01, 0.04];
     let point = Array1::from(vec![0.3, 0.0, -0.7, 0.9, 0.1]);
     for (input, slope) in output.gradient(point.view(), Model::Best).into_iter().enumerate() {
         let moved = |by: f64| {
@@ -165,16 +167,6 @@ fn a_corrections_gradient_is_that_of_its_values() {
         };
         assert!(((moved(1e-5) - moved(-1e-5)) / 2e-5 - slope).abs() < 1e-4, "input {input}");
     }
-}
-
-#[test]
-fn sobol_indices_count_interactions() {
-    // The variances of the three terms are 1/3, 4/9 and 4/45.
-    let surrogate = run(job(4, 50), |x| x[0] + 2.0 * x[0] * x[1] + x[2] * x[2]);
-    let whole = 1.0 / 3.0 + 4.0 / 9.0 + 4.0 / 45.0;
-    let expected = [7.0 / 9.0, 4.0 / 9.0, 4.0 / 45.0, 0.0].map(|variance| variance / whole);
-    let found = &surrogate.outputs[0].sensitivity;
-    assert!(found.iter().zip(expected).all(|(found, expected)| (found - expected).abs() < 0.02), "{found:?}");
 }
 
 #[test]
@@ -320,28 +312,4 @@ fn noise_about_the_base_does_not_hide_error_elsewhere() {
     let surrogate = run(Job { parallel_points: 32, ..job(3, 260) }, noisy);
     let (claimed, error) = (surrogate.outputs[0].validation.nrmse, truth(&surrogate, rippled).0);
     assert!(claimed > 0.7 * error, "{claimed} for {error}");
-}
-
-#[test]
-fn sobol_indices_are_right_for_a_sharp_peak_and_for_ishigamis_function() {
-    let indices = |inputs, simulator: fn(&[f64]) -> f64| {
-        table(job(inputs, 0), 150, simulator)
-            .finish(|_| unreachable!())
-            .unwrap()
-            .outputs
-            .remove(0)
-            .sensitivity
-    };
-    // Over [-1, 1], exp(−(x/w)²) has the variance w·√(π/8) − w²·π/4.
-    let of_peak = 0.2 * (PI / 8.0).sqrt() - 0.04 * PI / 4.0;
-    let peak = indices(2, |x| (-(x[0] / 0.2).powi(2)).exp() + 0.1 * x[1]);
-    assert!((peak[0] - of_peak / (of_peak + 0.01 / 3.0)).abs() < 0.02, "{peak:?}");
-
-    let ishigami = indices(3, |x| {
-        (PI * x[0]).sin() * (1.0 + 0.1 * (PI * x[2]).powi(4)) + 7.0 * (PI * x[1]).sin().powi(2)
-    });
-    assert!(
-        (aview1(&ishigami).to_owned() - aview1(&[0.5576, 0.4424, 0.2437])).abs().sum() < 0.05,
-        "{ishigami:?}"
-    );
 }
