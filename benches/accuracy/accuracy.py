@@ -4,20 +4,21 @@ from dataclasses import replace
 
 import models
 import numpy as np
-from cases import SEEDS, Case, Problem, flawed
+from cases import DESIGNS, SEEDS, Case, Problem, flawed
+from catalogue import GROUPS
+from honesty import Run, measure, summarise
 from peers import NAMES, errors
 from report import Bench, head, row
+from scipy.stats import gmean
 from service import Service, started
 
-CLEAN = (
-    "otl:30 borehole:40 wing:50 robot:160 levitan20:100 darcy100:80 wing500:100 sheet576:150 plate1024:200"
-)
 ROUGH = "wing:50 darcy100:80 wing500:100"
 
 
 def peers(bench: Bench) -> None:
     """NRMSE of `auto`, of `fit` on the peers' Latin hypercubes, and of the peers"""
-    compare(bench, bench.chosen or Case.parse_all(CLEAN))
+    for cases in [bench.chosen] if bench.chosen else map(Case.parse_all, GROUPS):
+        compare(bench, cases)
 
 
 def rough(bench: Bench) -> None:
@@ -29,24 +30,33 @@ def rough(bench: Bench) -> None:
 
 
 def compare(bench: Bench, cases: list[Case]) -> None:
-    head("Model:calls", "Inputs", "`auto`", "Verdicts", "`fit`", *NAMES)
+    head("Model:calls", "Inputs", "`auto`", "Claimed", "`fit`", *NAMES)
+    runs: list[Run] = []
+    leads: dict[Case, float] = {}
     with started(bench.binary) as service:
         for case in cases:
             problem = Problem(case, bench.saved)
-            ours = [*auto_error(service, problem), fit_error(service, problem)]
+            own = [measure(service, problem, seed) for seed in SEEDS]
+            true, claimed = np.median([(run.true, run.claimed) for run in own], axis=0)
             theirs = errors(problem, bench.saved)
-            row(case, problem.model.dimension, *ours, *map(theirs.get, NAMES))
-
-
-def auto_error(service: Service, problem: Problem) -> tuple[float, str]:
-    """The median NRMSE, and the verdicts that were given."""
-    surrogates = [service.auto(problem.simulator(seed), problem.case.calls, seed) for seed in SEEDS]
-    verdicts = {surrogate.output()["validation"]["verdict"] for surrogate in surrogates}
-    return float(np.median([problem.nrmse(s.predict) for s in surrogates])), ", ".join(sorted(verdicts))
+            row(
+                case,
+                problem.model.dimension,
+                true,
+                claimed,
+                fit_error(service, problem),
+                *map(theirs.get, NAMES),
+            )
+            runs += own
+            leads[case] = min(theirs.values()) / true
+    summarise(runs)
+    row("Lead over the best peer", float(gmean(list(leads.values()))))
+    worst = min(leads, key=leads.__getitem__)
+    row("Worst case, our error over the best peer's", f"{1 / leads[worst]:.2f}, {worst}")
 
 
 def fit_error(service: Service, problem: Problem) -> float:
-    tables = map(problem.latin_hypercube, SEEDS)
+    tables = map(problem.latin_hypercube, DESIGNS)
     surrogates = [service.fit(problem.model.from_unit(x), y) for x, y in tables]
     return float(np.median([problem.nrmse(surrogate.predict) for surrogate in surrogates]))
 

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import models
+import catalogue
 import numpy as np
 from models import Array, Function, Model
 from scipy.stats import qmc
 
-SEEDS = range(3)
+# Those of `auto`; and those of the Latin hypercubes, on which the peers are slow.
+SEEDS = range(10)
+DESIGNS = range(3)
 
 
 @dataclass(frozen=True)
@@ -28,7 +30,10 @@ class Case:
 
     @staticmethod
     def parse_all(text: str) -> list["Case"]:
-        return [Case.parse(word) for word in text.split()]
+        """Each word is a case, or a group of them."""
+        return [
+            Case.parse(case) for word in text.split() for case in catalogue.GROUPS.get(word, word).split()
+        ]
 
     def __str__(self) -> str:
         noise = f", {self.noise:.0%} noise" if self.noise else ""
@@ -55,7 +60,7 @@ class Problem:
 
     def __init__(self, case: Case, saved: Saved) -> None:
         self.case = case
-        self.model = models.load(case.name)
+        self.model = catalogue.load(case.name)
         self.points = self.model.uniform(1000, seed=12345)
         self.truth = np.array(saved.get(case.name, lambda: self.model.evaluate(self.points).tolist()))
 

@@ -1,13 +1,17 @@
 """Time and memory."""
 
+import json
 import time
+import timeit
+from collections.abc import Callable
+from functools import partial
 
-import models
+import catalogue
 import numpy as np
-from cases import SEEDS, Case, Problem
+from cases import DESIGNS, Case, Problem
 from peers import entrants, train
 from report import Bench, head, row
-from service import Service, Surrogate, started
+from service import Service, Surrogate, fetch, started
 
 TIMED = "wing:50 robot:160 levitan20:100 plate1024:200"
 
@@ -18,10 +22,38 @@ def speed(bench: Bench) -> None:
     with started(bench.binary) as service:
         for case in bench.chosen or Case.parse_all(TIMED):
             problem = Problem(case, bench.saved)
-            peer = "KRG" if "KRG" in entrants(problem) else "KPLS"
-            times = [race(service, problem, peer, seed) for seed in SEEDS]
+            peer = smt_model(problem)
+            times = [race(service, problem, peer, seed) for seed in DESIGNS]
             ours, our_cpu, theirs, their_cpu = np.median(times, axis=0)
             row(case, ours, our_cpu, peer, theirs, their_cpu, ours / theirs, our_cpu / their_cpu)
+
+
+def smt_model(problem: Problem) -> str:
+    return "KRG" if "KRG" in entrants(problem) else "KPLS"
+
+
+def predictions(bench: Bench) -> None:
+    """Microseconds for each of 1,000 predictions over HTTP, against SMT's in its own process"""
+    head("Model:calls", "`evaluate`, µs", "Peer", "Peer, µs", "Ratio")
+    with started(bench.binary) as service:
+        for case in bench.chosen or Case.parse_all(TIMED):
+            problem = Problem(case, bench.saved)
+            surrogate, peer = service.auto(problem.model, case.calls, seed=0), smt_model(problem)
+            predict = train(entrants(problem)[peer], *problem.latin_hypercube(0))
+            # Writing the request is the client's work, so it is done once.
+            bodies = [json.dumps({"points": part.tolist()}).encode() for part in np.split(problem.points, 4)]
+            ours = least_seconds(partial(post_each, f"{surrogate.url}/evaluate", bodies))
+            theirs = least_seconds(partial(predict, problem.model.to_unit(problem.points)))
+            row(case, 1e3 * ours, peer, 1e3 * theirs, ours / theirs)
+
+
+def post_each(url: str, bodies: list[bytes]) -> None:
+    for body in bodies:
+        fetch(url, body)
+
+
+def least_seconds(work: Callable[[], object]) -> float:
+    return min(timeit.repeat(work, number=1, repeat=5))
 
 
 def race(service: Service, problem: Problem, peer: str, seed: int) -> tuple[float, float, float, float]:
@@ -38,7 +70,7 @@ def race(service: Service, problem: Problem, peer: str, seed: int) -> tuple[floa
 def size(bench: Bench) -> None:
     """Time and peak memory of large jobs and fits, each in a fresh service"""
     head("Work", "Calls or rows", "Seconds", "CPU seconds", "Peak MB", "Claimed NRMSE")
-    wing = models.load("wing")
+    wing = catalogue.load("wing")
     for rows in (2000, 20_000):
         points = wing.uniform(rows, seed=0)
         with started(bench.binary) as service:
@@ -46,7 +78,7 @@ def size(bench: Bench) -> None:
     for case in bench.chosen or Case.parse_all("wing@1000:1000 wing@10000:100 wing@10000:1000"):
         with started(bench.binary) as service:
             report_size(
-                f"`auto` on {case}", service, service.auto(models.load(case.name), case.calls, seed=0)
+                f"`auto` on {case}", service, service.auto(catalogue.load(case.name), case.calls, seed=0)
             )
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from cases import Case, Problem
 from report import Bench, head, row
+from scipy.stats import gmean
 from service import Service, started
 
 # Smooth and kinked, flat and peaked, with 1 to 20 inputs.
@@ -31,6 +32,7 @@ class Run:
     claimed: float
     verdict: str
     coverage: float
+    interval_score: float
 
     @property
     def understated(self) -> bool:
@@ -57,9 +59,11 @@ def measure(service: Service, problem: Problem, seed: int) -> Run:
     surrogate = service.auto(problem.simulator(seed), problem.case.calls, seed)
     validation = surrogate.output()["validation"]
     low, high = surrogate.intervals(problem.points).T
-    coverage = float(np.mean((low <= problem.truth) & (problem.truth <= high)))
+    miss = np.maximum(low - problem.truth, 0) + np.maximum(problem.truth - high, 0)
+    # Winkler's score: the width, and 2/α times what is missed.
+    coverage, score = float(np.mean(miss == 0)), float(np.mean(high - low + 20 * miss) / problem.truth.std())
     true = problem.nrmse(surrogate.predict)
-    return Run(problem.case, seed, true, validation["nrmse"], validation["verdict"], coverage)
+    return Run(problem.case, seed, true, validation["nrmse"], validation["verdict"], coverage, score)
 
 
 def honesty(bench: Bench) -> None:
@@ -81,7 +85,11 @@ def summarise(runs: list[Run]) -> None:
     if judged := [run for run in runs if run.true >= NEGLIGIBLE]:
         held = sum(not run.understated for run in judged)
         row("True NRMSE at most twice the claimed", f"{held / len(judged):.1%} ({held} of {len(judged)})")
+        close = np.mean([1 / 1.5 <= run.true / run.claimed <= 1.5 for run in judged])
+        row("Claim within 1.5 times of the truth, either way", f"{close:.0%}")
         row("True over claimed NRMSE, median", float(np.median([run.true / run.claimed for run in judged])))
     row("`good` with a true NRMSE above 0.3", sum(run.falsely_good for run in runs))
     row("Mean coverage of the 90% intervals", f"{np.mean([run.coverage for run in runs]):.1%}")
+    row("Runs with a coverage of 80% to 97%", f"{np.mean([0.8 <= run.coverage <= 0.97 for run in runs]):.0%}")
+    row("Interval score, geometric mean", float(gmean([run.interval_score for run in runs])))
     row("Runs with a coverage under 70%", sum(run.coverage < 0.7 for run in runs))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 import skfem
@@ -127,28 +126,3 @@ def sheet() -> Model:
     """Temperature at a sensor on an evenly heated sheet of 24 x 24 tiles. Every tile has some effect."""
     solve = tiled(24, lambda x, y: np.ones_like(x), bump(0.3, 0.6, 0.04))
     return Model(np.full(576, 0.7), np.full(576, 1.3), solve)
-
-
-BUILDERS: dict[str, Callable[[], Model]] = {
-    "otl": lambda: published("OTLCircuit"),
-    "borehole": lambda: published("Borehole", box={"rw": (0.05, 0.15), "r": (100, 50000)}),
-    "wing": lambda: published("WingWeight"),
-    "robot": lambda: published("RobotArm"),
-    "levitan20": lambda: published("SobolLevitan", 20),
-    "darcy100": darcy,
-    "wing500": lambda: among_inert(published("WingWeight"), 500),
-    "sheet576": sheet,
-    "plate1024": plate,
-}
-
-
-@cache
-def load(name: str) -> Model:
-    """One of `BUILDERS`, or a UQTestFuns class as `Name`, `Name-DIMENSION` or `Name@INPUTS_IN_ALL`."""
-    if "@" in name:
-        inner, dimension = name.split("@")
-        return among_inert(load(inner), int(dimension))
-    if name in BUILDERS:
-        return BUILDERS[name]()
-    function, *arguments = name.split("-")
-    return published(function, *map(int, arguments))

@@ -6,25 +6,41 @@ from functools import partial
 
 import numpy as np
 import openturns as ot
-from cases import SEEDS, Problem, Saved
+from cases import DESIGNS, Problem, Saved
 from models import Array, Function, Model
 from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
+from sklearn.gaussian_process.kernels import RBF, ConstantKernel, Matern, WhiteKernel
 from sklearn.linear_model import LassoCV
 from smt.surrogate_models import KPLS, KRG
 
 Fit = Callable[[Array, Array], Function]
-NAMES = ["lasso", "GP", "KRG", "KPLS", "PCE", "lasso + GP", "on logs"]
+NAMES = ["lasso", "GP", "Matérn", "BoTorch", "KRG", "KPLS", "PCE", "lasso + GP", "on logs"]
 
 
 def lasso(x: Array, y: Array) -> Function:
     return LassoCV(cv=5, max_iter=5000).fit(x, y).predict
 
 
-def gaussian_process(x: Array, y: Array) -> Function:
-    lengths = RBF(np.full(x.shape[1], np.sqrt(x.shape[1])), (1e-1, 1e4))
+def gaussian_process(x: Array, y: Array, kind: Callable[..., RBF] = RBF) -> Function:
+    lengths = kind(np.full(x.shape[1], np.sqrt(x.shape[1])), (1e-1, 1e4))
     kernel = ConstantKernel(1, (1e-2, 1e5)) * lengths + WhiteKernel(1e-3, (1e-10, 1))
     return GaussianProcessRegressor(kernel, normalize_y=True).fit(x, y).predict
+
+
+def botorch_process(x: Array, y: Array) -> Function:
+    """`SingleTaskGP` with its defaults, on the unit cube that its priors expect."""
+    import torch
+
+    # Recent versions of PyTorch lack this, and linear_operator still decorates with it.
+    vars(torch.jit).setdefault("script", lambda function: function)
+    from botorch.fit import fit_gpytorch_mll
+    from botorch.models import SingleTaskGP
+    from gpytorch.mlls import ExactMarginalLogLikelihood
+
+    torch.manual_seed(0)
+    model = SingleTaskGP(torch.tensor((x + 1) / 2), torch.tensor(y[:, None]))
+    fit_gpytorch_mll(ExactMarginalLogLikelihood(model.likelihood, model))
+    return lambda z: model.posterior(torch.tensor((z + 1) / 2)).mean.detach().numpy()[:, 0]
 
 
 def screened_process(x: Array, y: Array) -> Function:
@@ -86,6 +102,8 @@ def entrants(problem: Problem) -> dict[str, Fit]:
     fits: list[tuple[str, Fit, float]] = [
         ("lasso", lasso, np.inf),
         ("GP", gaussian_process, 100),
+        ("Matérn", partial(gaussian_process, kind=partial(Matern, nu=2.5)), 400),
+        ("BoTorch", botorch_process, 1100),
         ("KRG", partial(kriging, KRG, eval_noise=noisy), 20),
         ("KPLS", partial(kriging, KPLS, eval_noise=noisy, n_comp=3), 1100),
         ("PCE", sparse_chaos, 100),
@@ -111,7 +129,7 @@ def errors(problem: Problem, saved: Saved) -> dict[str, float]:
     """Each peer's median NRMSE."""
 
     def measure(fit: Fit) -> list[float]:
-        return [error(problem, fit, seed) for seed in SEEDS]
+        return [error(problem, fit, seed) for seed in DESIGNS]
 
     return {
         name: float(np.median(saved.get(f"{problem.case} by {name}", partial(measure, fit))))

@@ -1,11 +1,11 @@
-"""Compares ridgefit with SMT, OpenTURNS and scikit-learn over HTTP, and prints Markdown tables."""
+"""Compares ridgefit with BoTorch, SMT, OpenTURNS and scikit-learn over HTTP, and prints Markdown tables."""
 
 import argparse
 from pathlib import Path
 
 from accuracy import peers, ridges, rough
 from cases import Case, Saved
-from cost import size, speed
+from cost import predictions, size, speed
 from honesty import honesty
 from report import Bench
 
@@ -21,17 +21,19 @@ def main() -> None:
         help="keeps the test sets and the peers' errors for the next run; delete it to measure them again",
     )
     commands = parser.add_subparsers(required=True, metavar="BENCHMARK")
-    for benchmark in (peers, rough, ridges, honesty, speed, size):
+    for benchmark in (peers, rough, ridges, honesty, speed, predictions, size):
         command = commands.add_parser(benchmark.__name__, help=str(benchmark.__doc__).replace("%", "%%"))
         command.set_defaults(benchmark=benchmark, cases=[])
         if benchmark is not ridges:
             command.add_argument(
-                "cases", nargs="*", type=Case.parse, metavar="MODEL:CALLS", help="in place of the usual ones"
+                "cases", nargs="*", metavar="MODEL:CALLS", help="or a group; in place of the usual ones"
             )
     arguments = parser.parse_args()
     if not arguments.binary.is_file():
         parser.error(f"there is no {arguments.binary}; run `cargo build --release`, or give --binary")
-    arguments.benchmark(Bench(arguments.binary, Saved(arguments.saved), arguments.cases))
+    arguments.benchmark(
+        Bench(arguments.binary, Saved(arguments.saved), Case.parse_all(" ".join(arguments.cases)))
+    )
 
 
 if __name__ == "__main__":

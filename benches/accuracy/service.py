@@ -25,9 +25,10 @@ PATIENCE_SECONDS = 900
 
 
 def fetch(url: str, body: object = None) -> Any:
-    """GETs, or POSTs `body`: text as CSV and anything else as JSON."""
-    data, kind = (body, "text/csv") if isinstance(body, str) else (json.dumps(body), "application/json")
-    request = urllib.request.Request(url, None if body is None else data.encode(), {"Content-Type": kind})
+    """GETs, or POSTs `body`: text as CSV, and anything else as JSON, which bytes are already."""
+    text, kind = (body, "text/csv") if isinstance(body, str) else (None, "application/json")
+    data = body if body is None or isinstance(body, bytes) else (text or json.dumps(body)).encode()
+    request = urllib.request.Request(url, data, {"Content-Type": kind})
     try:
         with DIRECT.open(request, timeout=PATIENCE_SECONDS) as reply:
             return json.load(reply)
