@@ -96,7 +96,8 @@ def bracket(model: Json, x: Array, reach: Array) -> Array:
 
 
 def average(ensemble: Json, x: Array, reach: Array) -> Array:
-    weights, brackets, centers = [], [], []
+    weights, brackets = [], []
+    centers: list[list[float]] = []
     for member in ensemble["members"]:
         model = member["model"]
         centers = model["centers"] or (centers if model["weights"] else [])

@@ -113,7 +113,7 @@ fn with_best_profile(best: Attempt, data: &Dataset, typical: &Dataset) -> Attemp
     let with_line = with_line
         .filter(|attempt| attempt.score() <= tolerated)
         .min_by(|a, b| a.score().total_cmp(&b.score()));
-    with_line.unwrap_or_else(|| Attempt { ridge: without, ..best })
+    with_line.unwrap_or(Attempt { ridge: without, ..best })
 }
 
 /// What a profile's straight ends add to its mean error, judged at the nearest run past each. Of n runs, the
