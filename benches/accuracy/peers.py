@@ -102,7 +102,7 @@ def entrants(problem: Problem) -> dict[str, Fit]:
     fits: list[tuple[str, Fit, float]] = [
         ("lasso", lasso, np.inf),
         ("GP", gaussian_process, 100),
-        ("Matérn", partial(gaussian_process, kind=partial(Matern, nu=2.5)), 400),
+        ("Matérn", partial(gaussian_process, kind=partial(Matern, nu=2.5)), 200),
         ("BoTorch", botorch_process, 1100),
         ("KRG", partial(kriging, KRG, eval_noise=noisy), 20),
         ("KPLS", partial(kriging, KPLS, eval_noise=noisy, n_comp=3), 1100),

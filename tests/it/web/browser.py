@@ -171,7 +171,8 @@ def main(service: str, evaluator: str, slow_evaluator: str, token: str | None = 
 
         page.goto(Path(folder, "r.html").as_uri())
         expect(page.get_by_role("heading", level=1)).to_have_text("The surrogate of y is good.")
-        expect(page.get_by_role("cell", name=NAME)).to_be_visible()
+        # Among the Sobol indices, and among the bounds.
+        expect(page.get_by_role("cell", name=NAME).filter(visible=True)).to_have_count(2)
         fits_a_phone_in_the_dark(page)
         assert not faults, faults
 
