@@ -51,7 +51,11 @@ impl Memory {
             let means = if draws == 0 { 2 } else { 6 };
             let document =
                 means * limits::kriging_numbers(inputs, runs) + 2 * draws * (5 * inputs + 3 * kriged + 500);
-            working = threads.min(FITS_PER_OUTPUT * outputs) * fit + outputs * document * DOCUMENT_NUMBER;
+            // Each member's variance at up to 256 points holds their features, and their covariances with the runs.
+            let variances = (means + 2 * draws) * 10 * ((256 * inputs).min(500_000) + 256 * (kriged + 200));
+            working = threads.min(FITS_PER_OUTPUT * outputs) * fit
+                + threads.min(outputs) * variances
+                + outputs * document * DOCUMENT_NUMBER;
         } else {
             let slopes = settings.measurements.unwrap_or(inputs);
             let probes =
