@@ -1,7 +1,6 @@
 //! The response over the plane of its first two directions, through the centre of the domain.
 
 use ndarray::{Array1, aview1};
-use ridgefit_core::problem::Domain;
 use ridgefit_core::surrogate::{ActiveDirection, Model, Output, Surrogate};
 use ridgefit_core::words::{percent, significant};
 
@@ -19,10 +18,7 @@ const FAINTEST: f64 = 0.06;
 /// `None` for an output that has one direction only.
 pub fn plane(surrogate: &Surrogate, output: &Output) -> Option<Drawing> {
     let [first, second] = output.directions.first_chunk()?;
-    let deviation = match surrogate.domain {
-        Domain::Cube => 3f64.sqrt().recip(),
-        Domain::Ball => (surrogate.space.dimension() as f64 + 2.0).sqrt().recip(),
-    };
+    let deviation = surrogate.domain.reach(surrogate.space.dimension());
     let [across, up] = [first, second].map(|direction| {
         let end = surrogate.domain.dual_norm(aview1(&direction.weights)).min(REACH * deviation);
         Array1::linspace(-end, end, CELLS + 1).to_vec()

@@ -196,12 +196,8 @@ impl Dataset {
         self.deviation() / self.reach()
     }
 
-    /// The root mean square of one coordinate over the domain.
     pub fn reach(&self) -> f64 {
-        match self.domain {
-            Domain::Cube => 3f64.sqrt().recip(),
-            Domain::Ball => (self.dimension() as f64 + 2.0).sqrt().recip(),
-        }
+        self.domain.reach(self.dimension())
     }
 }
 

@@ -5,16 +5,15 @@
 
 use ndarray::{Array1, Array2, Axis};
 
+use super::kriging::CURVATURE_POWER;
 use super::learner::{Context, Posterior};
 use super::validation::{FEW_POINTS_CAUTION, Trial, scatter, validate, with_error};
 use crate::data::Dataset;
-use crate::numerics::linalg::{extent, root_mean_square, stack_rows};
+use crate::numerics::linalg::{extent, root_mean_square};
 use crate::surrogate::{Predictor, Uncertainty, Validation};
 
 /// The posterior's own opinion counts as so many points, but never as more than the trials.
 const OPINION: f64 = 20.0;
-/// The squared error is raised by this factor, as understating it is the worse fault.
-const CAUTION: f64 = 1.1;
 /// A dozen repeats understate σ by this factor in one case of six.
 const NOISE_DOUBT: f64 = 1.25;
 /// No trial counts as more than so many times easier than the domain.
@@ -82,9 +81,7 @@ impl Calibration {
         inputs.sort_by(|&a, &b| sensitivity[b].total_cmp(&sensitivity[a]));
         inputs.truncate(if matches!(predictor, Predictor::Ridge(..)) { 0 } else { MOST_INPUTS });
         let coordinates = |points: Array2<f64>| match predictor {
-            Predictor::Ridge(axis, _) => {
-                stack_rows(1, axis.positions(points.view()).into_iter().map(|t| Array1::from_elem(1, t)))
-            }
+            Predictor::Ridge(axis, _) => Array1::from(axis.positions(points.view())).insert_axis(Axis(1)),
             _ => points.select(Axis(1), &inputs),
         };
         let (runs, usual) = (coordinates(some_runs(data)), coordinates(context.usual_points()));
@@ -93,8 +90,10 @@ impl Calibration {
             Array1::from_elem(1, (2.0 / (greatest - least)).powi(2).min(1e12))
         } else {
             // As in the kernel's prior: by a power of each input's importance, and about a length across the domain.
-            let shares =
-                inputs.iter().map(|&input| sensitivity[input].powf(0.75) + 1e-6).collect::<Array1<f64>>();
+            let shares = inputs
+                .iter()
+                .map(|&input| sensitivity[input].powf(CURVATURE_POWER) + 1e-6)
+                .collect::<Array1<f64>>();
             &shares / shares.sum() / (3.0 * data.reach().powi(2))
         };
         // Runs that were left out here fill the gaps between the others.
@@ -127,7 +126,7 @@ fn pooled_error(trials: &[Trial], usual: f64, usual_noise: f64, noise: f64) -> f
     let of_trials = (whole - noise * noise).max(whole / (of_answer * of_answer));
     let (count, opinion) = (trials.len() as f64, OPINION.min(trials.len() as f64));
     let pooled = (count * of_trials + opinion) / (count + opinion);
-    (usual * (pooled * (CAUTION + FEW_POINTS_CAUTION / (count * count))).sqrt()).min(f64::MAX)
+    (usual * (pooled * (1.0 + FEW_POINTS_CAUTION / (count * count))).sqrt()).min(f64::MAX)
 }
 
 /// From the mean size of the standardised errors, which one wild point sways less than their mean square.
@@ -137,7 +136,7 @@ fn stretch(trials: &[Trial]) -> f64 {
         trials.iter().map(|trial| trial.error().abs() / trial.deviation).filter(|size| size.is_finite());
     let sizes: Vec<f64> = sizes.collect();
     let (count, opinion) = (sizes.len() as f64, OPINION.min(trials.len().max(1) as f64));
-    ((sizes.iter().sum::<f64>() / MEAN_SIZE + opinion) / (count + opinion) * CAUTION.sqrt()).min(1e100)
+    ((sizes.iter().sum::<f64>() / MEAN_SIZE + opinion) / (count + opinion)).min(1e100)
 }
 
 /// Probes are left out, as they lie where the base does.

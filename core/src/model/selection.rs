@@ -54,7 +54,7 @@ impl<'a> Candidate<'a> {
         self.squared_errors().iter().sum::<f64>() <= share * share * spread
     }
 
-    pub fn squared_errors(&self) -> Array1<f64> {
+    fn squared_errors(&self) -> Array1<f64> {
         let unit = self.unit();
         self.trials.iter().map(|trial| (trial.error() / unit).powi(2)).collect()
     }

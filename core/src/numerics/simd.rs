@@ -43,18 +43,18 @@ fn split_exp(x: f64) -> (f64, f64) {
     let x = if x < -200.0 { -200.0 } else { x };
     let shifted = x * LOG2_E + ROUNDER;
     let r = x - (shifted - ROUNDER) * LN_2;
-    let mut series = 0.0;
-    for coefficient in SERIES {
-        series = (series + coefficient) * r;
-    }
+    // By Estrin's scheme, whose products do not wait for each other as those of Horner's do.
+    let (square, pair) = (r * r, |first: usize| SERIES[first] + SERIES[first + 1] * r);
+    let (fourth, four) = (square * square, |first: usize| pair(first) + pair(first + 2) * square);
+    let series = r * (four(0) + fourth * (four(4) + fourth * four(8)));
     (f64::from_bits(shifted.to_bits() << 52), series)
 }
 
-/// 1/12!, 1/11!, …, 1/1!.
+/// 1/1!, 1/2!, …, 1/12!.
 const SERIES: [f64; 12] = {
     let (mut series, mut order) = ([1.0; 12], 2);
     while order <= 12 {
-        series[12 - order] = series[13 - order] / order as f64;
+        series[order - 1] = series[order - 2] / order as f64;
         order += 1;
     }
     series

@@ -42,6 +42,14 @@ impl Domain {
         }
     }
 
+    /// The root mean square of one coordinate over this domain.
+    pub fn reach(self, dimension: usize) -> f64 {
+        match self {
+            Self::Cube => 3f64.sqrt().recip(),
+            Self::Ball => (dimension as f64 + 2.0).sqrt().recip(),
+        }
+    }
+
     /// The norm that a direction is scaled by, so that ⟨a,x⟩ covers [-1, 1] over this domain.
     pub fn dual_norm(self, direction: ArrayView1<f64>) -> f64 {
         match self {

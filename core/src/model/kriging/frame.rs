@@ -8,7 +8,7 @@ use crate::numerics::warp::{warp, warp_with};
 /// The inputs that get curves and interactions. The rest enter linearly, which bounds the cost of a prediction.
 const MOST_LEADING: usize = 64;
 /// Curvature follows this power of an input's importance, since a slope can vanish by chance at the base.
-const CURVATURE_POWER: f64 = 0.75;
+pub const CURVATURE_POWER: f64 = 0.75;
 
 /// How far slopes are expected to describe the function.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

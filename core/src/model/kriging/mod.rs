@@ -15,6 +15,7 @@ use std::sync::Arc;
 use ndarray::{ArrayView2, s};
 use rayon::prelude::*;
 
+pub use self::frame::CURVATURE_POWER;
 use self::frame::{Frame, Regime};
 pub use self::kernel::Family;
 use self::kernel::Kernel;

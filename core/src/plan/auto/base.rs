@@ -95,7 +95,7 @@ fn off_centre(dimension: usize) -> f64 {
 }
 
 /// The base, and scattered points that show how much the response varies and how many digits it has.
-fn open(state: &JobState, base: Array1<f64>) -> PlannedRound {
+pub fn open(state: &JobState, base: Array1<f64>) -> PlannedRound {
     let repeats = state.job.origin_repeats.unwrap_or(1).max(1);
     let mut points = vec![(Role::Base, base); repeats];
     let scattered = state.scatter(full_round(state.job).min(16) - 1, &mut state.random(0));
@@ -103,7 +103,7 @@ fn open(state: &JobState, base: Array1<f64>) -> PlannedRound {
     state.round(Phase::Calibrating, points, &Memo::default())
 }
 
-fn bases_tried(state: &JobState) -> usize {
+pub fn bases_tried(state: &JobState) -> usize {
     let rounds = state.history.rounds.iter();
     rounds.filter(|round| round.samples.first().is_some_and(|sample| sample.role == Role::Base)).count()
 }

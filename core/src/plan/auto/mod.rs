@@ -2,7 +2,8 @@
 //!
 //! 1. `base` finds a point where the simulator works and has a slope, and how exact it is there.
 //! 2. `scout` finds out whether the gradient at that point holds elsewhere.
-//! 3. `probe` measures that gradient, with far fewer probes than there are inputs.
+//! 3. `probe` measures that gradient, with far fewer probes than there are inputs. Under noise, `steepen` may
+//!    move the base on the way.
 //! 4. `explore` spreads points over the domain, where they serve the job's goal best.
 //! 5. `finish` fits and validates the surrogate.
 
@@ -17,6 +18,7 @@ mod probe;
 mod repeat;
 mod scout;
 mod state;
+mod steepen;
 #[cfg(test)]
 mod tests;
 
@@ -35,6 +37,9 @@ pub fn next(job: &Job, history: &History, cancel: &Cancel) -> Result<Step, Strat
         return finished(finish::surrogate(&state)?);
     }
     if let Some(round) = base::next_round(&state) {
+        return Ok(Step::Ask(round));
+    }
+    if let Some(round) = steepen::next_round(&state)? {
         return Ok(Step::Ask(round));
     }
     let errors = output::latest_errors(&state)?;

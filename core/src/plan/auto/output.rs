@@ -109,10 +109,12 @@ impl OutputState {
 
     pub fn gradient_source(&self, state: &JobState, purpose: Purpose) -> Result<GradientSource, Cancelled> {
         let (data, chain) = (&self.data, self.note.chain.as_ref());
-        let is_accurate = self.note.gradient_error.is_some_and(|error| error < ACCURATE) || self.is_settled();
+        let was_predicted = self.note.gradient_error.is_some_and(|error| error < ACCURATE);
+        let is_accurate = data.noise.is_slight && was_predicted || self.is_settled();
         // Spread points tell more than probes only when they are far more, or when the probes told little.
         let probes_tell_more = is_accurate || 2 * data.probes().len() >= data.spread().len();
-        if !(data.noise.is_slight && self.probe_count() > 0 && probes_tell_more) {
+        // Under noise the only probes are those of calibration, unless a search has left its chain.
+        if !((data.noise.is_slight || chain.is_some()) && self.probe_count() > 0 && probes_tell_more) {
             return Ok(GradientSource::Estimated(chain.filter(|_| !data.noise.is_slight).cloned()));
         }
         let local = data.only(|row| matches!(row, Row::Base | Row::Probe));

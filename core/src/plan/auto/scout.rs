@@ -29,6 +29,8 @@ const OPPOSITES: usize = 4;
 const EVEN: f64 = 0.35;
 /// An NRMSE that is hardly better than a constant's.
 const NO_FIT: f64 = 0.9;
+/// Scattered points are given up after so many for each input. With fewer, even the best slopes may fit that badly.
+const FAIR_TRIAL: usize = 3;
 /// The pairs and the opposites are among so many of the first probes and spread points.
 const EARLY: usize = 36;
 
@@ -67,11 +69,11 @@ pub fn next_round(state: &JobState, base: &Array1<f64>, step: f64) -> Option<Pla
     Some(state.round(Phase::Calibrating, points.collect(), &Memo::default()))
 }
 
-/// Whether probes are to stop. They go on after all if scattered points, once they outnumber the inputs, have still
+/// Whether probes are to stop. They go on after all if scattered points have had a fair trial, and
 /// found nothing: their NRMSE is `error`.
 pub fn is_futile(data: &Dataset, error: Option<f64>) -> bool {
     let has_failed =
-        data.spread().len() > data.dimension() + PAIRS.0 && error.is_some_and(|error| error > NO_FIT);
+        data.spread().len() > FAIR_TRIAL * data.dimension() && error.is_some_and(|error| error > NO_FIT);
     finding(data) == Finding::Scatter && !has_failed
 }
 

@@ -39,6 +39,18 @@ fn probes_stop_early_for_the_largest_of_many_things_and_go_on_for_a_near_ridge()
 }
 
 #[test]
+fn a_poor_fit_to_few_scattered_points_does_not_bring_the_probes_back() {
+    let bottleneck = |x: &[f64]| {
+        let stations =
+            x.chunks(3).zip(0..).map(|(x, place)| x[0] + 0.5 * x[1] - 0.3 * x[2] + 0.15 * f64::from(place));
+        stations.fold(f64::MAX, f64::min)
+    };
+    let probes = |seed| planned(Job { seed, ..job(36, 100) }, bottleneck).with_role(Role::Probe).count();
+    let stopped = (0..10).filter(|&seed| probes(seed) == 16).count();
+    assert!(stopped >= 7, "{stopped}");
+}
+
+#[test]
 fn the_base_leaves_the_bottom_of_a_bowl() {
     let bowl = |x: &[f64]| dense(x, 0).hypot(0.7 * dense(x, 1)).hypot(0.7 * dense(x, 2));
     let bases = |seed| planned(Job { seed, ..job(60, 150) }, bowl).with_role(Role::Base).count();
