@@ -3,17 +3,13 @@
 //! Each fold is learned from the start, the gradient and hyperparameters included. With more of those than
 //! runs, the usual leave-one-out shortcut would pass off a bad model as good.
 
-use rayon::prelude::*;
-
-use super::learner::{Context, Learner, Posterior, Purpose};
+use super::learner::{Context, Learner, Posterior, Purpose, fit_each};
 use super::validation::Trial;
 use crate::cancel::Cancelled;
 use crate::data::{Dataset, Row};
 
 /// So many points give an RMS error to about 5%, so later folds are skipped.
 const ENOUGH_POINTS: usize = 200;
-/// Folds that run at once hold at most this many coordinates between them: 32 MB, in a few copies.
-const COORDINATES_AT_ONCE: usize = 4_000_000;
 /// A fold predicts at most so many points, since each has a covariance with every run.
 pub const MOST_HELD: usize = 1000;
 
@@ -54,10 +50,7 @@ impl Folds {
             let held = held.select(&held.thinned(0, self.most_held));
             trials_of_fold(learners, &data.only(|row| !is_held(row)), &held, &context)
         };
-        let mut of_folds = Vec::new();
-        for batch in folds.chunks((COORDINATES_AT_ONCE / data.points.len().max(1)).max(1)) {
-            of_folds.extend(batch.par_iter().map(of_fold).collect::<Result<Vec<_>, _>>()?);
-        }
+        let of_folds = fit_each(&folds, data, of_fold)?;
         let gathered = |learner: usize| {
             let of_folds: Vec<&Vec<Trial>> =
                 of_folds.iter().map(|fold| fold[learner].as_ref()).collect::<Option<_>>()?;
@@ -79,8 +72,8 @@ fn trials_of_fold(
     held: &Dataset,
     context: &Context,
 ) -> Result<Vec<Option<Vec<Trial>>>, Cancelled> {
-    let known = (learners.len() > 1).then(|| context.gradient_known(seen)).transpose()?;
-    let context = Context { gradient: known.as_ref().unwrap_or(context.gradient), ..*context };
+    let gradient = context.gradient_for(learners.len(), seen)?;
+    let context = Context { gradient: &gradient, ..*context };
     let trials = |learner: &&dyn Learner| {
         context.cancel.check()?;
         Ok(learner.learn(seen, &context)?.map(|posterior| predict(&*posterior, held)))

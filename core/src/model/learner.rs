@@ -1,6 +1,9 @@
 //! A learner turns a dataset into a posterior, which is all that validation, designs and goals see of a model.
 
+use std::borrow::Cow;
+
 use ndarray::{Array2, ArrayView2};
+use rayon::prelude::*;
 
 use super::gradient::{Gradient, GradientSource};
 use super::joint::Joint;
@@ -9,6 +12,9 @@ use crate::data::Dataset;
 use crate::numerics::design::EvenPoints;
 use crate::problem::{Domain, Job};
 use crate::surrogate::Predictor;
+
+/// Fits that run at once hold at most this many coordinates between them: 32 MB, in a few copies.
+const COORDINATES_AT_ONCE: usize = 4_000_000;
 
 pub trait Learner: Send + Sync {
     /// The same data and context give the same bits.
@@ -71,12 +77,17 @@ impl<'a> Context<'a> {
         Self { job, gradient: &GradientSource::Estimated(None), purpose: Purpose::Final, outputs: 1, cancel }
     }
 
-    /// The gradient of these runs as a source, so that several learners need not each find it.
-    pub fn gradient_known(&self, data: &Dataset) -> Result<GradientSource, Cancelled> {
-        Ok(GradientSource::Known {
-            gradient: self.gradient_of(data)?,
-            is_accurate: self.gradient.is_accurate(),
-        })
+    /// The source for so many `learners` of these runs. Several share the gradient, and need not each find it.
+    pub fn gradient_for(
+        &self,
+        learners: usize,
+        data: &Dataset,
+    ) -> Result<Cow<'a, GradientSource>, Cancelled> {
+        if learners < 2 {
+            return Ok(Cow::Borrowed(self.gradient));
+        }
+        let (gradient, is_accurate) = (self.gradient_of(data)?, self.gradient.is_accurate());
+        Ok(Cow::Owned(GradientSource::Known { gradient, is_accurate }))
     }
 
     /// Rows that stand for the domain in a mean variance. They give that to about 5%, or hold 4 MB.
@@ -91,4 +102,17 @@ impl<'a> Context<'a> {
     pub fn gradient_of(&self, data: &Dataset) -> Result<Gradient, Cancelled> {
         self.gradient.of(data, self.purpose.sweeps(), self.job.seed, self.cancel)
     }
+}
+
+/// Fits that each work on these runs, in order, with as many at once as their copies of the runs leave memory for.
+pub fn fit_each<Item: Sync, Fit: Send>(
+    items: &[Item],
+    data: &Dataset,
+    fit: impl Fn(&Item) -> Result<Fit, Cancelled> + Sync,
+) -> Result<Vec<Fit>, Cancelled> {
+    let mut fits = Vec::new();
+    for batch in items.chunks((COORDINATES_AT_ONCE / data.points.len().max(1)).max(1)) {
+        fits.extend(batch.par_iter().map(&fit).collect::<Result<Vec<_>, _>>()?);
+    }
+    Ok(fits)
 }

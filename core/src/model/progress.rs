@@ -1,10 +1,8 @@
 //! The error as the runs came in. Fits to the first of them predict the later ones, so it costs no calls.
 
-use rayon::prelude::*;
-
 use super::calibration::Calibration;
 use super::folds::{MOST_HELD, predict};
-use super::learner::{Context, Learner, Purpose};
+use super::learner::{Context, Learner, Purpose, fit_each};
 use super::validation::FEWEST_POINTS;
 use crate::cancel::Cancelled;
 use crate::data::{Dataset, Row};
@@ -29,7 +27,7 @@ pub fn progress(
     context: &Context,
 ) -> Result<Progress, Cancelled> {
     let (spread, context) = (data.spread(), Context { purpose: Purpose::Validating, ..*context });
-    let checkpoint = |share: f64| {
+    let checkpoint = |&share: &f64| {
         let count = (share * spread.len() as f64) as usize;
         if count.min(spread.len() - count) < FEWEST_POINTS {
             return Ok(None);
@@ -48,7 +46,7 @@ pub fn progress(
         let spread = if last.rmse > 0.0 { last.rmse / last.nrmse } else { data.deviation() };
         Ok(Some(Checkpoint { calls: seen.len(), nrmse: (rmse / spread).min(f64::MAX) }))
     };
-    let mut checkpoints = SHARES.into_par_iter().map(checkpoint).collect::<Result<Vec<_>, Cancelled>>()?;
+    let mut checkpoints = fit_each(&SHARES, data, checkpoint)?;
     let logs: Vec<f64> =
         checkpoints.iter().flatten().map(|each| each.nrmse.max(f64::MIN_POSITIVE).ln()).collect();
     for (index, checkpoint) in checkpoints.iter_mut().flatten().enumerate() {

@@ -1,10 +1,9 @@
 //! Picks among models of one output, by how well each predicts spread points that it has not seen.
 
 use ndarray::Array1;
-use rayon::prelude::*;
 
 use super::folds::Folds;
-use super::learner::{Context, Learner, Posterior};
+use super::learner::{Context, Learner, Posterior, fit_each};
 use super::validation::Trial;
 use crate::cancel::Cancelled;
 use crate::data::Dataset;
@@ -27,10 +26,9 @@ impl<'a> Candidate<'a> {
         folds: Folds,
         context: &Context,
     ) -> Result<Vec<Self>, Cancelled> {
-        let known = (learners.len() > 1).then(|| context.gradient_known(data)).transpose()?;
-        let of_all = Context { gradient: known.as_ref().unwrap_or(context.gradient), ..*context };
-        let learned =
-            learners.par_iter().map(|learner| learner.learn(data, &of_all)).collect::<Result<Vec<_>, _>>()?;
+        let gradient = context.gradient_for(learners.len(), data)?;
+        let of_all = Context { gradient: &gradient, ..*context };
+        let learned = fit_each(learners, data, |learner| learner.learn(data, &of_all))?;
         let learned: Vec<_> =
             learners.iter().zip(learned).filter_map(|(&learner, found)| Some((learner, found?))).collect();
         let narrowed: Vec<_> = learned.iter().map(|(_, posterior)| posterior.narrowed()).collect();

@@ -24,14 +24,14 @@ pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
 #[inline(always)]
 pub fn exp_m1(x: f64) -> f64 {
     let (power_of_two, rest) = split_exp(x);
-    power_of_two * rest + (power_of_two - 1.0)
+    power_of_two.mul_add(rest, power_of_two - 1.0)
 }
 
 /// eˣ likewise, for x ≤ 700.
 #[inline(always)]
 pub fn exp(x: f64) -> f64 {
     let (power_of_two, rest) = split_exp(x);
-    power_of_two * rest + power_of_two
+    power_of_two.mul_add(rest, power_of_two)
 }
 
 /// 2ᵏ and eʳ − 1, where x = k·ln 2 + r and |r| ≤ ½·ln 2.
@@ -41,12 +41,12 @@ fn split_exp(x: f64) -> (f64, f64) {
     const ROUNDER: f64 = (3u64 << 51) as f64 + 1023.0;
     // Far enough below 1 to vanish beside it, and far enough above the slow subnormal numbers.
     let x = if x < -200.0 { -200.0 } else { x };
-    let shifted = x * LOG2_E + ROUNDER;
-    let r = x - (shifted - ROUNDER) * LN_2;
+    let shifted = x.mul_add(LOG2_E, ROUNDER);
+    let r = (shifted - ROUNDER).mul_add(-LN_2, x);
     // By Estrin's scheme, whose products do not wait for each other as those of Horner's do.
-    let (square, pair) = (r * r, |first: usize| SERIES[first] + SERIES[first + 1] * r);
-    let (fourth, four) = (square * square, |first: usize| pair(first) + pair(first + 2) * square);
-    let series = r * (four(0) + fourth * (four(4) + fourth * four(8)));
+    let (square, pair) = (r * r, |first: usize| SERIES[first + 1].mul_add(r, SERIES[first]));
+    let (fourth, four) = (square * square, |first: usize| pair(first + 2).mul_add(square, pair(first)));
+    let series = r * four(8).mul_add(fourth, four(4)).mul_add(fourth, four(0));
     (f64::from_bits(shifted.to_bits() << 52), series)
 }
 

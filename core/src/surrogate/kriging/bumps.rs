@@ -30,9 +30,9 @@ impl Bump {
             Self::Gaussian => map_all(squares, |square| exp_m1(-0.5 * square)),
             Self::Matern => map_all(squares, |square| {
                 let s = (5.0 * square).sqrt();
-                let rise = s + s * s * (1.0 / 3.0);
+                let rise = square.mul_add(5.0 / 3.0, s);
                 // Far away the terms would cancel, and overflow at last.
-                if s > 100.0 { -1.0 } else { rise + exp_m1(-s) * (1.0 + rise) }
+                if s > 100.0 { -1.0 } else { exp_m1(-s).mul_add(1.0 + rise, rise) }
             }),
         }
     }
@@ -94,13 +94,28 @@ impl Centers {
 
     /// Adds Σ rate·(point − center)² to each centre's entry in `squares`.
     pub fn add_squares(&self, point: &[f64], rates: &[f64], squares: &mut [f64]) {
-        let rows = self.0.as_slice().expect("in row order").chunks(self.count().max(1));
+        let (all, (coordinates, count)) = (self.0.as_slice().expect("in row order"), self.0.dim());
+        // Four coordinates at a time save passes over `squares`. Those past the last have no rate.
+        let along = |coordinate: usize| {
+            let root = if coordinate < coordinates { rates[coordinate].sqrt() } else { 0.0 };
+            let coordinate = coordinate.min(coordinates - 1);
+            (&all[coordinate * count..][..count], root, -root * point[coordinate])
+        };
         vectorised(
             #[inline(always)]
             || {
-                for ((centers, v), rate) in rows.zip(point).zip(rates) {
-                    for (square, center) in squares.iter_mut().zip(centers) {
-                        *square += rate * (v - center).powi(2);
+                for first in (0..coordinates).step_by(4) {
+                    let (a, b, c, d) = (along(first), along(first + 1), along(first + 2), along(first + 3));
+                    for (square, (((x, y), z), w)) in
+                        squares.iter_mut().zip(a.0.iter().zip(b.0).zip(c.0).zip(d.0))
+                    {
+                        let gaps = [
+                            x.mul_add(a.1, a.2),
+                            y.mul_add(b.1, b.2),
+                            z.mul_add(c.1, c.2),
+                            w.mul_add(d.1, d.2),
+                        ];
+                        gaps.into_iter().for_each(|gap| *square = gap.mul_add(gap, *square));
                     }
                 }
             },

@@ -178,6 +178,7 @@ impl KrigingMean {
             && [0, inputs].contains(&self.squares.len())
             && self.leading.iter().all(|&input| input < inputs)
             && (self.curves.len(), self.rates.len()) == (leading, coordinates)
+            && self.rates.iter().all(|&rate| rate >= 0.0)
             && self.centers.has_shape(self.weights.len(), leading)
             && self.projected.has_shape(self.weights.len(), self.projections.len())
             && self.projections.iter().all(|projection| projection.len() <= leading)

@@ -1,10 +1,10 @@
 //! A slope for each input, expected to be as large as the gradient says.
 
-use ndarray::{Array1, Array2, ArrayView2, Axis, aview_mut1, concatenate, s};
+use ndarray::{Array1, Array2, ArrayView2, Axis, aview_mut1, s};
 
 use super::scales::{LogNormal, MOST_OWN, Scales};
 use super::term::{Sum, Term};
-use crate::model::kriging::frame::{Frame, columns};
+use crate::model::kriging::frame::Frame;
 use crate::numerics::linalg::product;
 use crate::surrogate::KrigingMean;
 
@@ -54,8 +54,13 @@ impl Term for Linear {
     }
 
     fn features(&self, frame: &Frame, offsets: ArrayView2<f64>) -> Array2<f64> {
-        let own = columns(offsets, &self.inputs) * self.sizes(frame);
-        concatenate![Axis(1), own, product(offsets, self.modes.t())].as_standard_layout().into_owned()
+        // Made in place, since it is as large as all the runs.
+        let (sizes, along_modes) = (self.sizes(frame), product(offsets, self.modes.t()));
+        let feature = |(point, column): (usize, usize)| match self.inputs.get(column) {
+            Some(&input) => offsets[[point, input]] * sizes[column],
+            None => along_modes[[point, column - sizes.len()]],
+        };
+        Array2::from_shape_fn((offsets.nrows(), sizes.len() + self.modes.nrows()), feature)
     }
 
     fn write(&self, frame: &Frame, sum: Sum, mean: &mut KrigingMean) {

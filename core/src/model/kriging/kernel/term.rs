@@ -26,7 +26,10 @@ pub trait Term: Send + Sync {
         left: ArrayView2<f64>,
         right: ArrayView2<f64>,
     ) -> Array2<f64> {
-        product((&left * &scales).view(), right.t())
+        match scales.len() {
+            1 => product(left, right.t()) * scales[0],
+            _ => product((&left * &scales).view(), right.t()),
+        }
     }
 
     /// k(x, x) at each point.
