@@ -6,12 +6,16 @@ const NAMED_INPUTS: usize = 5;
 
 /// A physical value of an input, with the digits that its bounds call for.
 pub fn setting(input: &Input, physical: f64) -> String {
-    resolved(physical, input.high - input.low)
+    if input.is_discrete() {
+        input.written(physical).to_string()
+    } else {
+        resolved(physical, input.high - input.low)
+    }
 }
 
-/// "`span`, `depth` and 12 more", for positions among the free inputs.
+/// "`span`, `depth` and 12 more", for free coordinates.
 pub fn input_names(space: &Space, inputs: &[usize]) -> String {
-    let name = |&input: &usize| format!("`{}`", space.inputs()[space.free()[input]].name);
+    let name = |&input: &usize| format!("`{}`", space.input_at(input).name);
     let names = inputs.iter().take(NAMED_INPUTS).map(name).collect::<Vec<_>>().join(", ");
     match inputs.len().saturating_sub(NAMED_INPUTS) {
         0 => names,

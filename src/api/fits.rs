@@ -1,7 +1,7 @@
 //! `POST /v1/fits`: fits runs that the user already has.
 
 use axum::extract::{RawQuery, Request, State};
-use axum::http::StatusCode;
+use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 use ridgefit_core::problem::field::shorten;
 use serde::Deserialize;
@@ -26,9 +26,18 @@ pub fn routes() -> OpenApiRouter<Jobs> {
 #[serde(default, deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 struct Parameters {
-    /// A column to fit. Repeat it for several
-    #[param(required, min_items = 1)]
+    /// A column to fit, or the name of columns `name[0]`, `name[1]`, … Repeat it for several
     response: Vec<String>,
+    /// A run of columns to fit as one curve, as `gain=first:last`
+    curve: Vec<String>,
+    /// An output to derive, as `ripple=max(gain)-min(gain)`
+    derive: Vec<String>,
+    /// A column whose values are names, though they look like numbers
+    category: Vec<String>,
+    /// An input that takes only whole numbers
+    integer: Vec<String>,
+    /// An input that takes only the numbers in its column
+    listed: Vec<String>,
     /// A column to leave out
     ignore: Vec<String>,
     /// A column that is an input, though it looks like an index
@@ -63,7 +72,7 @@ async fn fit_table(
     RawQuery(query): RawQuery,
     request: Request,
 ) -> Result<impl IntoResponse, Problem> {
-    let is_table = TABLE_TYPES.iter().any(|kind| has_content_type(request.headers(), kind));
+    let is_table = is_table(request.headers());
     let body = read_body(request).await?;
     if !is_table {
         let detail = "`Content-Type`: this route takes a table. Send `Content-Type: text/csv`.";
@@ -73,17 +82,40 @@ async fn fit_table(
     Ok(accepted(jobs.submit_fit(body, selection).await?))
 }
 
+pub fn is_table(headers: &HeaderMap) -> bool {
+    TABLE_TYPES.iter().any(|kind| has_content_type(headers, kind))
+}
+
 fn selection(query: &str) -> Result<Selection, FieldError> {
     let parameters =
         serde_path_to_error::deserialize(serde_html_form::Deserializer::from_bytes(query.as_bytes()));
-    let Parameters { response, ignore, keep, bounds, log, columns, decimal, noise, seed } = parameters
-        .map_err(|error| {
-            let cause = shorten(error.inner().to_string().trim_end_matches('.'), 300);
-            FieldError::new(excerpt(&error.path().to_string()), format!("{cause}."))
-        })?;
+    let Parameters {
+        response,
+        curve,
+        derive,
+        category,
+        integer,
+        listed,
+        ignore,
+        keep,
+        bounds,
+        log,
+        columns,
+        decimal,
+        noise,
+        seed,
+    } = parameters.map_err(|error| {
+        let cause = shorten(error.inner().to_string().trim_end_matches('.'), 300);
+        FieldError::new(excerpt(&error.path().to_string()), format!("{cause}."))
+    })?;
     let columns = columns.iter().flat_map(|names| names.split(',')).map(String::from).collect();
     Ok(Selection {
         responses: response,
+        curve,
+        derive,
+        category,
+        integer,
+        listed,
         ignore,
         keep,
         bounds,

@@ -3,6 +3,7 @@
 mod fits;
 pub mod health;
 mod jobs;
+mod manual;
 mod plots;
 mod samples;
 mod spec;
@@ -27,6 +28,7 @@ pub fn router(jobs: Jobs) -> Router {
     let (router, document) = OpenApiRouter::with_openapi(spec::outline())
         .merge(jobs::routes())
         .merge(samples::routes())
+        .merge(manual::routes())
         .merge(fits::routes())
         .merge(surrogates::routes())
         .merge(statistics::routes())

@@ -41,8 +41,8 @@ async fn plot(
         (header::CONTENT_TYPE, "image/svg+xml"),
         (header::CONTENT_SECURITY_POLICY, "default-src 'none'; style-src 'unsafe-inline'"),
     ];
-    let detail =
-        "This output has one direction only. Ask for `profile.svg`, which shows the response along it.";
-    let drawing = plot.draw(&surrogate, output).ok_or_else(|| Problem::new(StatusCode::NOT_FOUND, detail))?;
+    let drawing = plot
+        .draw(&surrogate, output)
+        .ok_or_else(|| Problem::new(StatusCode::NOT_FOUND, plot.why_missing()))?;
     Ok((headers, drawing.file()))
 }

@@ -19,14 +19,14 @@ pub fn routes() -> OpenApiRouter<Jobs> {
 
 #[derive(Clone, Copy, PartialEq, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
-enum Format {
+pub enum Format {
     Json,
     Csv,
 }
 
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-struct FormatOption {
+pub struct FormatOption {
     /// Stands in for `Accept`, so that a plain link can download the CSV.
     #[param(inline)]
     format: Option<Format>,
@@ -46,14 +46,24 @@ async fn get_samples(
     Query(option): Query<FormatOption>,
     headers: HeaderMap,
 ) -> Result<Response, Problem> {
-    if option.format.unwrap_or_else(|| preferred_format(&headers)) == Format::Json {
+    if !option.is_csv(&headers) {
         return Ok(Json(jobs.samples(id, range).await?).into_response());
     }
+    Ok(csv_file(&format!("samples-{id}"), Body::from_stream(jobs.samples_csv(id).await?)))
+}
+
+pub fn csv_file(name: &str, body: Body) -> Response {
     let headers = [
         (header::CONTENT_TYPE, "text/csv; charset=utf-8".to_owned()),
-        (header::CONTENT_DISPOSITION, format!("attachment; filename=\"samples-{id}.csv\"")),
+        (header::CONTENT_DISPOSITION, format!("attachment; filename=\"{name}.csv\"")),
     ];
-    Ok((headers, Body::from_stream(jobs.samples_csv(id).await?)).into_response())
+    (headers, body).into_response()
+}
+
+impl FormatOption {
+    pub fn is_csv(&self, headers: &HeaderMap) -> bool {
+        self.format.unwrap_or_else(|| preferred_format(headers)) == Format::Csv
+    }
 }
 
 /// Whichever of the two `Accept` names first.

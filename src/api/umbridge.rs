@@ -7,7 +7,7 @@ use axum::extract::{FromRequest, Request, State};
 use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use ndarray::Array1;
-use ridgefit_core::surrogate::{Model, Output, Surrogate};
+use ridgefit_core::surrogate::{Estimates, Surrogate, Wanted};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 
@@ -17,6 +17,7 @@ use crate::protocol::extract::{parse_body, read_body};
 use crate::protocol::umbridge::{
     Evaluation, Failure, Info, InputSizes, ModelInfo, OutputSizes, Product, Query, Support, VERSION,
 };
+use crate::room;
 use crate::table::excerpt;
 
 const REFUSED: &str = "The model is unknown, the query is wrong, or the feature is not supported.";
@@ -62,36 +63,35 @@ async fn input_sizes(asked: Asked) -> Json<InputSizes> {
     Json(InputSizes { input_sizes: vec![asked.surrogate.space.inputs().len()] })
 }
 
-/// Give the number of outputs.
+/// Give the number of outputs, with curves in place and the derived ones last.
 #[utoipa::path(post, path = "/OutputSizes", tag = "UM-Bridge", request_body = Query,
     responses((status = 200, description = "The size of the one output vector.", body = OutputSizes), (status = 400, description = REFUSED, body = Failure)))]
 async fn output_sizes(asked: Asked) -> Json<OutputSizes> {
-    Json(OutputSizes { output_sizes: vec![asked.surrogate.outputs.len()] })
+    Json(OutputSizes { output_sizes: vec![asked.surrogate.layout().width()] })
 }
 
 /// Predict the outputs at one point.
 #[utoipa::path(post, path = "/Evaluate", tag = "UM-Bridge", request_body = Query,
     responses((status = 200, description = "The outputs.", body = Evaluation), (status = 400, description = REFUSED, body = Failure)))]
 async fn evaluate_model(asked: Asked) -> Result<Json<Evaluation>, Failure> {
-    let (_, unit) = asked.point()?;
-    let values = asked.surrogate.outputs.iter().map(|output| output.value(unit.view(), Model::Best));
-    Ok(Json(Evaluation { output: vec![asked.by_output(values)?] }))
+    Ok(Json(Evaluation { output: vec![asked.by_output(asked.predict(false)?.values)?] }))
 }
 
 /// Give sensᵀJ, the gradient of a weighted sum of the outputs, in physical units.
 #[utoipa::path(post, path = "/Gradient", tag = "UM-Bridge", request_body = Query,
     responses((status = 200, description = "The product.", body = Product), (status = 400, description = REFUSED, body = Failure)))]
 async fn gradient(asked: Asked) -> Result<Json<Product>, Failure> {
-    check_length("sens", &asked.query.sens, asked.surrogate.outputs.len(), "output")?;
+    check_length("sens", &asked.query.sens, asked.surrogate.layout().width(), "output")?;
     let mut sum = Array1::zeros(asked.surrogate.space.inputs().len());
-    for ((row, &weight), output) in asked.jacobian()?.zip(&asked.query.sens).zip(&asked.surrogate.outputs) {
-        if !output.missing {
-            sum.scaled_add(weight, &row);
-        } else if weight != 0.0 {
-            let name = excerpt(&output.name);
-            return Err(invalid(format!(
-                "`sens`: `{name}` had too few values to fit. Give it the weight 0."
-            )));
+    for ((row, &weight), missing) in asked.jacobian()?.zip(&asked.query.sens).zip(asked.missing()) {
+        match missing.map(excerpt) {
+            None => sum.scaled_add(weight, &row),
+            Some(name) if weight != 0.0 => {
+                return Err(invalid(format!(
+                    "`sens`: `{name}` had too few values to fit. Give it the weight 0."
+                )));
+            }
+            Some(_) => {}
         }
     }
     Ok(Json(Product { output: sum.into_iter().map(finite).collect::<Result<_, _>>()? }))
@@ -130,36 +130,48 @@ impl FromRequest<Jobs> for Asked {
 }
 
 impl Asked {
-    /// In physical units and in unit coordinates.
-    fn point(&self) -> Result<(&[f64], Array1<f64>), Failure> {
+    fn predict(&self, gradients: bool) -> Result<Estimates, Failure> {
         let [physical] = &self.query.input[..] else {
             let vectors = self.query.input.len();
             return Err(invalid(format!(
                 "`input` has {vectors} vectors. Give one, which holds all the inputs."
             )));
         };
-        let unit = self.surrogate.locate(physical).map_err(|error| invalid(format!("`input[0]` {error}")))?;
-        Ok((physical, unit))
+        let wanted = Wanted { gradients, ..Wanted::default() };
+        self.surrogate.predict(physical, wanted).map_err(|error| invalid(format!("`input[0]` {error}")))
     }
 
-    /// Takes a number for each output. One that is `missing` gets `null`.
-    fn by_output(&self, numbers: impl Iterator<Item = f64>) -> Result<Vec<Option<f64>>, Failure> {
-        let entry = |(output, number): (&Output, f64)| if output.missing { Ok(None) } else { finite(number) };
-        self.surrogate.outputs.iter().zip(numbers).map(entry).collect()
+    /// For each value, the name of its output if the simulator gave too few of it to fit.
+    fn missing(&self) -> Vec<Option<&str>> {
+        let layout = self.surrogate.layout();
+        let mut missing = vec![None; layout.width()];
+        for (output, span) in self.surrogate.outputs.iter().zip(&layout.spans) {
+            let entries =
+                output.curve.iter().flat_map(|curve| &curve.missing).map(|entry| span.start + entry);
+            entries
+                .chain(span.clone().filter(|_| output.missing))
+                .for_each(|entry| missing[entry] = Some(&*output.name));
+        }
+        missing
     }
 
-    /// A row for each output.
+    /// Takes a number for each value. One that is missing gets `null`.
+    fn by_output(&self, numbers: impl IntoIterator<Item = f64>) -> Result<Vec<Option<f64>>, Failure> {
+        self.missing()
+            .into_iter()
+            .zip(numbers)
+            .map(|(missing, number)| if missing.is_some() { Ok(None) } else { finite(number) })
+            .collect()
+    }
+
+    /// A row for each value.
     fn jacobian(&self) -> Result<impl Iterator<Item = Array1<f64>>, Failure> {
         if (self.query.in_wrt, self.query.out_wrt) != (0, 0) {
             return Err(invalid("`inWrt` and `outWrt` count vectors, and there is one of each. Give 0."));
         }
-        let (physical, unit) = self.point()?;
-        let row = move |output: &Output| {
-            self.surrogate
-                .physical_gradient(physical, output.gradient(unit.view(), Model::Best).view())
-                .into()
-        };
-        Ok(self.surrogate.outputs.iter().map(row))
+        let slopes = self.surrogate.layout().width() * self.surrogate.space.inputs().len();
+        room::claim(size_of::<f64>() * slopes).map_err(JobsError::from)?;
+        Ok(self.predict(true)?.gradients.into_iter().map(Array1::from))
     }
 }
 

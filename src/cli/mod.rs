@@ -1,12 +1,14 @@
-//! The command line. Each command has a module of its own name.
+//! The command line. Each command has a module of its own name; `manual` has `ask` and `tell`.
 
 mod demo;
 mod figures;
 mod fit;
 mod health;
+mod manual;
 mod mock;
 mod predict;
 mod run;
+mod samples;
 mod serve;
 mod statistics;
 mod wrap;
@@ -46,6 +48,9 @@ struct Cli {
 enum Command {
     Demo(demo::Args),
     Run(run::Args),
+    Ask(manual::AskArgs),
+    Tell(manual::TellArgs),
+    Samples(samples::Args),
     Fit(fit::Args),
     Predict(predict::Args),
     Statistics(statistics::Args),
@@ -75,6 +80,9 @@ fn dispatch(command: Command) -> anyhow::Result<()> {
     match command {
         Command::Demo(args) => block_on(demo::run(args)),
         Command::Run(args) => block_on(run::run(args)),
+        Command::Ask(args) => block_on(manual::ask(args)),
+        Command::Tell(args) => block_on(manual::tell(args)),
+        Command::Samples(args) => block_on(samples::run(args)),
         Command::Fit(args) => fit::run(args),
         Command::Predict(args) => predict::run(args),
         Command::Statistics(args) => statistics::run(args),

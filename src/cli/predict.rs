@@ -4,9 +4,8 @@ use std::io::Read;
 use std::path::PathBuf;
 
 use anyhow::Context;
-use ndarray::Array1;
 use rayon::prelude::*;
-use ridgefit_core::surrogate::{Model, Surrogate, Verdict};
+use ridgefit_core::surrogate::{Model, Surrogate, Verdict, Wanted};
 
 use super::console;
 use crate::table::{Dialect, LineSet, Points, TableError, Writer, excerpt};
@@ -23,7 +22,7 @@ Example:
 /// Predict with a surrogate's file, and print CSV
 ///
 /// Columns are matched to the inputs by name, in any order. The result has a row for each point and a column for
-/// each output. No service is needed.
+/// each output, or for each entry of a curve. No service is needed.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLE)]
 pub struct Args {
@@ -66,7 +65,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         if batch.is_empty() {
             break;
         }
-        text.par_extend(batch.par_chunks(64).map(|units| args.rows(&surrogate, units)));
+        text.par_extend(batch.par_chunks(64).map(|points| args.rows(&surrogate, points)));
         console::print(&std::mem::take(&mut text))?;
     }
 
@@ -89,13 +88,13 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// Points in unit coordinates; none at the table's end.
+/// Points in physical units; none at the table's end.
 fn next_batch(
     points: &mut Points<impl Read>,
     surrogate: &Surrogate,
     outside: &mut LineSet,
-) -> Result<Vec<Array1<f64>>, TableError> {
-    let rows = BATCH_NUMBERS.div_ceil(surrogate.space.inputs().len() + surrogate.outputs.len());
+) -> Result<Vec<Vec<f64>>, TableError> {
+    let rows = BATCH_NUMBERS.div_ceil(surrogate.space.inputs().len() + surrogate.layout().width());
     let mut batch = Vec::with_capacity(rows);
     while batch.len() < rows
         && let Some((line, physical)) = points.next_point()?
@@ -104,7 +103,7 @@ fn next_batch(
         if surrogate.is_outside(&physical, unit.view()) {
             outside.add(line);
         }
-        batch.push(unit);
+        batch.push(physical);
     }
     Ok(batch)
 }
@@ -114,25 +113,28 @@ impl Args {
         let columns = [("", true), ("_low", self.interval), ("_high", self.interval), ("_std", self.std)];
         let suffixes: Vec<_> =
             columns.into_iter().filter_map(|(suffix, is_wanted)| is_wanted.then_some(suffix)).collect();
-        let mut csv = Writer::default();
-        for output in &surrogate.outputs {
-            suffixes.iter().for_each(|suffix| csv.text(&format!("{}{suffix}", output.name)));
+        let (mut csv, (derived, sent)): (Writer, (Vec<_>, Vec<_>)) =
+            (Writer::default(), surrogate.outputs.iter().partition(|output| output.form.is_derived()));
+        for name in sent.into_iter().chain(derived).flat_map(|output| output.form.entry_names(&output.name)) {
+            suffixes.iter().for_each(|suffix| csv.text(&format!("{name}{suffix}")));
         }
         csv.end_row();
         csv.take()
     }
 
-    fn rows(&self, surrogate: &Surrogate, units: &[Array1<f64>]) -> String {
+    fn rows(&self, surrogate: &Surrogate, points: &[Vec<f64>]) -> String {
         let model = if self.ridge { Model::Ridge } else { Model::Best };
-        let mut csv = Writer::default();
-        for unit in units {
-            for output in &surrogate.outputs {
-                csv.number(output.value(unit.view(), model));
+        let (mut csv, wanted) =
+            (Writer::default(), Wanted { model, errors: self.interval || self.std, gradients: false });
+        for point in points {
+            let estimates = surrogate.predict(point, wanted).expect("the point was located");
+            for (entry, &value) in estimates.values.iter().enumerate() {
+                csv.number(value);
                 if self.interval {
-                    output.interval(unit.view(), model).into_iter().for_each(|end| csv.number(end));
+                    estimates.intervals[entry].into_iter().for_each(|end| csv.number(end));
                 }
                 if self.std {
-                    csv.number(output.std(unit.view(), model));
+                    csv.number(estimates.stds[entry]);
                 }
             }
             csv.end_row();

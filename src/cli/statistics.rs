@@ -56,8 +56,30 @@ pub fn run(args: Args) -> anyhow::Result<()> {
     if args.json {
         writeln!(out, "{}", serde_json::to_string(&statistics)?)?;
     } else {
-        for (output, figures) in surrogate.fitted_outputs().zip(&statistics.outputs) {
+        for (output, figures) in
+            surrogate.fitted_outputs().filter(|output| !output.form.is_curve()).zip(&statistics.outputs)
+        {
             tabulate(&mut out, &surrogate, output, figures)?;
+        }
+        for curve in &statistics.curves {
+            let span = |figures: &[f64]| {
+                [f64::min, f64::max]
+                    .map(|pick| significant(figures.iter().copied().fold(f64::NAN, pick), 4))
+                    .join(" to ")
+            };
+            let (name, verdict, error) =
+                (excerpt(&curve.name), curve.verdict.word(), significant(curve.surrogate_error, 2));
+            writeln!(
+                out,
+                "{name}: a {verdict} surrogate of {} values, with an RMS error of {error}",
+                curve.mean.len()
+            )?;
+            writeln!(
+                out,
+                "  means {}; standard deviations {}. `--json` gives each, with its quantiles.\n",
+                span(&curve.mean),
+                span(&curve.std)
+            )?;
         }
         let (points, seed) = (counted(statistics.samples, "point"), statistics.seed);
         writeln!(out, "From {points} with the seed {seed}. ± is the standard error of sampling.")?;

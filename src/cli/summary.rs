@@ -4,7 +4,7 @@ use ridgefit_core::problem::Input;
 use ridgefit_core::surrogate::{Axis, Output, Surrogate};
 use ridgefit_core::words::{counted, setting};
 
-use crate::plot::notable_inputs;
+use crate::plot::{how_made, notable_inputs};
 use crate::table::excerpt;
 
 const LEADING_INPUTS: usize = 8;
@@ -24,8 +24,10 @@ pub fn summary(surrogate: &Surrogate) -> String {
         }
     }
     lines.push(match (surrogate.made.calls, surrogate.made.given) {
-        (calls, 0) => format!("Spent {calls} calls on {}.", counted(surrogate.space.dimension(), "input")),
-        (calls, given) => format!("Spent {calls} calls, with {given} runs from the table."),
+        (calls, 0) => {
+            format!("Spent {calls} calls on {}.", counted(surrogate.space.free_inputs().count(), "input"))
+        }
+        (calls, given) => format!("Spent {calls} calls, with {given} runs from the table or an earlier job."),
     });
     lines.join("\n") + "\n"
 }
@@ -52,6 +54,7 @@ fn in_detail(surrogate: &Surrogate, output: &Output) -> Vec<String> {
             validation.points
         ),
     ];
+    lines.extend(how_made(output).map(|how| format!("  model            {how}")));
     lines.extend(validation.advice_after_verdict().map(|advice| format!("  advice           {advice}")));
 
     let inputs = notable_inputs(surrogate, output, LEADING_INPUTS);

@@ -21,6 +21,8 @@ use crate::protocol::{EvaluatorSpec, FieldError};
 /// A reply may have this many bytes, and `REPLY_BYTES_PER_POINT` more for each point of a batch.
 const REPLY_BYTES: usize = 8 << 20;
 const REPLY_BYTES_PER_POINT: usize = 32 << 10;
+/// With every digit, and indented.
+const BYTES_PER_NUMBER: usize = 40;
 const MOST_REPLY_BYTES: usize = 128 << 20;
 /// An error page is only quoted, so no more of it is read.
 const ERROR_PAGE_BYTES: usize = 64 << 10;
@@ -64,7 +66,8 @@ pub struct Link {
 }
 
 impl Link {
-    pub fn new(outbound: Outbound, spec: &EvaluatorSpec) -> Result<Self, FieldError> {
+    /// A reply has so many `numbers` for each point, as far as is known.
+    pub fn new(outbound: Outbound, spec: &EvaluatorSpec, numbers: usize) -> Result<Self, FieldError> {
         let url = spec.url()?;
         Ok(Self {
             outbound,
@@ -72,7 +75,9 @@ impl Link {
             url,
             headers: spec.header_map()?,
             timeout: spec.timeout(),
-            reply_bytes: (REPLY_BYTES + spec.batch_size() * REPLY_BYTES_PER_POINT).min(MOST_REPLY_BYTES),
+            reply_bytes: (REPLY_BYTES
+                + spec.batch_size() * REPLY_BYTES_PER_POINT.max(numbers * BYTES_PER_NUMBER))
+            .min(MOST_REPLY_BYTES),
         })
     }
 

@@ -4,6 +4,9 @@ mod error;
 mod link;
 mod umbridge;
 
+use std::sync::Arc;
+
+use ridgefit_core::problem::Job;
 use serde::Serialize;
 use tokio::sync::OnceCell;
 
@@ -15,13 +18,14 @@ use crate::protocol::{EvaluatorSpec, FieldError, Protocol, Reading};
 pub struct Evaluator {
     pub spec: EvaluatorSpec,
     pub link: Link,
-    inputs: usize,
+    job: Arc<Job>,
     umbridge: OnceCell<umbridge::Model>,
 }
 
 impl Evaluator {
-    pub fn new(outbound: Outbound, spec: EvaluatorSpec, inputs: usize) -> Result<Self, FieldError> {
-        Ok(Self { link: Link::new(outbound, &spec)?, spec, inputs, umbridge: OnceCell::new() })
+    pub fn new(outbound: Outbound, spec: EvaluatorSpec, job: Arc<Job>) -> Result<Self, FieldError> {
+        let numbers = job.value_count().max(1) * if job.gradients { 1 + job.space.inputs().len() } else { 1 };
+        Ok(Self { link: Link::new(outbound, &spec, numbers)?, spec, job, umbridge: OnceCell::new() })
     }
 
     pub fn is_prepared(&self) -> bool {
@@ -40,10 +44,11 @@ impl Evaluator {
         mut points: impl ExactSizeIterator<Item = Vec<f64>>,
     ) -> Result<Reading, CallError> {
         if let Some(model) = self.umbridge_model().await? {
-            return model.evaluate(&self.link, key, &points.next().unwrap_or_default()).await;
+            return model.evaluate(&self.link, key, &points.next().unwrap_or_default(), &self.job).await;
         }
         let count = points.len();
-        let call = Call { route: None, body: Some(request_body(points)), key: Some(key), close: false };
+        let body = request_body(points.map(|point| self.job.space.written(&point)), self.job.gradients);
+        let call = Call { route: None, body: Some(body), key: Some(key), close: false };
         let reply = self.link.accept(self.link.send(call).await?)?;
         let cause = match Reading::parse(&reply.body) {
             Ok(values) if values.values.len() == count => return Ok(values),
@@ -64,19 +69,19 @@ impl Evaluator {
             return Ok(None);
         }
         self.umbridge
-            .get_or_try_init(|| umbridge::handshake(&self.link, &self.spec, self.inputs))
+            .get_or_try_init(|| umbridge::handshake(&self.link, &self.spec, self.job.space.inputs().len()))
             .await
             .map(Some)
     }
 }
 
 /// Writes one point at a time, so that a batch is never held twice.
-fn request_body(points: impl Iterator<Item = impl Serialize>) -> Vec<u8> {
+fn request_body(points: impl Iterator<Item = impl Serialize>, wants_gradients: bool) -> Vec<u8> {
     let mut body = br#"{"points":["#.to_vec();
     for (index, point) in points.enumerate() {
         body.extend((index > 0).then_some(b','));
         serde_json::to_writer(&mut body, &point).expect("numbers can be written to memory");
     }
-    body.extend(b"]}");
+    body.extend(if wants_gradients { &br#"],"gradient":true}"#[..] } else { b"]}" });
     body
 }

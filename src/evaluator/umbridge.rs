@@ -7,19 +7,21 @@ use std::sync::LazyLock;
 
 use regex::bytes::Regex;
 use reqwest::StatusCode;
-use ridgefit_core::problem::limits;
+use ridgefit_core::problem::{Job, limits};
 use serde::de::DeserializeOwned;
 use serde_json::json;
 
 use super::error::{CallError, Fault};
 use super::link::{Call, Link, Reply};
-use crate::protocol::umbridge::{Evaluation, Info, InputSizes};
+use crate::protocol::umbridge::{Evaluation, Info, InputSizes, Product};
 use crate::protocol::{EvaluatorSpec, Reading, Value, non_finite_as_null};
 use crate::table::list;
 
 /// How older Python servers print a number from NumPy 2.
 static NUMPY_SCALAR: LazyLock<Regex> =
     LazyLock::new(|| Regex::new(r"np\.(?:float|int)[0-9]+\(([^()]*)\)").expect("a valid pattern"));
+
+const MOST_GRADIENT_REQUESTS: usize = 1_000;
 
 pub struct Model {
     /// `name` and `config`. A C++ model throws when `config` is left out.
@@ -70,7 +72,13 @@ pub async fn handshake(link: &Link, spec: &EvaluatorSpec, inputs: usize) -> Resu
 
 impl Model {
     /// A model that throws fails its point. Asking again would wait in the same queue and pay again.
-    pub async fn evaluate(&self, link: &Link, key: &str, mut point: &[f64]) -> Result<Reading, CallError> {
+    pub async fn evaluate(
+        &self,
+        link: &Link,
+        key: &str,
+        mut point: &[f64],
+        job: &Job,
+    ) -> Result<Reading, CallError> {
         let mut query = self.query.clone();
         query["input"] = self.input_sizes.iter().map(|&size| json!(point.split_off(..size))).collect();
         let reply = send(link, "Evaluate", Some(&query), Some(key)).await?;
@@ -79,15 +87,55 @@ impl Model {
             return Ok(Reading { values: vec![Value::default()], warnings, ..Reading::default() });
         }
         let Evaluation { output } = parse(link, "Evaluate", &link.accept(reply)?)?;
+        let output_sizes: Vec<usize> = output.iter().map(Vec::len).collect();
         let responses: Vec<f64> =
             output.into_iter().flatten().map(|response| response.unwrap_or(f64::NAN)).collect();
-        if responses.len() > limits::OUTPUTS {
-            let (found, most) = (responses.len(), limits::OUTPUTS);
+        let (found, most) = (responses.len(), limits::OUTPUTS.max(job.value_count()));
+        if found > most {
             return Err(CallError::Fatal(format!(
-                "The model gives {found} outputs. Have it give at most {most}."
+                "The model gives {found} outputs. Have it give at most {most}, or list them in `outputs` as curves."
             )));
         }
-        Ok(Reading { values: vec![Value(responses)], ..Reading::default() })
+        let mut reading = Reading { values: vec![Value(responses)], ..Reading::default() };
+        if job.gradients {
+            // The values are paid for, so nothing that goes wrong here may cost them.
+            match self.gradients(link, query, &output_sizes).await {
+                Ok(slopes) => reading.gradients.push(slopes),
+                Err(cause) => reading.warnings.push(format!("/Gradient failed: {cause}")),
+            }
+        }
+        Ok(reading)
+    }
+
+    /// One request for each value and each vector of inputs.
+    async fn gradients(
+        &self,
+        link: &Link,
+        mut query: serde_json::Value,
+        output_sizes: &[usize],
+    ) -> Result<Vec<f64>, String> {
+        if output_sizes.iter().sum::<usize>() * self.input_sizes.len() > MOST_GRADIENT_REQUESTS {
+            return Err(format!("it would take over {MOST_GRADIENT_REQUESTS} requests for each point."));
+        }
+        let mut slopes = Vec::new();
+        let values = output_sizes
+            .iter()
+            .enumerate()
+            .flat_map(|(vector, &size)| (0..size).map(move |entry| (vector, entry, size)));
+        for (vector, entry, size) in values.collect::<Vec<_>>() {
+            query["sens"] = (0..size).map(|other| f64::from(other == entry)).collect();
+            for along in 0..self.input_sizes.len() {
+                (query["outWrt"], query["inWrt"]) = (vector.into(), along.into());
+                let reply =
+                    send(link, "Gradient", Some(&query), None).await.map_err(|_| "it gave no reply.")?;
+                let product = Some(&reply)
+                    .filter(|reply| reply.status.is_success())
+                    .and_then(|reply| parse(link, "Gradient", reply).ok());
+                let Product { output } = product.ok_or_else(|| link.reason(&reply))?;
+                slopes.extend(output.into_iter().map(|slope| slope.unwrap_or(f64::NAN)));
+            }
+        }
+        Ok(slopes)
     }
 }
 

@@ -23,6 +23,12 @@ pub enum JobsError {
     Unworkable(#[from] StrategyError),
     #[error("The job {id} has not ended. Wait for it or cancel it, then {action} it.")]
     NotEnded { id: JobId, action: &'static str },
+    #[error(
+        "The job {0} is not manual: it gets its answers from its evaluator. Submit one whose `evaluator.protocol` is `manual`."
+    )]
+    NotManual(JobId),
+    #[error("{0}")]
+    Conflict(String),
     #[error("{0} jobs are queued, which is the limit. Submit this one later, or raise `--max-queued-jobs`.")]
     QueueFull(usize),
     #[error(transparent)]
@@ -55,7 +61,10 @@ impl From<JobsError> for Problem {
             JobsError::Shortage(shortage) => return shortage.into(),
             JobsError::NoSuchJob(_) | JobsError::NoSuchSurrogate(_) => StatusCode::NOT_FOUND,
             JobsError::Unworkable(_) | JobsError::Table(_) => StatusCode::UNPROCESSABLE_ENTITY,
-            JobsError::NotEnded { .. } | JobsError::Vault(VaultError::WrongKey) => StatusCode::CONFLICT,
+            JobsError::NotEnded { .. }
+            | JobsError::NotManual(_)
+            | JobsError::Conflict(_)
+            | JobsError::Vault(VaultError::WrongKey) => StatusCode::CONFLICT,
             JobsError::QueueFull(_) => StatusCode::TOO_MANY_REQUESTS,
             JobsError::NotReady(_) | JobsError::Store(StoreError::Unavailable(_)) => {
                 StatusCode::SERVICE_UNAVAILABLE

@@ -4,6 +4,7 @@ use std::io::{self, Read};
 
 use axum::body::Bytes;
 use ridgefit_core::cancel::Cancel;
+use ridgefit_core::data::{Phase, Round};
 use ridgefit_core::notice::Notice;
 
 use super::blocking::blocking;
@@ -27,7 +28,7 @@ impl Jobs {
             expected_calls: 0,
             definition: Definition { job, evaluator: None },
             warnings: notes.iter().map(Notice::of).collect(),
-            given: samples,
+            given: Some(Round { phase: Phase::Loading, samples, memo: String::new() }),
             sealed_webhook: None,
             idempotency: None,
         };

@@ -4,6 +4,8 @@ mod blocking;
 mod error;
 mod fingerprint;
 mod fit;
+mod inherit;
+mod manual;
 mod resume;
 mod samples;
 mod submit;
@@ -27,7 +29,7 @@ use crate::store::{Definition, JobRecord, Location, SharedQueue, Standing, Store
 const USUAL_PAGE: usize = 250;
 const LONGEST_PAGE: usize = 1_000;
 /// What a request takes for each input of a job that it reads, checks or writes.
-const BYTES_PER_INPUT: usize = 400;
+const BYTES_PER_INPUT: usize = 600;
 
 type Result<T> = std::result::Result<T, JobsError>;
 

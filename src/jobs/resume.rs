@@ -8,7 +8,9 @@ use ridgefit_core::problem::{Job, limits};
 use super::blocking::blocking;
 use super::{Jobs, JobsError, Result};
 use crate::access::VaultError;
-use crate::protocol::{Calls, EvaluatorSpec, FieldError, JobId, JobPhase, JobView, ResumeRequest, Settings};
+use crate::protocol::{
+    Calls, EvaluatorSpec, FieldError, JobId, JobPhase, JobView, ResumeRequest, Settings, suit_to,
+};
 use crate::runner::credentials::{self, CredentialsError};
 use crate::runner::need_of;
 use crate::store::{Definition, Progress, Reopening, StoredEvaluator};
@@ -27,9 +29,10 @@ impl Jobs {
         let evaluator = self.changed_evaluator(stored.as_ref(), request.evaluator.clone())?;
         match &evaluator {
             Some(evaluator) => {
-                evaluator.check(job.space.inputs().len())?;
-                self.vet("evaluator.url", &evaluator.url()?).await?;
-                job.parallel_points = evaluator.parallel_points();
+                suit_to(&mut job, evaluator)?;
+                if !evaluator.is_manual() {
+                    self.vet("evaluator.url", &evaluator.url()?).await?;
+                }
                 let request = request.clone();
                 job = blocking(move |_| with_new_budget(job, &request, record.calls)).await?;
             }

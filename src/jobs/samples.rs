@@ -3,14 +3,15 @@
 use std::sync::Arc;
 
 use futures_util::{Stream, StreamExt, stream};
-use ridgefit_core::problem::Space;
+use ridgefit_core::problem::Job;
+use ridgefit_core::surrogate::Layout;
 
 use super::blocking::blocking;
 use super::{Jobs, Result};
 use crate::protocol::{JobId, SamplePage, SampleRange, SampleView, Value};
 use crate::room;
 use crate::store::StoredSample;
-use crate::table::Writer;
+use crate::table::{Writer, slope_name};
 
 const USUAL_PAGE: u32 = 1_000;
 /// A page holds at most about this many numbers, but at least one sample.
@@ -20,7 +21,9 @@ const BYTES_PER_NUMBER: usize = 64;
 
 /// What turns stored samples into named columns.
 struct Columns {
-    space: Space,
+    job: Job,
+    layout: Layout,
+    /// Of what the simulator gives.
     outputs: Vec<String>,
     samples: usize,
 }
@@ -28,7 +31,11 @@ struct Columns {
 impl Columns {
     /// The rest of a sample counts as a few numbers.
     fn width(&self) -> usize {
-        self.space.inputs().len() + self.outputs.len() + 8
+        self.job.space.inputs().len() + self.layout.width() + self.slopes() + 8
+    }
+
+    fn slopes(&self) -> usize {
+        if self.job.gradients { self.outputs.len() * self.job.space.inputs().len() } else { 0 }
     }
 
     fn longest_page(&self) -> usize {
@@ -36,17 +43,25 @@ impl Columns {
     }
 
     fn input_names(&self) -> impl Iterator<Item = &String> {
-        self.space.inputs().iter().map(|input| &input.name)
+        self.job.space.inputs().iter().map(|input| &input.name)
     }
 
     fn view(&self, StoredSample { place, round, sample }: StoredSample) -> SampleView {
-        let point = sample.point.physical(&self.space);
-        SampleView { index: place, round, role: sample.role, point, value: Value(sample.answer.0) }
+        let (space, answer) = (&self.job.space, sample.answer);
+        let gradient = (!answer.slopes.is_empty())
+            .then(|| answer.slopes.chunks(space.inputs().len()).map(Vec::from).collect());
+        let point = space.written(&sample.point.physical(space));
+        SampleView { index: place, round, role: sample.role, point, value: Value(answer.values), gradient }
     }
 
     fn csv_header(&self) -> String {
         let mut csv = Writer::default();
-        self.input_names().chain(&self.outputs).for_each(|name| csv.text(name));
+        let derived =
+            self.job.outputs.iter().filter(|output| output.form.is_derived()).map(|output| &output.name);
+        self.input_names().chain(&self.outputs).chain(derived).for_each(|name| csv.text(name));
+        for output in self.outputs.iter().filter(|_| self.job.gradients) {
+            self.input_names().for_each(|input| csv.text(&slope_name(output, input)));
+        }
         csv.end_row();
         csv.take()
     }
@@ -54,13 +69,14 @@ impl Columns {
     fn csv_rows(&self, samples: &[StoredSample]) -> String {
         let mut csv = Writer::default();
         for StoredSample { sample, .. } in samples {
-            let responses =
-                (0..self.outputs.len()).map(|output| sample.answer.get(output).unwrap_or(f64::NAN));
-            sample
-                .point
-                .physical(&self.space)
+            let physical = sample.point.physical(&self.job.space);
+            self.job.space.written(&physical).iter().for_each(|value| csv.input(value));
+            let slopes =
+                (0..self.slopes()).map(|slope| sample.answer.slopes.get(slope).copied().unwrap_or(f64::NAN));
+            self.layout
+                .with_derived(&physical, &sample.answer.values)
                 .into_iter()
-                .chain(responses)
+                .chain(slopes)
                 .for_each(|number| csv.number(number));
             csv.end_row();
         }
@@ -86,7 +102,7 @@ impl Jobs {
         .await
     }
 
-    /// A column for each input and output, with every digit. It is read a page at a time, as it is sent.
+    /// A column for each input, value, derived output and slope, with every digit. It is read a page at a time, as it is sent.
     pub async fn samples_csv(&self, id: JobId) -> Result<impl Stream<Item = Result<String>> + use<>> {
         let (columns, store) = (Arc::new(self.columns(id, usize::MAX).await?), self.store().clone());
         let header = columns.csv_header();
@@ -104,10 +120,10 @@ impl Jobs {
     /// Also claims the memory for a page.
     async fn columns(&self, id: JobId, longest_page: usize) -> Result<Columns> {
         let (record, job) = (self.record(id).await?, self.definition(id).await?);
-        let count = record.output_count.max(job.outputs.len()).max(1);
-        let outputs = (0..count).map(|output| job.output_name(output, count)).collect();
+        let (outputs, layout) =
+            (job.value_names(record.output_count), Layout::of_job(&job, record.output_count)?);
         let samples = record.calls.given + record.calls.answered + record.calls.failed;
-        let columns = Columns { space: job.space, outputs, samples };
+        let columns = Columns { job, layout, outputs, samples };
         room::claim(
             longest_page.min(columns.longest_page()).min(samples) * columns.width() * BYTES_PER_NUMBER,
         )?;

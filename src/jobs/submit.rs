@@ -2,7 +2,7 @@
 
 use ridgefit_core::notice::{Notice, sentences};
 use ridgefit_core::plan::{self, Plan};
-use ridgefit_core::problem::limits;
+use ridgefit_core::problem::{InputSpec, limits};
 
 use super::blocking::blocking;
 use super::fingerprint::fingerprint;
@@ -28,14 +28,14 @@ impl Jobs {
         self.check_queue().await?;
         let (evaluator, webhook) =
             (request.evaluator.clone().ok_or_else(no_evaluator)?, request.webhook.clone());
-        let plan = self.settle(request).await?;
+        let (plan, given) = self.with_earlier_runs(self.settle(request).await?).await?;
         let vault = &self.runner.vault;
         let new = NewJob {
             settings: Settings::new(&plan.job, Some(evaluator.view()?)),
             expected_calls: expected_calls(&plan),
             definition: Definition { job: plan.job, evaluator: Some(credentials::seal(&evaluator, vault)?) },
             warnings: plan.warnings.iter().map(Notice::of).collect(),
-            given: Vec::new(),
+            given,
             sealed_webhook: webhook.map(|url| vault.seal(&url)).transpose()?,
             idempotency: idempotency.clone(),
         };
@@ -46,9 +46,9 @@ impl Jobs {
     pub async fn plan(&self, request: JobRequest) -> Result<PlanView> {
         claim_for_inputs(&request)?;
         let evaluator = request.evaluator.as_ref().map(EvaluatorSpec::view);
-        let plan = self.settle(request).await?;
+        let (plan, given) = self.with_earlier_runs(self.settle(request).await?).await?;
         let settings = Settings::new(&plan.job, evaluator.transpose()?);
-        let need = need_of(&settings, 0, 0);
+        let need = need_of(&settings, given.map_or(0, |given| given.samples.len()), 0);
         self.room().check(need)?;
         let notices: Vec<Notice> = plan.warnings.iter().map(Notice::of).collect();
         Ok(PlanView {
@@ -63,7 +63,7 @@ impl Jobs {
     }
 
     async fn settle(&self, request: JobRequest) -> Result<Plan> {
-        if let Some(evaluator) = &request.evaluator {
+        if let Some(evaluator) = request.evaluator.as_ref().filter(|evaluator| !evaluator.is_manual()) {
             self.vet("evaluator.url", &evaluator.url()?).await?;
         }
         if let Some(webhook) = &request.webhook {
@@ -85,7 +85,11 @@ impl Jobs {
     }
 
     pub(super) async fn create(&self, new: NewJob, idempotency: Option<&Idempotency>) -> Result<JobView> {
-        self.room().check(need_of(&new.settings, new.given.len(), 0))?;
+        self.room().check(need_of(
+            &new.settings,
+            new.given.as_ref().map_or(0, |given| given.samples.len()),
+            0,
+        ))?;
         let Some(id) = self.store().create(new).await? else {
             let earlier = self.submitted_before(idempotency).await?;
             let gone = || FieldError::new("Idempotency-Key", "its job was deleted just now. Submit again.");
@@ -120,7 +124,11 @@ fn idempotency(key: String, request: &JobRequest) -> Result<Idempotency> {
 
 /// A short request can stand for many inputs. One with too many is refused before any is made.
 fn claim_for_inputs(request: &JobRequest) -> Result<()> {
-    let inputs = request.inputs.as_ref().map(Vec::len).or(request.dimension);
+    let inputs = request
+        .inputs
+        .as_ref()
+        .map(|specs| specs.iter().map(InputSpec::count).fold(0, usize::saturating_add))
+        .or(request.dimension);
     Ok(room::claim(inputs.filter(|&inputs| inputs <= limits::INPUTS).unwrap_or(0) * BYTES_PER_INPUT)?)
 }
 

@@ -75,11 +75,10 @@ impl Jobs {
         work: impl FnOnce(&Surrogate, &Cancel) -> T + Clone + Send + 'static,
     ) -> Result<T> {
         let allowance = Allowance::current();
-        allowance.claim(Memory::of_statistics(
-            surrogate.space.inputs().len(),
-            surrogate.outputs.len(),
-            draws,
-        ))?;
+        allowance.claim(
+            Memory::of_statistics(surrogate.space.inputs().len(), surrogate.outputs.len(), draws)
+                + Memory::of_bands(surrogate.layout().width() - surrogate.outputs.len()),
+        )?;
         let work = move |cancel: &Cancel| {
             let _held = allowance;
             work(&surrogate, cancel)

@@ -21,7 +21,7 @@ use self::calls::{CallLog, Counts, fingerprint};
 pub use self::function::Function;
 use self::function::Model;
 use crate::protocol::extract::{Json, Query};
-use crate::protocol::{Points, Problem, Value, Values};
+use crate::protocol::{GivenPoint, Points, Problem, Value, Values};
 
 const DEFAULT_DIMENSION: usize = 100;
 const DEFAULT_ACTIVE: usize = 5;
@@ -195,6 +195,11 @@ async fn evaluate(
     headers: HeaderMap,
     Json(Points { points }): Json<Points>,
 ) -> Result<Json<Values>, Problem> {
+    let numbers = |(index, point): (usize, GivenPoint)| match point.physical(&[]) {
+        Ok(_) => Ok(point.numbers),
+        Err(problem) => Err(refuse(format!("`points[{index}]` {problem}"))),
+    };
+    let points = points.into_iter().enumerate().map(numbers).collect::<Result<Vec<_>, _>>()?;
     if let Some(index) = points.iter().position(|point| point.len() != points[0].len()) {
         let (length, first) = (points[index].len(), points[0].len());
         return Err(refuse(format!(

@@ -3,11 +3,14 @@
 mod axis;
 mod bars;
 mod chart;
+mod curve;
+mod effects;
 mod plane;
 mod surrogate;
 mod svg;
 
 pub use self::axis::Axis;
 pub use self::chart::{Chart, Mark, Series};
-pub use self::surrogate::{Plot, histogram, leading_inputs, notable_inputs};
+pub use self::curve::{band, predicted_curve};
+pub use self::surrogate::{Plot, histogram, how_made, label, leading_inputs, notable_inputs};
 pub use self::svg::{Drawing, STYLE};

@@ -1,7 +1,7 @@
 //! The response over the plane of its first two directions, through the centre of the domain.
 
 use ndarray::{Array1, aview1};
-use ridgefit_core::surrogate::{ActiveDirection, Model, Output, Surrogate};
+use ridgefit_core::surrogate::{ActiveDirection, Surrogate};
 use ridgefit_core::words::{percent, significant};
 
 use super::axis::extent;
@@ -16,8 +16,8 @@ const REACH: f64 = 2.25;
 const FAINTEST: f64 = 0.06;
 
 /// `None` for an output that has one direction only.
-pub fn plane(surrogate: &Surrogate, output: &Output) -> Option<Drawing> {
-    let [first, second] = output.directions.first_chunk()?;
+pub fn plane(surrogate: &Surrogate, index: usize) -> Option<Drawing> {
+    let [first, second] = surrogate.outputs[index].directions.first_chunk()?;
     let deviation = surrogate.domain.reach(surrogate.space.dimension());
     let [across, up] = [first, second].map(|direction| {
         let end = surrogate.domain.dual_norm(aview1(&direction.weights)).min(REACH * deviation);
@@ -30,7 +30,7 @@ pub fn plane(surrogate: &Surrogate, output: &Output) -> Option<Drawing> {
         };
         let unit = step(x, first) + step(y, second);
         if surrogate.domain.norm(unit.view()) <= 1.0 {
-            cells.push((x, y, output.value(unit.view(), Model::Best)));
+            cells.push((x, y, surrogate.response(index).value(unit.view())));
         }
     }
     let [least, greatest] = extent(cells.iter().map(|cell| cell.2));

@@ -5,17 +5,19 @@ use ridgefit_core::data::Role;
 use ridgefit_core::problem::Shape;
 use ridgefit_core::surrogate::statistics::Histogram;
 use ridgefit_core::surrogate::validation::Checkpoint;
-use ridgefit_core::surrogate::{Output, Surrogate, Verdict};
+use ridgefit_core::surrogate::{Output, Surrogate, Verdict, Wanted};
 use ridgefit_core::words::{counted, percent};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::axis::extent;
 use super::bars::{Bar, bars};
+use super::curve::predicted_curve;
+use super::effects::effects;
 use super::plane::plane;
 use super::{Axis, Chart, Drawing, Mark, Series};
 
-const BLUE: usize = 0;
+pub(super) const BLUE: usize = 0;
 const ORANGE: usize = 1;
 const GREEN: usize = 2;
 const RED: usize = 4;
@@ -44,11 +46,24 @@ pub enum Plot {
     /// The response over its first two directions, where it has more than one.
     #[serde(rename = "directions.svg")]
     Directions,
+    /// A curve with its band, or a field, in the middle of the bounds.
+    #[serde(rename = "curve.svg")]
+    Curve,
+    /// The response against each leading input.
+    #[serde(rename = "effects.svg")]
+    Effects,
 }
 
 impl Plot {
-    pub const ALL: [Self; 5] =
-        [Self::Profile, Self::Inputs, Self::Validation, Self::Progress, Self::Directions];
+    pub const ALL: [Self; 7] = [
+        Self::Curve,
+        Self::Profile,
+        Self::Inputs,
+        Self::Effects,
+        Self::Validation,
+        Self::Progress,
+        Self::Directions,
+    ];
 
     pub fn file_name(self) -> &'static str {
         match self {
@@ -57,24 +72,72 @@ impl Plot {
             Self::Validation => "validation.svg",
             Self::Progress => "progress.svg",
             Self::Directions => "directions.svg",
+            Self::Curve => "curve.svg",
+            Self::Effects => "effects.svg",
         }
     }
 
-    /// `None` for the directions of an output that has only one.
-    pub fn draw(self, surrogate: &Surrogate, output: &Output) -> Option<Drawing> {
-        match self {
-            Self::Profile => Some(profile(surrogate, output)),
-            Self::Inputs => Some(inputs(surrogate, output)),
-            Self::Validation => Some(validation(output)),
-            Self::Progress => Some(progress(surrogate, output)),
-            Self::Directions => plane(surrogate, output),
+    /// Of the output at this position. `None` where it has no such plot.
+    pub fn draw(self, surrogate: &Surrogate, index: usize) -> Option<Drawing> {
+        let output = &surrogate.outputs[index];
+        match (self, output.form.is_curve()) {
+            (Self::Curve, true) => {
+                let estimates = surrogate
+                    .predict(&surrogate.centre(), Wanted { errors: true, ..Wanted::default() })
+                    .ok()?;
+                Some(predicted_curve(surrogate, index, &estimates))
+            }
+            (Self::Profile, _) => Some(profile(surrogate, output)),
+            (Self::Inputs, _) => Some(inputs(surrogate, output)),
+            (Self::Validation, _) => Some(validation(output)),
+            (Self::Progress, _) => Some(progress(surrogate, output)),
+            (Self::Effects, false) => Some(effects(surrogate, index)),
+            (Self::Directions, false) if !surrogate.space.has_categories() => plane(surrogate, index),
+            (Self::Curve | Self::Effects | Self::Directions, _) => None,
         }
+    }
+
+    pub fn why_missing(self) -> &'static str {
+        match self {
+            Self::Curve => {
+                "This output is a single number. Ask for `effects.svg`, or name a curve with `output`."
+            }
+            Self::Effects => {
+                "This output is a curve. Ask for `curve.svg`, or name a single number with `output`."
+            }
+            _ => {
+                "This output has one direction only, or is a curve, or has categories. Ask for `profile.svg`."
+            }
+        }
+    }
+}
+
+/// A name with its unit.
+pub fn label(name: &str, unit: Option<&str>) -> String {
+    unit.map_or_else(|| name.into(), |unit| format!("{name} ({unit})"))
+}
+
+/// Of a curve or a derived output.
+pub fn how_made(output: &Output) -> Option<String> {
+    match (&output.curve, &output.form.expression) {
+        (Some(curve), _) => Some(format!(
+            "{}, from models of {} of them",
+            counted(output.form.count(), "value"),
+            curve.parts.len()
+        )),
+        (_, Some(expression)) if output.composed.is_some() => {
+            Some(format!("{}, of the predictions", expression.trim()))
+        }
+        (_, Some(expression)) => {
+            Some(format!("{}, modelled directly, which validated better", expression.trim()))
+        }
+        _ => None,
     }
 }
 
 /// The positions of the free inputs, by falling sensitivity.
 pub fn leading_inputs(surrogate: &Surrogate, output: &Output) -> Vec<usize> {
-    let mut inputs = surrogate.space.free().to_vec();
+    let mut inputs: Vec<usize> = surrogate.space.free_inputs().collect();
     inputs.sort_by(|&a, &b| output.sensitivity[b].total_cmp(&output.sensitivity[a]));
     inputs
 }
@@ -122,8 +185,12 @@ fn profile(surrogate: &Surrogate, output: &Output) -> Drawing {
     let beyond = |ends: [f64; 2]| {
         ends.iter().filter(|_| ends[0] < ends[1]).map(|&t| [t, output.profile.value(t)]).collect()
     };
+    let name = match (&output.curve, output.form.layout()) {
+        (Some(curve), Some(size)) => size.entry_name(&output.name, curve.entries[0]),
+        _ => label(&output.name, output.form.unit.as_deref()),
+    };
     let failed = output.observed.failed_at.iter().map(|&t| [t, 0.0]).collect();
-    Chart::new(title, Axis::linear(t), Axis::linear(&output.name))
+    Chart::new(title, Axis::linear(t), Axis::linear(name))
         .series(Series::new("", Mark::Dashed, ORANGE, beyond([least, from])))
         .series(Series::new("", Mark::Dashed, ORANGE, beyond([to, greatest])))
         .series(Series::new("ĝ", Mark::Line, ORANGE, curve(output)))
@@ -139,6 +206,7 @@ fn has_signs(surrogate: &Surrogate, output: &Output) -> bool {
     let values: Vec<f64> = curve(output).into_iter().map(|[_, value]| value).collect();
     let travelled: f64 = values.windows(2).map(|pair| (pair[1] - pair[0]).abs()).sum();
     surrogate.shape == Shape::Ridge
+        && !(output.form.is_curve() || surrogate.space.has_categories())
         && Verdict::of(output.validation.ridge_nrmse) != Verdict::Poor
         && values[CURVE_POINTS - 1] - values[0] > 0.95 * travelled
 }

@@ -25,6 +25,8 @@ pub enum Protocol {
     #[default]
     Json,
     Umbridge,
+    /// No URL: the user fetches the pending points, and brings their answers.
+    Manual,
 }
 
 /// The simulator's address, and how hard to drive it. Its secrets are never written out.
@@ -36,6 +38,9 @@ pub struct EvaluatorSpec {
     #[schema(value_type = Option<String>)]
     pub url: Option<Secret>,
     pub protocol: Option<Protocol>,
+    /// The simulator gives the gradient of each value too.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gradients: Option<bool>,
     /// The name of the UM-Bridge model.
     pub model: Option<String>,
     /// Passed to the UM-Bridge model.
@@ -64,6 +69,7 @@ pub struct EvaluatorSpec {
 /// An evaluator without its secrets.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct EvaluatorView {
+    /// Empty for a `manual` one.
     pub url: String,
     pub protocol: Protocol,
     pub model: Option<String>,
@@ -75,7 +81,12 @@ pub struct EvaluatorView {
 
 impl EvaluatorSpec {
     pub fn url(&self) -> Result<SecretUrl, FieldError> {
-        let missing = || FieldError::new("evaluator.url", "this is missing. Give the simulator's address.");
+        let missing = || {
+            FieldError::new(
+                "evaluator.url",
+                "this is missing. Give the simulator's address, or set `evaluator.protocol` to `manual`.",
+            )
+        };
         parse_url("evaluator.url", self.url.as_ref().ok_or_else(missing)?)
     }
 
@@ -83,8 +94,12 @@ impl EvaluatorSpec {
         self.protocol.unwrap_or_default()
     }
 
+    pub fn is_manual(&self) -> bool {
+        self.protocol() == Protocol::Manual
+    }
+
     pub fn concurrency(&self) -> usize {
-        self.concurrency.unwrap_or(if self.protocol() == Protocol::Umbridge { 1 } else { 4 })
+        self.concurrency.unwrap_or(if self.protocol() == Protocol::Json { 4 } else { 1 })
     }
 
     pub fn batch_size(&self) -> usize {
@@ -125,7 +140,7 @@ impl EvaluatorSpec {
 
     pub fn view(&self) -> Result<EvaluatorView, FieldError> {
         Ok(EvaluatorView {
-            url: self.url()?.to_string(),
+            url: if self.is_manual() { String::new() } else { self.url()?.to_string() },
             protocol: self.protocol(),
             model: self.model.clone(),
             concurrency: self.concurrency(),
@@ -137,12 +152,17 @@ impl EvaluatorSpec {
 
     /// This evaluator with the fields of `change`. Secrets stay behind when the origin changes.
     pub fn changed_by(self, change: Self) -> Self {
+        // Nothing of a manual evaluator suits one with a URL, or the other way round.
+        if change.is_manual() != self.is_manual() && (change.protocol.is_some() || change.url.is_some()) {
+            return Self { gradients: change.gradients.or(self.gradients), ..change };
+        }
         let origin = |spec: &Self| spec.url().ok().map(|url| url.expose().origin());
         let same_origin = change.url.is_none() || origin(&change) == origin(&self);
         let same_protocol = change.protocol.is_none_or(|protocol| protocol == self.protocol());
         Self {
             url: change.url.or(self.url),
             protocol: change.protocol.or(self.protocol),
+            gradients: change.gradients.or(self.gradients),
             model: change.model.or(self.model.filter(|_| same_protocol)),
             config: change.config.or(self.config.filter(|_| same_protocol)),
             concurrency: change.concurrency.or(self.concurrency),
@@ -185,8 +205,12 @@ impl EvaluatorSpec {
         let only_umbridge =
             "only UM-Bridge takes this. Set `evaluator.protocol` to `umbridge`, or leave it out.";
         let (field, problem) = match self.protocol() {
-            Protocol::Json if self.model.is_some() => ("evaluator.model", only_umbridge),
-            Protocol::Json if self.config.is_some() => ("evaluator.config", only_umbridge),
+            Protocol::Manual if self.url.is_some() => (
+                "evaluator.url",
+                "a `manual` job calls no URL. Leave it out, or leave out `evaluator.protocol`.",
+            ),
+            Protocol::Json | Protocol::Manual if self.model.is_some() => ("evaluator.model", only_umbridge),
+            Protocol::Json | Protocol::Manual if self.config.is_some() => ("evaluator.config", only_umbridge),
             Protocol::Umbridge if self.batch_size() > 1 => (
                 "evaluator.batch_size",
                 "UM-Bridge takes one point in a request. Leave it out, and raise `evaluator.concurrency`.",

@@ -1,20 +1,21 @@
 //! The evaluator's protocol as a surrogate speaks it, with gradients, intervals and standard deviations.
 
 use ridgefit_core::cancel::Cancel;
-use ridgefit_core::problem::limits;
-use ridgefit_core::surrogate::{Model, Surrogate};
+use ridgefit_core::problem::{InputValue, limits};
+use ridgefit_core::surrogate::{Model, Surrogate, Wanted};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::values::bounded_points;
-use super::{FieldError, Value};
+use super::field::list;
+use super::{FieldError, GivenPoint, Value};
 
 #[derive(Debug, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields, expecting = "an object with `points`")]
 pub struct PredictionRequest {
-    /// In physical units, with a number for every input, fixed ones too.
-    #[serde(deserialize_with = "bounded_points")]
-    pub points: Vec<Vec<f64>>,
+    /// In physical units, with a value for every input, fixed ones too. A category takes its name or its position.
+    #[serde(deserialize_with = "list::<_, _, { limits::POINTS }>")]
+    #[schema(value_type = Vec<Vec<InputValue>>)]
+    pub points: Vec<GivenPoint>,
     /// Adds `gradients`.
     #[serde(default)]
     pub gradient: bool,
@@ -31,6 +32,7 @@ pub struct PredictionRequest {
 /// Each list has an entry for each point.
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Prediction {
+    /// As the simulator gives them, followed by the derived outputs.
     pub values: Vec<Value>,
     /// The slope along each input, in physical units; 0 for a fixed one.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -47,7 +49,7 @@ pub struct Prediction {
 
 /// One list of numbers, or one for each output when there are several. A number is null if it overflows, or
 /// if its output is `missing`.
-#[derive(Debug, Serialize, ToSchema)]
+#[derive(Clone, Debug, Serialize, ToSchema)]
 #[serde(untagged)]
 pub enum ByOutput {
     #[schema(value_type = Vec<Option<f64>>)]
@@ -74,28 +76,26 @@ impl PredictionRequest {
             stds: self.std.then(Vec::new),
             outside: Vec::new(),
         };
-        let outputs = || surrogate.outputs.iter();
+        let wanted =
+            Wanted { model: self.model, errors: self.interval || self.std, gradients: self.gradient };
         for (index, point) in self.points.iter().enumerate() {
             cancel.check().map_err(|cancelled| FieldError::new("", cancelled.to_string()))?;
-            let unit = surrogate.locate(point).map_err(|error| {
-                FieldError::new(format!("points[{index}]"), format!("this point {error}"))
-            })?;
-            let unit = unit.view();
-            prediction.values.push(Value(outputs().map(|output| output.value(unit, self.model)).collect()));
+            let refusal =
+                |problem| FieldError::new(format!("points[{index}]"), format!("this point {problem}"));
+            let physical = point.physical(surrogate.space.inputs()).map_err(refusal)?;
+            let estimates =
+                surrogate.predict(&physical, wanted).map_err(|error| refusal(error.to_string()))?;
+            prediction.values.push(Value(estimates.values));
             if let Some(gradients) = &mut prediction.gradients {
-                let in_unit = outputs().map(|output| output.gradient(unit, self.model));
-                gradients
-                    .push(in_unit.map(|slopes| surrogate.physical_gradient(point, slopes.view())).collect());
+                gradients.push(estimates.gradients.into_iter().collect());
             }
             if let Some(intervals) = &mut prediction.intervals {
-                intervals.push(outputs().map(|output| output.interval(unit, self.model).to_vec()).collect());
+                intervals.push(estimates.intervals.into_iter().map(Vec::from).collect());
             }
             if let Some(stds) = &mut prediction.stds {
-                stds.push(Value(outputs().map(|output| output.std(unit, self.model)).collect()));
+                stds.push(Value(estimates.stds));
             }
-            if surrogate.is_outside(point, unit) {
-                prediction.outside.push(index);
-            }
+            prediction.outside.extend(estimates.is_outside.then_some(index));
         }
         Ok(prediction)
     }
@@ -103,13 +103,13 @@ impl PredictionRequest {
     /// The bytes that the answer takes, as numbers and then as text. One that is past the limit is refused.
     pub fn answer_size(&self, surrogate: &Surrogate) -> Result<usize, FieldError> {
         let slopes = if self.gradient { surrogate.space.inputs().len() } else { 0 };
-        let per_point =
-            surrogate.outputs.len() * (1 + slopes + 2 * usize::from(self.interval) + usize::from(self.std));
+        let values = surrogate.layout().width();
+        let per_point = values * (1 + slopes + 2 * usize::from(self.interval) + usize::from(self.std));
         let most = (limits::NUMBERS / per_point).max(1);
         if self.points.len() <= most {
             let lists = 1
                 + usize::from(self.std)
-                + surrogate.outputs.len() * (usize::from(self.gradient) + usize::from(self.interval));
+                + values * (usize::from(self.gradient) + usize::from(self.interval));
             return Ok(self.points.len() * (48 * per_point + 64 * lists));
         }
         let problem =

@@ -1,12 +1,15 @@
 //! What a user asks of a job. Its fields are defined in the core's `problem`; here it gains an evaluator.
 
-use ridgefit_core::problem::{self, Job, limits};
+use ridgefit_core::problem::{self, Job, Method, limits};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::evaluator::EvaluatorSpec;
-use super::field::{FieldError, not_negative, whole};
+use super::field::{FieldError, check_range, not_negative, whole};
 use crate::access::Secret;
+
+/// Each is a trip to the cluster or the laboratory.
+const MANUAL_ROUNDS: usize = 3;
 
 pub type JobRequest = problem::JobRequest<EvaluatorSpec, Secret>;
 
@@ -15,10 +18,34 @@ pub fn checked_job(request: &JobRequest) -> Result<Job, FieldError> {
     let mut job = request.to_job()?;
     job.seed = request.seed.unwrap_or_else(|| rand::random_range(0..limits::RANDOM_SEEDS));
     if let Some(evaluator) = &request.evaluator {
-        evaluator.check(job.space.inputs().len())?;
-        job.parallel_points = evaluator.parallel_points();
+        suit_to(&mut job, evaluator)?;
     }
     Ok(job)
+}
+
+/// Checks the evaluator against the job, and tells the job what follows from it.
+pub fn suit_to(job: &mut Job, evaluator: &EvaluatorSpec) -> Result<(), FieldError> {
+    let (inputs, values) = (job.space.inputs().len(), job.value_count().max(1));
+    evaluator.check(inputs)?;
+    (job.parallel_points, job.gradients) =
+        (evaluator.parallel_points(), evaluator.gradients.unwrap_or(false));
+    if evaluator.is_manual() && job.method == Method::Auto {
+        job.rounds.get_or_insert(MANUAL_ROUNDS);
+    }
+    let numbers = values * if job.gradients { 1 + inputs } else { 1 };
+    if job.gradients && values * inputs > limits::SLOPES {
+        let problem = format!(
+            "{values} values and {inputs} inputs make over {} slopes for each point. Give fewer, or do without.",
+            limits::SLOPES
+        );
+        return Err(FieldError::new("evaluator.gradients", problem));
+    }
+    let most = if values > limits::OUTPUTS || job.gradients {
+        (limits::SLOPES / numbers).max(1)
+    } else {
+        limits::BATCH_SIZE
+    };
+    check_range("evaluator.batch_size", evaluator.batch_size, 1..=most)
 }
 
 /// What to change before a job goes on.

@@ -1,10 +1,11 @@
 //! A job's points and responses, a page at a time.
 
 use ridgefit_core::data::Role;
+use ridgefit_core::problem::InputValue;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::Value;
+use super::{ByOutput, Value};
 
 #[derive(Clone, Copy, Debug, Default, Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -17,7 +18,7 @@ pub struct SampleRange {
     pub limit: Option<u32>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct SamplePage {
     /// The names of the entries of each `point`.
     pub inputs: Vec<String>,
@@ -31,13 +32,16 @@ pub struct SamplePage {
 }
 
 /// A point that has its answer, or has failed.
-#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct SampleView {
     /// Its place, from 0, in the order in which the job planned its points.
     pub index: usize,
     pub round: usize,
     pub role: Role,
     /// In physical units, exactly as it was sent.
-    pub point: Vec<f64>,
+    pub point: Vec<InputValue>,
     pub value: Value,
+    /// The simulator's own, if it gave one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gradient: Option<ByOutput>,
 }

@@ -34,7 +34,7 @@ pub struct Query {
 }
 
 fn vector<'de, D: serde::Deserializer<'de>>(deserializer: D) -> Result<Vec<f64>, D::Error> {
-    Bounded::<f64, { limits::INPUTS }>::deserialize(deserializer).map(|vector| vector.0)
+    Bounded::<f64, { limits::VALUES + limits::OUTPUTS }>::deserialize(deserializer).map(|vector| vector.0)
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]
@@ -84,7 +84,7 @@ pub struct Evaluation {
 }
 
 /// The Jacobian times a vector, from either side.
-#[derive(Debug, Serialize, ToSchema)]
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
 #[schema(as = UmbridgeProduct)]
 pub struct Product {
     pub output: Vec<Option<f64>>,

@@ -13,13 +13,6 @@ use utoipa::{PartialSchema, ToSchema};
 
 use super::field::{self, Bounded, FieldError};
 
-/// Points in physical units, each with a number for every input.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Points {
-    #[serde(deserialize_with = "bounded_points")]
-    pub points: Vec<Vec<f64>>,
-}
-
 pub(super) fn bounded_points<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Vec<f64>>, D::Error> {
     let points = Bounded::<Bounded<f64, { limits::INPUTS }>, { limits::POINTS }>::deserialize(deserializer)?;
     Ok(points.0.into_iter().map(|point| point.0).collect())
@@ -35,6 +28,9 @@ pub struct Values {
     /// How many of the nulls stand for a run with the wrong number of outputs, which is no fault of its point.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub miscounted: usize,
+    /// For each point, a slope along every input for each of its values; or null.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub gradients: Vec<Option<Vec<Vec<Option<f64>>>>>,
 }
 
 fn is_zero(count: &usize) -> bool {
@@ -45,6 +41,8 @@ fn is_zero(count: &usize) -> bool {
 #[derive(Clone, Debug, Default)]
 pub struct Reading {
     pub values: Vec<Value>,
+    /// For each point that has any, the slopes of all its values, one after another.
+    pub gradients: Vec<Vec<f64>>,
     pub warnings: Vec<String>,
     /// The first entry that was neither a number nor null, as it was written. It counts as null.
     pub unreadable: Option<String>,
@@ -58,15 +56,24 @@ struct Entries {
     #[serde(default, deserialize_with = "texts")]
     warnings: Vec<String>,
     miscounted: Option<Box<RawValue>>,
+    gradients: Option<Box<RawValue>>,
 }
 
 impl Reading {
     /// Bare `NaN` and `Infinity` count as `null`.
     pub fn parse(reply: &[u8]) -> Result<Self, FieldError> {
         // A warning in another encoding must not cost the answers beside it.
-        let Entries { values, warnings, miscounted } =
+        let Entries { values, warnings, miscounted, gradients } =
             field::from_slice(&non_finite_as_null(String::from_utf8_lossy(reply).as_bytes()))?;
-        let mut reading = Self { warnings, ..Self::default() };
+        let gradients = gradients.as_deref().and_then(|all| {
+            serde_json::from_str::<Bounded<&RawValue, { limits::BATCH_SIZE }>>(all.get()).ok()
+        });
+        let gradients = gradients
+            .into_iter()
+            .flat_map(|all| all.0)
+            .map(|of_point| slopes(of_point).unwrap_or_default())
+            .collect();
+        let mut reading = Self { warnings, gradients, ..Self::default() };
         for entry in values.0 {
             let value = serde_json::from_str(entry.get()).unwrap_or_else(|_| reading.salvage(&entry));
             reading.values.push(value);
@@ -79,7 +86,7 @@ impl Reading {
 
     /// Keeps those outputs of a bad entry that are numbers.
     fn salvage(&mut self, entry: &RawValue) -> Value {
-        let outputs = serde_json::from_str::<Bounded<&RawValue, { limits::OUTPUTS }>>(entry.get());
+        let outputs = serde_json::from_str::<Bounded<&RawValue, { limits::VALUES }>>(entry.get());
         let (mut responses, mut is_misshapen) = (Vec::new(), false);
         for output in outputs.map_or(vec![entry], |outputs| outputs.0) {
             let response = serde_json::from_str::<Option<f64>>(output.get()).unwrap_or_else(|_| {
@@ -95,6 +102,21 @@ impl Reading {
         self.misshapen += usize::from(is_misshapen);
         Value::default()
     }
+}
+
+/// The gradient at one point, which is a list of slopes or one for each value, as a single list.
+pub fn slopes(gradient: &RawValue) -> Option<Vec<f64>> {
+    type Row = Bounded<Option<f64>, { limits::INPUTS }>;
+    let several = || serde_json::from_str::<Bounded<Option<Row>, { limits::VALUES }>>(gradient.get());
+    let rows = serde_json::from_str::<Row>(gradient.get())
+        .map(|only| vec![Some(only)])
+        .or_else(|_| several().map(|rows| rows.0))
+        .ok()?;
+    let inputs = rows.iter().flatten().next()?.0.len();
+    let row = |row: Option<Row>| {
+        row.map_or_else(|| vec![None; inputs], |row| row.0).into_iter().map(|slope| slope.unwrap_or(f64::NAN))
+    };
+    (rows.len() * inputs <= limits::SLOPES).then(|| rows.into_iter().flat_map(row).collect())
 }
 
 /// Text, or an object with an `error`. A number in quotes is neither.
@@ -163,7 +185,7 @@ impl<'de> Visitor<'de> for ValueVisitor {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, sequence: A) -> Result<Value, A::Error> {
-        let responses: Vec<Option<f64>> = field::collect_at_most(sequence, limits::OUTPUTS)?;
+        let responses: Vec<Option<f64>> = field::collect_at_most(sequence, limits::VALUES)?;
         Ok(Value(responses.into_iter().map(|response| response.unwrap_or(f64::NAN)).collect()))
     }
 }
@@ -171,7 +193,7 @@ impl<'de> Visitor<'de> for ValueVisitor {
 impl PartialSchema for Value {
     fn schema() -> RefOr<Schema> {
         let response = || ObjectBuilder::new().schema_type(SchemaType::from_iter([Type::Number, Type::Null]));
-        let description = "A number, a list with a number for each output, or null where there is none.";
+        let description = "A number, a list with a number for each output and curves in place, or null where there is none.";
         let schema = AnyOfBuilder::new().item(response()).item(ArrayBuilder::new().items(response()));
         Schema::AnyOf(schema.description(Some(description)).build()).into()
     }
@@ -222,7 +244,8 @@ mod tests {
 
     fn rewritten(reply: &str) -> String {
         let Reading { values, warnings, .. } = Reading::parse(reply.as_bytes()).unwrap();
-        serde_json::to_string(&Values { values, warnings, miscounted: 0 }).unwrap()
+        serde_json::to_string(&Values { values, warnings, miscounted: 0, gradients: Default::default() })
+            .unwrap()
     }
 
     #[test]
@@ -251,7 +274,7 @@ mod tests {
 
         #[test]
         fn a_sound_reply_comes_back_whole(response in prop::num::f64::NORMAL, warning in r#"(NaN|inf|None|["\\ é])*"#) {
-            let reply = Values { values: vec![Value(vec![response])], warnings: vec![warning], miscounted: 0 };
+            let reply = Values { values: vec![Value(vec![response])], warnings: vec![warning], miscounted: 0, gradients: Default::default() };
             let parsed = Reading::parse(&serde_json::to_vec(&reply).unwrap()).unwrap();
             prop_assert_eq!((parsed.values, parsed.warnings), (reply.values, reply.warnings));
         }

@@ -11,6 +11,8 @@ use crate::store::StoreError;
 pub enum Halt {
     /// It was cancelled, the service is shutting down, or it has another owner.
     Stopped,
+    /// It is manual, and waits for its user.
+    Parked,
     Failed(String),
 }
 

@@ -138,6 +138,7 @@ impl Runner {
         let Self { store, outbound, vault, pool, room, licences, suspects_turn, .. } = self;
         match run(Resources { store, outbound, vault, pool, room, licences, suspects_turn }, &control).await {
             Ok(Some(JobState::Queued)) => tracing::info!("The job is handed back, to go on later."),
+            Ok(Some(JobState::Running)) => tracing::info!("The job waits for its answers."),
             Ok(Some(state)) => self.announce_end(lease.job, state),
             Ok(None) => tracing::info!("The job is no longer this owner's."),
             Err(error) => tracing::error!("{error}"),

@@ -1,5 +1,6 @@
 //! The life of one job under one owner.
 
+use std::cell::LazyCell;
 use std::convert::Infallible;
 use std::ops::ControlFlow;
 use std::panic::AssertUnwindSafe;
@@ -24,7 +25,7 @@ use super::resources::Resources;
 use super::sender::Sender;
 use super::warning::Warning;
 use crate::evaluator::Evaluator;
-use crate::protocol::{JobPhase, JobState};
+use crate::protocol::{EvaluatorSpec, JobPhase, JobState};
 use crate::room::Computing;
 use crate::store::{Definition, Ending, JobRecord, Progress, Request, Store, StoreError};
 
@@ -57,10 +58,11 @@ async fn drive(resources: Resources<'_>, control: &Control, record: &JobRecord) 
     let Definition { job, evaluator } = store.persist(|| store.definition(id)).await?.ok_or(Halt::Stopped)?;
     let job = Arc::new(job);
     let spec = evaluator.map(|stored| credentials::open(&stored, resources.vault)).transpose()?;
-    let inputs = job.space.inputs().len();
-    let evaluator = spec.map(|spec| Evaluator::new(resources.outbound.clone(), spec, inputs)).transpose()?;
+    let batch_size = spec.as_ref().map(EvaluatorSpec::batch_size);
+    let reachable = spec.filter(|spec| !spec.is_manual());
+    let evaluator =
+        reachable.map(|spec| Evaluator::new(resources.outbound.clone(), spec, job.clone())).transpose()?;
     let sender = evaluator.as_ref().map(|evaluator| Sender::new(resources, control, evaluator, &job, record));
-    let batch_size = evaluator.as_ref().map(|evaluator| evaluator.spec.batch_size());
 
     let mut history = Arc::new(History { rounds: Vec::new(), retried: record.calls.retried });
     loop {
@@ -71,7 +73,7 @@ async fn drive(resources: Resources<'_>, control: &Control, record: &JobRecord) 
             ControlFlow::Continue(requests) => requests,
             ControlFlow::Break(ending) => return Ok(ending),
         };
-        let sender = sender.as_ref().expect("only a job with an evaluator has rounds to send");
+        let sender = sender.as_ref().ok_or(Halt::Parked)?;
         if Dispatcher::new(control, sender).send(requests).await? {
             Arc::make_mut(&mut history).rounds.clear();
         }
@@ -167,10 +169,9 @@ fn note_failed_outputs(control: &Control, job: &Job, history: &History) {
         || history.samples().filter(|sample| sample.role != Role::Given && !sample.answer.is_failure());
     let gaps = |output| answered().filter(|sample| sample.answer.get(output).is_none()).count();
     let failures = (0..count).map(|output| (output, gaps(output))).filter(|&(_, points)| points > 0);
-    let failures: Vec<String> = failures
-        .take(5)
-        .map(|(output, points)| format!("`{}` at {points}", job.output_name(output, count)))
-        .collect();
+    let names = LazyCell::new(|| job.value_names(count));
+    let failures: Vec<String> =
+        failures.take(5).map(|(output, points)| format!("`{}` at {points}", names[output])).collect();
     if !failures.is_empty() {
         control.note(&Warning::OutputsFailed { points: answered().count(), outputs: failures.join(", ") });
     }
@@ -185,6 +186,11 @@ async fn conclude(
     let mut ending = match result {
         Ok(ending) => ending,
         Err(Halt::Failed(error)) => Ending::Failed(error),
+        Err(Halt::Parked) => {
+            let _waiting = control.waiting(&Warning::AnswersPending);
+            let progress = control.progress();
+            return store.persist(|| store.park(lease, &progress)).await;
+        }
         Err(Halt::Stopped) => return store.persist(|| store.release(lease, &progress)).await,
     };
     match &ending {

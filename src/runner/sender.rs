@@ -4,8 +4,8 @@ use std::sync::{Mutex, MutexGuard};
 use std::time::Instant;
 
 use ridgefit_core::data::{Answer, Point};
-use ridgefit_core::numerics::design::{in_ball, latin_hypercube, random};
-use ridgefit_core::problem::{Domain, Job};
+use ridgefit_core::numerics::design::random;
+use ridgefit_core::problem::{Job, limits};
 use uuid::Uuid;
 
 use super::call::{Caller, Outcome};
@@ -15,7 +15,7 @@ use super::resources::Resources;
 use super::tally::Tally;
 use super::warning::Warning;
 use crate::evaluator::{Evaluator, Fault};
-use crate::protocol::Reading;
+use crate::protocol::{FieldError, Reading};
 use crate::store::{Answered, JobRecord, Request, Store};
 
 /// How many of the evaluator's own warnings a job keeps, and how much of each.
@@ -91,7 +91,7 @@ impl<'a> Sender<'a> {
     /// Its old key spares an evaluator that remembers keys the solve, unless the solver itself is in doubt.
     pub async fn check(&self, must_solve: bool) -> Result<Delivery, Halt> {
         let known = self.store.persist(|| self.store.last_answered(self.control.lease.job)).await?;
-        let (point, key) = known.unwrap_or_else(|| (self.random_point(), None));
+        let (point, key) = known.map_or_else(|| self.random_point().map(|point| (point, None)), Ok)?;
         let key = key.filter(|_| !must_solve).unwrap_or_else(|| Uuid::new_v4().to_string());
         let points = || std::iter::once(point.physical(&self.job.space));
         let sent = Instant::now();
@@ -159,7 +159,7 @@ impl<'a> Sender<'a> {
     }
 
     /// A bad value fails only its own point.
-    fn sift(&self, Reading { values, warnings, unreadable, mut misshapen }: Reading) -> Accepted {
+    fn sift(&self, Reading { values, gradients, warnings, unreadable, mut misshapen }: Reading) -> Accepted {
         let link = &self.evaluator.link;
         for text in warnings.iter().take(EVALUATOR_WARNINGS) {
             let warning = Warning::EvaluatorSays(link.abridge(text, WARNING_CHARACTERS));
@@ -169,18 +169,25 @@ impl<'a> Sender<'a> {
         if let Some(entry) = unreadable {
             self.explain(&Warning::UnreadableValue { entry: link.quote(entry.as_bytes()) });
         }
-        let mut answers: Vec<Answer> = values.into_iter().map(|value| Answer(value.0)).collect();
+        let mut answers: Vec<Answer> = values.into_iter().map(|value| Answer::new(value.0)).collect();
         let expected = self.tally().outputs(&answers);
         let mut miscounted = None;
-        for answer in answers.iter_mut().filter(|answer| !answer.is_failure() && answer.0.len() != expected) {
-            miscounted = Some(std::mem::take(answer).0);
+        for answer in
+            answers.iter_mut().filter(|answer| !answer.is_failure() && answer.values.len() != expected)
+        {
+            miscounted = Some(std::mem::take(answer).values);
             misshapen += 1;
         }
         if let Some(responses) = miscounted {
-            let origin = if self.job.outputs.is_empty() { "other values have" } else { "`outputs` names" };
+            let (origin, expected) = match expected {
+                0 => ("without curves in `outputs` the limit is", limits::OUTPUTS),
+                _ if self.job.outputs.is_empty() => ("other values have", expected),
+                _ => ("`outputs` names", expected),
+            };
             let value = link.quote(format!("{responses:?}").as_bytes());
             self.explain(&Warning::WrongOutputCount { found: responses.len(), origin, expected, value });
         }
+        self.add_slopes(&mut answers, gradients);
         Accepted { answers, misshapen }
     }
 
@@ -189,10 +196,24 @@ impl<'a> Sender<'a> {
         self.tally().last_reason = Some(why_points_fail.to_string());
     }
 
-    fn random_point(&self) -> Point {
-        let (inputs, mut random) = (self.job.space.dimension(), random(rand::random(), 0));
-        let draw = if self.job.domain == Domain::Ball { in_ball } else { latin_hypercube };
-        Point::from_unit(draw(1, inputs, &mut random).row(0))
+    /// A gradient of the wrong size costs only itself.
+    fn add_slopes(&self, answers: &mut [Answer], gradients: Vec<Vec<f64>>) {
+        let gradients = gradients.into_iter().chain(std::iter::repeat(Vec::new()));
+        for (answer, slopes) in
+            answers.iter_mut().zip(gradients).filter(|(answer, _)| self.job.gradients && !answer.is_failure())
+        {
+            let (found, expected) = (slopes.len(), answer.values.len() * self.job.space.inputs().len());
+            if found == expected {
+                answer.slopes = slopes;
+            } else {
+                self.control.note(&Warning::WrongSlopeCount { found, expected });
+            }
+        }
+    }
+
+    fn random_point(&self) -> Result<Point, FieldError> {
+        let padded = self.job.population()?.sampler().draw(&mut random(rand::random(), 0));
+        Ok(Point::from_unit(self.job.space.unpad(padded.view()).view()))
     }
 }
 

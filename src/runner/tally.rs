@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use std::time::Instant;
 
 use ridgefit_core::data::Answer;
-use ridgefit_core::problem::Job;
+use ridgefit_core::problem::{Job, limits};
 
 use crate::store::JobRecord;
 
@@ -52,7 +52,7 @@ impl Tally {
         let since_resume = record.calls.failed.saturating_sub(record.failed_before_resume);
         Self {
             answered,
-            outputs: record.output_count.max(job.outputs.len()),
+            outputs: record.output_count.max(job.value_count()),
             misshapen: 0,
             streak: Streak { failures: if answered == 0 { since_resume } else { 0 }, ..Streak::default() },
             suspects: Vec::new(),
@@ -67,8 +67,10 @@ impl Tally {
     /// How many outputs a value must have. The first reply with values settles it, by their majority.
     pub fn outputs(&mut self, answers: &[Answer]) -> usize {
         if self.outputs == 0 {
-            let values = answers.iter().filter(|answer| !answer.is_failure());
-            let mut counts: Vec<usize> = values.map(|answer| answer.0.len()).collect();
+            let values = answers
+                .iter()
+                .filter(|answer| !answer.is_failure() && answer.values.len() <= limits::OUTPUTS);
+            let mut counts: Vec<usize> = values.map(|answer| answer.values.len()).collect();
             counts.sort_unstable_by_key(|&count| Reverse(count));
             let majority = counts.chunk_by(|a, b| a == b).min_by_key(|same| Reverse(same.len()));
             self.outputs = majority.map_or(0, |same| same[0]);

@@ -9,6 +9,10 @@ use strum::{AsRefStr, VariantNames};
 pub enum Warning {
     // Of waits, which use no budget.
     #[error(
+        "The job waits for the answers to its pending points. Fetch those with `ridgefit ask`, or from `pending`."
+    )]
+    AnswersPending,
+    #[error(
         "The evaluator was busy ({cause}). The job waits whenever it is, honouring `Retry-After`, and no \
          point fails. If it is overloaded, a lower `evaluator.concurrency` may help."
     )]
@@ -78,6 +82,11 @@ pub enum Warning {
     UnreadableValue { entry: String },
     #[error("A value has {found} outputs, and {origin} {expected}: {value}. Such a value is not used.")]
     WrongOutputCount { found: usize, origin: &'static str, expected: usize, value: String },
+    #[error(
+        "A value came with {found} slopes, where {expected} were expected. It is kept, without its gradient. Give one \
+         list for each value, with a slope for every input, fixed ones too."
+    )]
+    WrongSlopeCount { found: usize, expected: usize },
     #[error("The evaluator says: {0}")]
     EvaluatorSays(String),
 }

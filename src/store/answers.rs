@@ -100,7 +100,7 @@ async fn write_answers(
             failures.extend(failed);
         }
     }
-    let outputs = successes.first().map_or(0, |row| row.answer.0.len() as i64);
+    let outputs = successes.first().map_or(0, |row| row.answer.values.len() as i64);
     let answered = write_rows(connection, job, &successes).await?;
     let failed = write_rows(connection, job, &failures).await?;
     let query = sqlx::query(
@@ -122,7 +122,7 @@ struct Row<'a> {
 async fn write_rows(connection: &mut AnyConnection, job: JobId, rows: &[Row<'_>]) -> Result<i64> {
     let mut new = 0;
     for rows in rows.chunks(UPDATE_ROWS) {
-        allow_upload(connection, rows.iter().map(|row| size_of_val(&*row.answer.0)).sum()).await?;
+        allow_upload(connection, rows.iter().map(|row| blob::size_of_answer(row.answer)).sum()).await?;
         let mut query = sqlx::query(update_statement(rows.len())).bind(job.to_string());
         for row in rows {
             query = query.bind(row.place as i64).bind(row.key).bind(blob::from_answer(row.answer));

@@ -14,6 +14,8 @@ const DENSE: u8 = 3;
 const PHYSICAL: u8 = 4;
 /// An `f64` for each output; none for a failed point.
 const RESPONSES: u8 = 5;
+/// A `u32` count of values, an `f64` for each, and then their slopes.
+const WITH_SLOPES: u8 = 6;
 
 pub fn from_point(point: &Point) -> Vec<u8> {
     match point {
@@ -43,12 +45,28 @@ pub fn to_point(blob: &[u8]) -> Result<Point> {
 
 /// Every failed point gets the same bytes, by which SQL finds it.
 pub fn from_answer(answer: &Answer) -> Vec<u8> {
-    from_floats(RESPONSES, if answer.is_failure() { &[] } else { &answer.0 })
+    if answer.is_failure() || answer.slopes.is_empty() {
+        return from_floats(RESPONSES, if answer.is_failure() { &[] } else { &answer.values });
+    }
+    let floats = answer.values.iter().chain(&answer.slopes).flat_map(|x| x.to_le_bytes());
+    [WITH_SLOPES].into_iter().chain((answer.values.len() as u32).to_le_bytes()).chain(floats).collect()
+}
+
+/// About the length of its blob.
+pub fn size_of_answer(answer: &Answer) -> usize {
+    size_of_val(&*answer.values) + size_of_val(&*answer.slopes)
 }
 
 pub fn to_answer(blob: &[u8]) -> Result<Answer> {
-    let responses = blob.strip_prefix(&[RESPONSES]).and_then(to_floats);
-    responses.map(Answer).ok_or_else(|| StoreError::Damaged("an answer cannot be read".into()))
+    let answer = match blob {
+        [RESPONSES, floats @ ..] => to_floats(floats).map(Answer::new),
+        [WITH_SLOPES, rest @ ..] => rest.split_first_chunk().and_then(|(count, floats)| {
+            let (values, slopes) = floats.split_at_checked(8 * u32::from_le_bytes(*count) as usize)?;
+            Some(Answer { values: to_floats(values)?, slopes: to_floats(slopes)? })
+        }),
+        _ => None,
+    };
+    answer.ok_or_else(|| StoreError::Damaged("an answer cannot be read".into()))
 }
 
 fn from_floats(layout: u8, floats: &[f64]) -> Vec<u8> {
@@ -83,7 +101,7 @@ mod tests {
             assert_eq!(to_point(&blob).unwrap(), point);
             assert!(to_point(&blob[..7]).is_err());
         }
-        assert_eq!(from_answer(&Answer(vec![0.5])), [&[5][..], &half].concat());
+        assert_eq!(from_answer(&Answer::new(vec![0.5])), [&[5][..], &half].concat());
         assert!(to_point(&[99]).is_err());
     }
 }

@@ -1,6 +1,6 @@
 //! What users do to jobs: create, read, cancel, reopen and delete them.
 
-use ridgefit_core::data::Sample;
+use ridgefit_core::data::Round;
 use ridgefit_core::notice::Notice;
 use serde_json::to_string as json;
 use sqlx::Row;
@@ -23,7 +23,7 @@ pub struct NewJob {
     pub warnings: Vec<Notice>,
     pub expected_calls: usize,
     /// Runs that the user already has. They become the first round.
-    pub given: Vec<Sample>,
+    pub given: Option<Round>,
     pub sealed_webhook: Option<String>,
     pub idempotency: Option<Idempotency>,
 }
@@ -62,8 +62,8 @@ impl Store {
             return Ok(None);
         }
         write_definition(&mut transaction, id, job, evaluator).await?;
-        if !new.given.is_empty() {
-            samples::add_given(&mut transaction, id, &new.given).await?;
+        if let Some(given) = new.given.as_ref().filter(|given| !given.samples.is_empty()) {
+            samples::add_given(&mut transaction, id, given).await?;
         }
         transaction.commit().await?;
         Ok(Some(id))
@@ -120,7 +120,7 @@ impl Store {
         Ok(Some(Definition { job, evaluator }))
     }
 
-    /// Ends a queued job, and asks a running one's owner to stop. `force` does not wait for the owner.
+    /// Ends a queued or parked job, and asks a running one's owner to stop. `force` does not wait for the owner.
     ///
     /// Gives whether the job ended here.
     pub async fn cancel(&self, id: JobId, force: bool) -> Result<bool> {
@@ -131,9 +131,9 @@ impl Store {
             .execute(&mut *transaction)
             .await?;
         let ended = sqlx::query(
-            "UPDATE jobs SET state = 'cancelled', cancelling = 0, epoch = epoch + 1, ended_at = $2,
+            "UPDATE jobs SET state = 'cancelled', cancelling = 0, parked = 0, epoch = epoch + 1, ended_at = $2,
                              webhook_due = $2
-             WHERE id = $1 AND state IN ('queued', $3)",
+             WHERE id = $1 AND (state IN ('queued', $3) OR parked = 1)",
         )
         .bind(id.to_string())
         .bind(now())

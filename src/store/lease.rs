@@ -82,7 +82,8 @@ impl Store {
 
     /// The jobs that have an owner, each with the number of its heartbeats.
     pub async fn running(&self) -> Result<Vec<(Lease, i64)>> {
-        let query = sqlx::query_as("SELECT id, epoch, beats FROM jobs WHERE state = 'running'");
+        let query =
+            sqlx::query_as("SELECT id, epoch, beats FROM jobs WHERE state = 'running' AND parked = 0");
         let rows: Vec<(String, i64, i64)> = query.fetch_all(&self.reader).await?;
         rows.into_iter().map(|(id, epoch, beats)| Ok((Lease { job: id.parse()?, epoch }, beats))).collect()
     }
@@ -183,7 +184,7 @@ pub(super) async fn standing(connection: &mut AnyConnection, lease: Lease) -> Re
     Standing::of(lease, query.fetch_optional(connection).await?.as_ref())
 }
 
-async fn disown(connection: &mut AnyConnection, lease: Lease) -> Result<JobState> {
+pub(super) async fn disown(connection: &mut AnyConnection, lease: Lease) -> Result<JobState> {
     let cancelled = standing(connection, lease).await? == Standing::Cancelling;
     let state = if cancelled { JobState::Cancelled } else { JobState::Queued };
     sqlx::query(

@@ -126,7 +126,7 @@ impl Store {
             .transpose()
     }
 
-    /// The rounds that follow those of `known`. All their points must have answers.
+    /// The rounds that follow those of `known`, with the points that have answers.
     pub async fn rounds_after(&self, job: JobId, known: &History) -> Result<Vec<Round>> {
         let query =
             sqlx::query("SELECT phase, memo FROM rounds WHERE job_id = $1 AND number >= $2 ORDER BY number");
@@ -137,7 +137,9 @@ impl Store {
         };
         let mut rounds = rows.iter().map(round).collect::<Result<Vec<_>>>()?;
 
-        let query = sqlx::query("SELECT * FROM samples WHERE job_id = $1 AND place >= $2 ORDER BY place");
+        let query = sqlx::query(
+            "SELECT * FROM samples WHERE job_id = $1 AND place >= $2 AND answer IS NOT NULL ORDER BY place",
+        );
         let mut rows = query.bind(job.to_string()).bind(known.samples().count() as i64).fetch(&self.reader);
         while let Some(row) = rows.try_next().await? {
             let StoredSample { round, sample, .. } = stored_sample(&row)?;
@@ -158,8 +160,9 @@ impl Store {
     }
 }
 
-pub(super) async fn add_given(connection: &mut AnyConnection, job: JobId, given: &[Sample]) -> Result<()> {
-    insert_round(connection, job, 0, Phase::Loading, "").await?;
+pub(super) async fn add_given(connection: &mut AnyConnection, job: JobId, round: &Round) -> Result<()> {
+    let given = &round.samples;
+    insert_round(connection, job, 0, Phase::Loading, &round.memo).await?;
     let rows = given.iter().map(|Sample { role, point, answer }| NewSample {
         role: *role,
         point,
@@ -167,7 +170,7 @@ pub(super) async fn add_given(connection: &mut AnyConnection, job: JobId, given:
         answer: Some(answer),
     });
     insert_samples(connection, job, 0, rows.collect()).await?;
-    let outputs = given.iter().map(|sample| sample.answer.0.len()).max().unwrap_or(0);
+    let outputs = given.iter().map(|sample| sample.answer.values.len()).max().unwrap_or(0);
     let query = sqlx::query("UPDATE jobs SET given = sample_count, output_count = $2 WHERE id = $1");
     query.bind(job.to_string()).bind(outputs as i64).execute(connection).await?;
     Ok(())
@@ -262,7 +265,7 @@ async fn insert_samples(
             && let Some(sample) = samples.next()
         {
             let point = blob::from_point(sample.point);
-            bytes += point.len() + sample.answer.map_or(0, |answer| size_of_val(&*answer.0));
+            bytes += point.len() + sample.answer.map_or(0, blob::size_of_answer);
             chunk.push((sample, point));
         }
         allow_upload(connection, bytes).await?;

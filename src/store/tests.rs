@@ -60,7 +60,7 @@ fn new_job() -> NewJob {
         definition: Definition { job, evaluator: None },
         warnings: vec![Notice::of("'); DROP TABLE jobs; --\0")],
         expected_calls: 0,
-        given: Vec::new(),
+        given: None,
         sealed_webhook: None,
         idempotency: None,
     }
@@ -88,7 +88,7 @@ async fn running(store: &Store, points: u32, batch_size: usize) -> (Lease, Vec<R
 }
 
 async fn answer(store: &Store, lease: Lease, request: &Request, responses: &[f64]) -> Standing {
-    let answers = request.places.iter().map(|&place| (place, Answer(responses.into()))).collect();
+    let answers = request.places.iter().map(|&place| (place, Answer::new(responses.into()))).collect();
     store.record(Answered { lease, key: request.key.clone(), answers }).await.unwrap()
 }
 
@@ -101,15 +101,23 @@ async fn points_and_answers_come_back_bit_for_bit(store: Store) {
     let given = Sample {
         role: Role::Given,
         point: Point::Physical(awkward.clone()),
-        answer: Answer(awkward.clone()),
+        answer: Answer::new(awkward.clone()),
     };
-    let id = store.create(NewJob { given: vec![given; 250], ..new_job() }).await.unwrap().unwrap();
+    let given = Some(ridgefit_core::data::Round {
+        phase: Phase::Loading,
+        samples: vec![given; 250],
+        memo: String::new(),
+    });
+    let id = store.create(NewJob { given, ..new_job() }).await.unwrap().unwrap();
 
     let rounds = store.rounds_after(id, &History::default()).await.unwrap();
     assert_eq!((rounds.len(), rounds[0].phase, rounds[0].samples.len()), (1, Phase::Loading, 250));
     let bits = |floats: &[f64]| floats.iter().map(|x| x.to_bits()).collect::<Vec<_>>();
     let Sample { point, answer, .. } = &rounds[0].samples[249];
-    assert_eq!([bits(&point.physical(&Space::unit(5))), bits(&answer.0)], [bits(&awkward), bits(&awkward)]);
+    assert_eq!(
+        [bits(&point.physical(&Space::unit(5))), bits(&answer.values)],
+        [bits(&awkward), bits(&awkward)]
+    );
     let stored = record(&store, id).await;
     assert_eq!((stored.calls, stored.output_count), (Calls { given: 250, ..Calls::default() }, 5));
     let warnings: Vec<Notice> = stored.warnings.into_iter().map(Into::into).collect();
@@ -175,7 +183,10 @@ async fn a_former_owner_can_add_nothing_but_answers(store: Store) {
         assert_eq!(answer(&store, owner, request, &[2.0]).await, Standing::Owner);
     }
     let rounds = store.rounds_after(owner.job, &History::default()).await.unwrap();
-    assert_eq!(rounds[0].samples.iter().map(|sample| sample.answer.0[0]).collect::<Vec<_>>(), [1.0, 2.0]);
+    assert_eq!(
+        rounds[0].samples.iter().map(|sample| sample.answer.values[0]).collect::<Vec<_>>(),
+        [1.0, 2.0]
+    );
     assert_eq!((rounds.len(), record(&store, owner.job).await.calls.spent()), (1, 2));
 }
 

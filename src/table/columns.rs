@@ -52,9 +52,15 @@ pub struct Tally {
     /// The first cell that is neither a number nor missing, with its line.
     first_odd: Option<(usize, Cell)>,
     has_quantity: bool,
+    is_category: bool,
 }
 
 impl Tally {
+    /// Of a column whose names have been turned into numbers.
+    pub fn of_category() -> Self {
+        Self { numbers: 1, is_category: true, ..Self::default() }
+    }
+
     /// Gives the cell's number, or NaN.
     pub fn add(&mut self, line: usize, cell: Cell) -> f64 {
         match &cell {
@@ -82,7 +88,7 @@ impl Tally {
         self.numbers + self.texts == 0
     }
 
-    fn is_text(&self) -> bool {
+    pub fn is_text(&self) -> bool {
         self.texts > self.numbers && !self.has_quantity
     }
 }
@@ -102,8 +108,8 @@ impl Columns<'_> {
         if tally.is_empty() {
             Some("no values")
         } else if tally.is_text() {
-            Some("text, not numbers")
-        } else if self.is_index(column) {
+            Some("text, not numbers. If it is an input, name it with the option `category`")
+        } else if !tally.is_category && self.is_index(column) {
             Some("it numbers the rows. If it is an input, name it with the option `keep`")
         } else if column == 1 && self.dakota_columns() == 2 {
             Some("Dakota's name of the interface")

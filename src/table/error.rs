@@ -59,6 +59,16 @@ pub enum TableError {
     NoValue { line: usize, column: String },
     #[error("line {line} {cause}")]
     Point { line: usize, cause: ridgefit_core::surrogate::PointError },
+    #[error("line {line} {problem}")]
+    Level { line: usize, problem: String },
+    #[error("line {line}: `{text}` is no id. Keep the column `id` of the pending points as it was.")]
+    NotAnId { line: usize, text: String },
+    #[error("The option `{option}` is `{given}`. Write it like `{example}`.")]
+    BadOption { option: &'static str, given: String, example: &'static str },
+    #[error("`{option}`: {column} {problem}.")]
+    WrongKind { option: &'static str, column: String, problem: String },
+    #[error(transparent)]
+    Job(#[from] ridgefit_core::problem::field::FieldError),
     #[error("`response`: name the column to fit.")]
     NoResponse,
     #[error(

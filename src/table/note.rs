@@ -31,6 +31,12 @@ pub enum Note {
         "Took the middle of the bounds for inputs that have no column, and no effect in the surrogate: {inputs}."
     )]
     InputsAbsent { inputs: String },
+    #[error("Took {columns} as categories. Name any that is only a remark with `ignore`.")]
+    ColumnsAsCategories { columns: String },
+    #[error("Took {count} columns as the gradients of the responses.")]
+    ColumnsAsGradients { count: usize },
+    #[error("Passed over {rows} with no value yet. For a run that failed, write `failed`.")]
+    RowsUnanswered { rows: String },
     #[error("Read {columns} as {inputs}.")]
     ColumnsRespelled { columns: String, inputs: String },
 }

@@ -9,9 +9,24 @@ use super::number::{Decimal, parse_printed};
 /// What to take from a table of runs. Every name is a column's.
 #[derive(clap::Args, Clone, Debug, Default)]
 pub struct Selection {
-    /// The column to fit. Repeat it for several
-    #[arg(long = "response", value_name = "NAME", required = true)]
+    /// The column to fit, or the name of columns NAME[0], NAME[1], … Repeat it for several
+    #[arg(long = "response", value_name = "NAME", required_unless_present = "curve")]
     pub responses: Vec<String>,
+    /// A run of columns to fit as one curve
+    #[arg(long, value_name = "NAME=FIRST:LAST")]
+    pub curve: Vec<String>,
+    /// An output to derive from the others, such as ripple=max(gain)-min(gain)
+    #[arg(long, value_name = "NAME=EXPRESSION")]
+    pub derive: Vec<String>,
+    /// A column whose values are names, though they look like numbers
+    #[arg(long, value_name = "NAME")]
+    pub category: Vec<String>,
+    /// An input that takes only whole numbers
+    #[arg(long, value_name = "NAME")]
+    pub integer: Vec<String>,
+    /// An input that takes only the numbers in its column
+    #[arg(long, value_name = "NAME")]
+    pub listed: Vec<String>,
 
     /// A column to leave out. Repeat it for several
     #[arg(long, value_name = "NAME")]

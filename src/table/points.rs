@@ -4,6 +4,7 @@ use std::io::Read;
 
 use ridgefit_core::problem::Input;
 
+use super::categories::level_in;
 use super::error::TableError;
 use super::note::Note;
 use super::options::Dialect;
@@ -27,8 +28,11 @@ impl<'a, R: Read> Points<'a, R> {
         dialect: &Dialect,
     ) -> Result<Self, TableError> {
         let names: Vec<String> = inputs.iter().map(|input| input.name.clone()).collect();
-        let reader = Reader::open(source, &names, dialect)?;
+        let mut reader = Reader::open(source, &names, dialect)?;
         let columns = reader.header.find(&names)?;
+        reader.expect_categories(
+            inputs.iter().zip(&columns).filter_map(|(input, &column)| column.filter(|_| input.is_category())),
+        );
         let is_lacking =
             |&index: &usize| columns[index].is_none() && !inputs[index].is_fixed() && has_effect(index);
         let mut absent = (0..inputs.len()).filter(is_lacking).peekable();
@@ -52,6 +56,7 @@ impl<'a, R: Read> Points<'a, R> {
         self.count += 1;
         let header = &self.reader.header;
         let point = self.inputs.iter().zip(&self.columns).map(|(input, column)| match *column {
+            Some(column) if input.is_category() => level_in(input, &row.texts[&column], row.line),
             Some(column) => header
                 .number(row.line, column, &row.cells[column])?
                 .ok_or_else(|| TableError::NoValue { line: row.line, column: header.label(column) }),

@@ -1,7 +1,7 @@
 //! Streams the rows of a table, in constant memory.
 
 use std::borrow::Cow;
-use std::collections::VecDeque;
+use std::collections::{BTreeMap, BTreeSet, VecDeque};
 use std::io::Read;
 
 use super::decimals::Decimals;
@@ -50,6 +50,8 @@ pub enum Cell {
 pub struct Row {
     pub line: usize,
     pub cells: Vec<Cell>,
+    /// As they were written, the cells of the columns in `keeps_text`.
+    pub texts: BTreeMap<usize, String>,
 }
 
 pub struct Reader<R> {
@@ -57,6 +59,10 @@ pub struct Reader<R> {
     pub dropped: Dropped,
     /// Whether rows labelled `mean`, `max` and the like are dropped as totals are.
     pub drops_statistics: bool,
+    /// At first, the columns with some text in the first rows.
+    pub keeps_text: BTreeSet<usize>,
+    /// Columns that are known to hold the names of a category, which may be any word.
+    categories: BTreeSet<usize>,
     lines: Lines<R>,
     sample: VecDeque<Line>,
     separator: Separator,
@@ -86,11 +92,12 @@ impl<R: Read> Reader<R> {
         }
 
         let mut decimals = Decimals::new(dialect.decimal, separator, header.names.len());
-        let mut is_numeric = vec![false; header.names.len()];
+        let (mut is_numeric, mut keeps_text) = (vec![false; header.names.len()], BTreeSet::new());
         for line in sample.iter().filter(|line| !line.text.starts_with("# ")) {
             for (column, cell) in separator.split(&line.text).iter().enumerate().take(is_numeric.len()) {
                 let spelling = Spelling::of(cell);
                 is_numeric[column] |= spelling.is_number();
+                keeps_text.extend((spelling == Spelling::Text).then_some(column));
                 decimals.learn(column, spelling);
             }
         }
@@ -98,6 +105,8 @@ impl<R: Read> Reader<R> {
             header,
             dropped,
             drops_statistics: false,
+            keeps_text,
+            categories: BTreeSet::new(),
             lines,
             sample: sample.into(),
             separator,
@@ -105,6 +114,11 @@ impl<R: Read> Reader<R> {
             is_numeric,
             has_begun: false,
         })
+    }
+
+    pub fn expect_categories(&mut self, columns: impl IntoIterator<Item = usize>) {
+        self.categories.extend(columns);
+        self.keeps_text.extend(&self.categories);
     }
 
     pub fn next_row(&mut self) -> Result<Option<Row>, TableError> {
@@ -130,7 +144,13 @@ impl<R: Read> Reader<R> {
             self.check_width(line.number, &texts)?;
             cells.resize(self.header.names.len(), Cell::Missing);
             self.has_begun = true;
-            return Ok(Some(Row { line: line.number, cells }));
+            let kept =
+                |&column: &usize| (column, texts.get(column).map_or("", |text| unguard(text)).to_owned());
+            return Ok(Some(Row {
+                line: line.number,
+                cells,
+                texts: self.keeps_text.iter().map(kept).collect(),
+            }));
         }
     }
 
@@ -161,11 +181,18 @@ impl<R: Read> Reader<R> {
                 return Some("the header again");
             }
             let label = loose(first).replace([':', '.'], "");
-            if TOTALS.contains(&&*label) || self.drops_statistics && STATISTICS.contains(&&*label) {
+            let is_summary =
+                TOTALS.contains(&&*label) || self.drops_statistics && STATISTICS.contains(&&*label);
+            if is_summary
+                && !self
+                    .categories
+                    .contains(&cells.iter().position(|cell| *cell != Cell::Missing).unwrap_or(0))
+            {
                 return Some("totals or statistics, not a run");
             }
         }
         if cells.iter().any(|cell| matches!(cell, Cell::Number(_) | Cell::Ambiguous(_)))
+            || self.categories.len() == width
             || texts.iter().any(|text| text.parse::<f64>().is_ok())
         {
             return None;

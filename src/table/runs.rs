@@ -1,11 +1,12 @@
 //! From a table of runs that the user already has to a job and its samples.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::io::Read;
 
 use ridgefit_core::data::{Answer, Point, Role, Sample};
-use ridgefit_core::problem::{Input, Job, Scale, limits};
+use ridgefit_core::problem::{Form, Input, InputValue, Job, NumberType, Scale, limits, spans};
 
+use super::categories::Labels;
 use super::columns::{Columns, Tally};
 use super::error::{MAX_CELLS, TableError};
 use super::names::Header;
@@ -13,6 +14,7 @@ use super::note::{Note, paragraph};
 use super::options::Selection;
 use super::reader::Reader;
 use super::report::{LineSet, list};
+use super::responses::{Responses, each_once, slope_columns};
 
 // Until they are stored, a row is held as it was read and as a sample, and a column as a name and an input.
 const BYTES_PER_CELL: usize = 16;
@@ -39,6 +41,9 @@ struct Named {
     is_input: HashMap<usize, bool>,
     bounds: HashMap<usize, (f64, f64)>,
     log: Vec<usize>,
+    categories: Vec<usize>,
+    integers: Vec<usize>,
+    listed: Vec<usize>,
 }
 
 pub fn read_runs(source: impl Read, selection: &Selection) -> Result<Runs, TableError> {
@@ -51,26 +56,45 @@ pub fn read_runs_within<E: From<TableError>>(
     selection: &Selection,
     claim: impl Fn(usize) -> Result<(), E>,
 ) -> Result<Runs, E> {
-    if selection.responses.is_empty() {
+    if selection.responses.is_empty() && selection.curve.is_empty() {
         return Err(TableError::NoResponse.into());
     }
-    let mut reader = Reader::open(source, &selection.responses, &selection.dialect)?;
+    let mut reader = Reader::open(source, &Responses::wanted(selection), &selection.dialect)?;
     reader.drops_statistics = true;
-    let named = Named::find(&reader.header, selection)?;
-    let (rows, tallies) = read_all(&mut reader, claim)?;
+    let Responses { outputs, columns } = Responses::find(&reader.header, selection)?;
+    let named = Named::find(&reader.header, selection, columns)?;
+    reader.expect_categories(named.categories.iter().copied());
+    let (mut rows, mut tallies, labels) = read_all(&mut reader, claim)?;
     let Reader { header, dropped, .. } = reader;
+    let levels = take_categories(&header, &named, &labels, &mut rows, &mut tallies)?;
 
     let columns = Columns { header: &header, tallies: &tallies, rows: &rows, responses: &named.responses };
     let (inputs, on_columns) = choose_inputs(&columns, &named)?;
-    let mut notes: Vec<Note> = dropped.notes().chain(on_columns).collect();
+    let (inputs, slopes) = without_slopes(&header, inputs, &named.responses);
+    let mut notes: Vec<Note> =
+        dropped.notes().chain(on_columns).chain(note_on_late_inputs(&header, &inputs, &named)).collect();
+    let guessed: Vec<&String> = inputs
+        .iter()
+        .filter(|&column| levels.contains_key(column) && !named.categories.contains(column))
+        .map(|&column| &header.names[column])
+        .collect();
+    notes.extend((!guessed.is_empty()).then(|| Note::ColumnsAsCategories { columns: list(guessed) }));
+    notes.extend(
+        (!slopes.is_empty()).then(|| Note::ColumnsAsGradients { count: slopes.iter().flatten().count() }),
+    );
     let (answered, failed) = sort_rows(&header, rows, &inputs, &named.responses, &mut notes);
-    if let Some(&column) =
-        named.responses.iter().find(|&&column| answered.iter().all(|(_, row)| row[column].is_nan()))
-    {
+    let is_empty = |&column: &usize| answered.iter().all(|(_, row)| row[column].is_nan());
+    let mut of_outputs = spans(outputs.iter().map(|output| &output.form))
+        .into_iter()
+        .filter_map(|span| named.responses.get(span));
+    if let Some(&[column, ..]) = of_outputs.find(|columns| columns.iter().all(is_empty)) {
         return Err(TableError::NoAnswers { column: header.label(column), notes: paragraph(&notes) }.into());
     }
 
-    let space = inputs.iter().map(|&column| input(&header, column, &answered, &named, &mut notes));
+    let space = inputs.iter().map(|&column| match levels.get(&column) {
+        Some(levels) => Ok(Input::category(&header.names[column], levels.clone())),
+        None => input(&header, column, &answered, &named, &mut notes),
+    });
     let mut job = Job::new(space.collect::<Result<Vec<_>, _>>()?.into(), selection.seed);
     if job.space.dimension() == 0 {
         let cause = format!("The table has {} usable rows. {}", answered.len(), paragraph(&notes));
@@ -80,12 +104,17 @@ pub fn read_runs_within<E: From<TableError>>(
         return Err(TableError::BadNoise(noise).into());
     }
     job.noise = selection.noise;
-    job.outputs = named.responses.iter().map(|&column| header.names[column].clone()).collect();
+    (job.outputs, job.gradients) = (outputs, !slopes.is_empty());
+    if job.outputs.iter().any(|output| output.form != Form::default()) {
+        job.check().map_err(TableError::from)?;
+    }
 
     let is_on_scale = |(_, row): &(usize, Vec<f64>)| named.log.iter().all(|&column| row[column] > 0.0);
     let samples = answered.into_iter().chain(failed.into_iter().filter(is_on_scale)).map(|(_, row)| {
         let pick = |columns: &[usize]| columns.iter().map(|&column| row[column]).collect::<Vec<_>>();
-        let answer = Some(Answer(pick(&named.responses))).filter(|answer| !answer.is_failure());
+        let slopes = slopes.iter().map(|column| column.map_or(f64::NAN, |column| row[column])).collect();
+        let answer =
+            Some(Answer { values: pick(&named.responses), slopes }).filter(|answer| !answer.is_failure());
         Sample {
             role: Role::Given,
             point: Point::Physical(pick(&inputs)),
@@ -96,69 +125,128 @@ pub fn read_runs_within<E: From<TableError>>(
 }
 
 impl Named {
-    fn find(header: &Header, selection: &Selection) -> Result<Self, TableError> {
+    fn find(header: &Header, selection: &Selection, responses: Vec<usize>) -> Result<Self, TableError> {
         let columns = |names: &[String], purpose| header.require(&each_once(header, names), purpose);
-        let responses = columns(&selection.responses, "to fit as the response")?;
-        if responses.len() > limits::OUTPUTS {
-            return Err(TableError::TooManyResponses);
-        }
+        let categories = columns(&selection.category, "to take as a category")?;
+        let integers = columns(&selection.integer, "to take as whole numbers")?;
+        let listed = columns(&selection.listed, "to take as listed numbers")?;
         let log = columns(&selection.log, "to put on a log scale")?;
         let bounded: Vec<String> = selection.bounds.iter().map(|bounds| bounds.name.clone()).collect();
         let bounded = header.require(&bounded, "to give bounds to (give them once)")?;
         let kept = columns(&selection.keep, "to keep")?;
         let ignored = columns(&selection.ignore, "to ignore")?;
 
-        let inputs = kept.iter().chain(&log).chain(&bounded).map(|&column| (column, true));
+        let inputs = [&kept, &log, &bounded, &categories, &integers, &listed]
+            .into_iter()
+            .flatten()
+            .map(|&column| (column, true));
         let is_input: HashMap<_, _> = inputs.chain(ignored.iter().map(|&column| (column, false))).collect();
         if let Some(&column) = responses.iter().find(|column| is_input.contains_key(column)) {
             return Err(TableError::TwoRoles(header.names[column].clone()));
         }
         let ranges = selection.bounds.iter().map(|bounds| (bounds.low, bounds.high));
-        Ok(Self { responses, is_input, bounds: bounded.into_iter().zip(ranges).collect(), log })
+        Ok(Self {
+            responses,
+            is_input,
+            bounds: bounded.into_iter().zip(ranges).collect(),
+            log,
+            categories,
+            integers,
+            listed,
+        })
     }
-}
-
-/// `a,b` is two names, unless a column is called so.
-fn each_once(header: &Header, names: &[String]) -> Vec<String> {
-    let (columns, mut seen) = (HashSet::<&String>::from_iter(&header.names), HashSet::new());
-    let parts = names.iter().flat_map(|name| {
-        if columns.contains(name) { vec![name.as_str()] } else { name.split(',').collect() }
-    });
-    parts.filter(|&part| seen.insert(part)).map(String::from).collect()
 }
 
 fn read_all<E: From<TableError>>(
     reader: &mut Reader<impl Read>,
     claim: impl Fn(usize) -> Result<(), E>,
-) -> Result<(Rows, Vec<Tally>), E> {
+) -> Result<(Rows, Vec<Tally>, BTreeMap<usize, Labels>), E> {
     claim(reader.header.names.len() * BYTES_PER_COLUMN)?;
     let mut tallies = vec![Tally::default(); reader.header.names.len()];
-    let mut rows = Rows::new();
+    let (mut rows, mut labels) = (Rows::new(), BTreeMap::<usize, Labels>::new());
     while let Some(row) = reader.next_row()? {
         // A row costs as much again as a few cells.
         if rows.len() * (tallies.len() + 16) > MAX_CELLS {
             return Err(TableError::TooManyCells { line: row.line }.into());
         }
         claim(BYTES_PER_ROW + tallies.len() * BYTES_PER_CELL)?;
+        row.texts.into_iter().for_each(|(column, text)| labels.entry(column).or_default().add(text));
         let values = tallies.iter_mut().zip(row.cells).map(|(tally, cell)| tally.add(row.line, cell));
         rows.push((row.line, values.collect()));
     }
     if rows.is_empty() {
         Err(TableError::NoRows { line: reader.header.line }.into())
     } else {
-        Ok((rows, tallies))
+        Ok((rows, tallies, labels))
     }
+}
+
+/// Turns each column that is a category into the positions of its names, which it gives.
+fn take_categories(
+    header: &Header,
+    named: &Named,
+    labels: &BTreeMap<usize, Labels>,
+    rows: &mut Rows,
+    tallies: &mut [Tally],
+) -> Result<HashMap<usize, Vec<String>>, TableError> {
+    let answered: Vec<bool> =
+        rows.iter().map(|(_, row)| named.responses.iter().any(|&column| !row[column].is_nan())).collect();
+    let mut levels = HashMap::new();
+    for (&column, labels) in labels.iter().filter(|(column, _)| !named.responses.contains(column)) {
+        let is_guessed = || {
+            tallies[column].is_text() && labels.is_category(&header.names[column], answered.iter().copied())
+        };
+        if named.categories.contains(&column) || is_guessed() {
+            let problem = format!(
+                "needs 1 to {} different names, each of at most {} bytes",
+                limits::LEVELS,
+                limits::NAME_BYTES
+            );
+            levels.insert(
+                column,
+                labels.levels().ok_or_else(|| TableError::WrongKind {
+                    option: "category",
+                    column: header.label(column),
+                    problem,
+                })?,
+            );
+            rows.iter_mut().zip(labels.positions()).for_each(|((_, row), position)| row[column] = position);
+            tallies[column] = Tally::of_category();
+        }
+    }
+    Ok(levels)
+}
+
+/// The `candidates` that are inputs, and the columns among the others that hold the responses' slopes along those.
+fn without_slopes(
+    header: &Header,
+    mut candidates: Vec<usize>,
+    responses: &[usize],
+) -> (Vec<usize>, Vec<Option<usize>>) {
+    let names =
+        |columns: &[usize]| columns.iter().map(|&column| header.names[column].as_str()).collect::<Vec<_>>();
+    let may_be_inputs: Vec<usize> =
+        candidates.iter().copied().filter(|&column| !header.names[column].contains("/d")).collect();
+    let slopes: BTreeSet<usize> =
+        slope_columns(header, &names(responses), &names(&may_be_inputs)).into_iter().flatten().collect();
+    candidates.retain(|column| !slopes.contains(column));
+    let slopes = if slopes.is_empty() {
+        Vec::new()
+    } else {
+        slope_columns(header, &names(responses), &names(&candidates))
+    };
+    (candidates, slopes)
 }
 
 /// The input columns, and notes on the others.
 fn choose_inputs(columns: &Columns, named: &Named) -> Result<(Vec<usize>, Vec<Note>), TableError> {
     let Columns { header, tallies, .. } = columns;
-    let mut inputs = Vec::new();
+    let (mut inputs, responses) = (Vec::new(), BTreeSet::from_iter(&named.responses));
     let mut column_of_name = HashMap::new();
     let mut left_out: BTreeMap<&str, Vec<String>> = BTreeMap::new();
     for (column, (name, tally)) in header.names.iter().zip(*tallies).enumerate() {
         let why_not = match named.is_input.get(&column) {
-            _ if named.responses.contains(&column) => {
+            _ if responses.contains(&column) => {
                 tally.require_numbers(header, column)?;
                 continue;
             }
@@ -188,8 +276,7 @@ fn choose_inputs(columns: &Columns, named: &Named) -> Result<(Vec<usize>, Vec<No
         count: names.len(),
         reason: reason.to_string(),
     });
-    let notes = dropped.chain(note_on_late_inputs(header, &inputs, named)).collect();
-    Ok((inputs, notes))
+    Ok((inputs, dropped.collect()))
 }
 
 /// A second response that passes for an input would make the fit look far better than it is.
@@ -247,7 +334,32 @@ fn input(
     } else if least == greatest && low < high {
         notes.push(Note::ColumnConstant { column: header.label(column) });
     }
-    let input = Input { name: header.names[column].clone(), low, high, scale };
+    let mut input = Input { scale, ..Input::between(&header.names[column], low, high) };
+    let wrong_kind =
+        |option, problem| TableError::WrongKind { option, column: header.label(column), problem };
+    if named.integers.contains(&column) {
+        if let Some(fraction) = values().chain([low, high]).find(|value| value.fract() != 0.0) {
+            return Err(wrong_kind("integer", format!("has {fraction}. Leave the option out")));
+        }
+        input.number_type = NumberType::Integer;
+    }
+    if named.listed.contains(&column) {
+        let mut numbers: Vec<f64> = values().collect();
+        numbers.sort_by(f64::total_cmp);
+        numbers.dedup();
+        if numbers.len() > limits::LISTED_NUMBERS {
+            return Err(wrong_kind(
+                "listed",
+                format!("has over {} different numbers. Leave the option out", limits::LISTED_NUMBERS),
+            ));
+        }
+        input = Input {
+            values: Some(numbers.into_iter().map(InputValue::Number).collect()),
+            low: least,
+            high: greatest,
+            ..input
+        };
+    }
     // Values that differ only in their last bit leave no range to scale by.
     Ok(if input.unit_slope(high).is_finite() { input } else { Input { high: low, ..input } })
 }

@@ -27,7 +27,7 @@ fn names(runs: &Runs) -> Vec<&str> {
 fn values(runs: &Runs) -> Vec<Vec<f64>> {
     let answered = runs.samples.iter().filter(|sample| !sample.answer.is_failure());
     answered
-        .map(|sample| [sample.point.physical(&runs.job.space), sample.answer.0.clone()].concat())
+        .map(|sample| [sample.point.physical(&runs.job.space), sample.answer.values.clone()].concat())
         .collect()
 }
 
@@ -195,7 +195,7 @@ fn bounds_and_scales_come_from_the_user_or_else_the_data() {
     let selection =
         Selection { bounds: vec!["a=0.5:1e2".parse().unwrap()], log: vec!["a".into()], ..of("y") };
     let runs = read_runs(&b"a,b,c,y\n1,2,5,3\n4,-5,5,6\n"[..], &selection).unwrap();
-    let input = |name: &str, low, high, scale| Input { name: name.into(), low, high, scale };
+    let input = |name: &str, low, high, scale| Input { scale, ..Input::between(name, low, high) };
     let expected = [
         input("a", 0.5, 100.0, Scale::Log),
         input("b", -5.0, 2.0, Scale::Linear),
@@ -207,7 +207,7 @@ fn bounds_and_scales_come_from_the_user_or_else_the_data() {
 
 #[test]
 fn points_are_matched_by_name_and_keep_their_case_apart() {
-    let input = |name: &str, high| Input { name: name.into(), low: 1.0, high, scale: Scale::Linear };
+    let input = |name: &str, high| Input::between(name, 1.0, high);
     let inputs = [input("t", 9.0), input("T", 9.0), input("wing_span", 9.0), input("fixed", 1.0)];
     let mut points = Points::open(
         &b"Wing Span;T;extra;t\n1,5;2;x;3\n1;;x;3\n"[..],

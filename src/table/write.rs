@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 
+use ridgefit_core::problem::InputValue;
+
 /// Builds CSV text a cell at a time. Call [`Writer::take`] now and then to stream it.
 #[derive(Debug, Default)]
 pub struct Writer {
@@ -27,6 +29,16 @@ impl Writer {
         self.start_cell();
         if number.is_finite() {
             write!(self.text, "{number:?}").expect("a String takes any text");
+        }
+    }
+
+    pub fn input(&mut self, value: &InputValue) {
+        match value {
+            InputValue::Name(name) => self.text(name),
+            number => {
+                self.start_cell();
+                write!(self.text, "{number}").expect("a String takes any text");
+            }
         }
     }
 

@@ -2,6 +2,7 @@
 // Reads a form as a job, and shows what that job would cost before it can be started.
 
 const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
+const INPUT_WORDS = { scale: /^(log|linear)$/i, type: /^integer$/i, distribution: /^(log)?normal$/i, size: /^\d+(x\d+)+$/i };
 const STAGES = {
   calibrating: "Checking for noise",
   probing: "Finding what matters",
@@ -11,15 +12,36 @@ const STAGES = {
 
 // A line has one kind of separator, so that a decimal comma is refused and never read as two numbers.
 function readInput(line, number) {
+  const [, listed, values] = line.match(/^([^=]+)=(.*\|.*)$/) ?? [];
+  if (listed) {
+    const names = values.split("|").map((value) => value.trim());
+    return { name: listed.trim(), values: names.every((name) => NUMBER.test(name)) ? names.map(Number) : names };
+  }
   const separator = ["\t", ";", ","].find((mark) => line.includes(mark));
   const cells = line.split(separator ?? /\s+/).map((cell) => cell.trim().replace("−", "-"));
   while (cells.at(-1) === "") cells.pop();
-  const scale = /^(log|linear)$/i.test(cells.at(-1)) ? cells.pop().toLowerCase() : undefined;
+  const words = {};
+  for (let word; (word = Object.keys(INPUT_WORDS).find((key) => INPUT_WORDS[key].test(cells.at(-1)))); ) {
+    words[word] = cells.pop().toLowerCase();
+  }
+  if (words.size) words.size = words.size.split("x").map(Number);
   const ends = cells.splice(-2);
   if (ends.length < 2 || !ends.every((end) => NUMBER.test(end)) || (separator && cells.length > 1)) {
     throw new Error(`Line ${number} of the inputs is not like \`span 6 10.5\`: name, low, high, with decimal points.`);
   }
-  return { name: cells.join(" ") || undefined, low: Number(ends[0]), high: Number(ends[1]), scale };
+  const [first, second] = words.distribution ? ["mean", "std"] : ["low", "high"];
+  return { name: cells.join(" ") || undefined, [first]: Number(ends[0]), [second]: Number(ends[1]), ...words };
+}
+
+function readOutput(text) {
+  const [, name, size] = text.trim().match(/^(.+)\[(\d+(?:x\d+)*)\]$/) ?? [];
+  return name ? { name, size: size.split("x").map(Number) } : text.trim();
+}
+
+function readDerived(line, number) {
+  const [, name, expression] = line.match(/^([^=]+)=(.*)$/) ?? [];
+  if (!name) throw new Error(`Line ${number} of the derived outputs is not like \`ripple = max(gain) - min(gain)\`.`);
+  return { name: name.trim(), expression: expression.trim() };
 }
 
 function readHeader(line, number) {
@@ -44,7 +66,10 @@ function readJson(text) {
 
 const READERS = {
   inputs: (text) => readLines(text.replace(/^.*\b(low|lower|min)\W+(high|upper|max)\b[^\d\n]*$/im, ""), readInput),
-  outputs: (text) => text.split(",").map((name) => name.trim()),
+  outputs: (text) => text.split(",").map(readOutput),
+  derived: (text) => readLines(text, readDerived),
+  constraints: (text) => readLines(text, (line) => line),
+  "evaluator.gradients": () => true,
   "evaluator.headers": (text) => Object.fromEntries(readLines(text, readHeader)),
   more: readJson,
   retry_failed: () => true,
@@ -65,9 +90,10 @@ function readForm(form) {
 
 // Null while the form lacks what every job needs.
 function readJob() {
-  const { seconds, more, ...fields } = readForm(byId("job"));
+  const { seconds, more, derived, ...fields } = readForm(byId("job"));
+  if (derived) fields.outputs = [...(fields.outputs ?? ["y"]), ...derived];
   const job = { ...fields, ...more, evaluator: { ...fields.evaluator, ...more?.evaluator } };
-  return job.evaluator.url && (job.inputs || "dimension" in job) ? job : null;
+  return (job.evaluator.url || job.evaluator.protocol === "manual") && (job.inputs || "dimension" in job) ? job : null;
 }
 
 function duration(seconds) {
@@ -87,7 +113,9 @@ function describePlan(plan) {
   const rows = [
     ...stages.map((stage) => row(STAGES[stage.phase] ?? stage.phase, count(stage.calls))),
     row("Never more than", count(plan.budget)),
-    row("Time", seconds > 0 ? `about ${duration(waves * seconds)}` : `about ${count(waves)} × one call`),
+    plan.evaluator.protocol === "manual"
+      ? row("Rounds", count(plan.rounds))
+      : row("Time", seconds > 0 ? `about ${duration(waves * seconds)}` : `about ${count(waves)} × one call`),
   ];
   return [
     element("p", "figure", `${count(plan.calls)} calls`),
@@ -121,8 +149,9 @@ function watchJobForm(form) {
   function edited() {
     [costed, edits] = [null, edits + 1];
     byId("start").ariaDisabled = "true";
-    const model = byId("evaluator.model");
-    model.disabled = model.parentNode.hidden = !byId("evaluator.protocol").value;
+    const [model, url, protocol] = ["model", "url", "protocol"].map((field) => byId(`evaluator.${field}`));
+    model.disabled = model.parentNode.hidden = protocol.value !== "umbridge";
+    url.disabled = url.parentNode.hidden = protocol.value === "manual";
     clearTimeout(timer);
     timer = setTimeout(plan, 300);
   }

@@ -36,7 +36,7 @@ impl<'a> Field<'a> {
         Self { step: Some("any"), ..Self::whole(name, label) }
     }
 
-    fn lines(name: &'a str, label: &'a str) -> Self {
+    pub fn lines(name: &'a str, label: &'a str) -> Self {
         Self { kind: "lines", ..Self::text(name, label) }
     }
 
@@ -109,19 +109,23 @@ fn group(title: &str, fields: Markup) -> Markup {
 fn simulator() -> Markup {
     html! {
         (Field::url("evaluator.url", "Evaluator URL").example("http://127.0.0.1:9000/evaluate"))
-        (Field::choice("evaluator.protocol", "Protocol", &[("", "JSON"), ("umbridge", "UM-Bridge")]))
+        (Field::choice("evaluator.protocol", "Protocol", &[("", "JSON"), ("umbridge", "UM-Bridge"), ("manual", "By hand, with no URL")]))
+        (Field::choice("evaluator.gradients", "Gradients", &[("", "No"), ("true", "It gives them")]))
         (Field::text("evaluator.model", "UM-Bridge model").example("forward"))
     }
 }
 
 fn variables() -> Markup {
     html! {
-        (Field::lines("inputs", "Inputs").example("span 6 10\nthickness 0.002 0.008\nload 1 1e4 log").hint(
-            "A line for each, in the simulator's order: name, low, high, and “log” for a log scale. \
+        (Field::lines("inputs", "Inputs").example("span 6 10\nload 1 1e4 log\nribs 2 9 integer\nalloy = steel | Al 6061\nwind 30 4 normal").hint(
+            "A line for each, in the simulator's order: name, low, high, and perhaps “log”, “integer” or a field's \
+             size, such as “32x32”. With “normal” or “lognormal”, the numbers are a mean and a standard deviation. \
              Rows pasted from a spreadsheet work too."
         ))
         (Field::whole("dimension", "Or a number of inputs").hint("Each then runs from −1 to 1."))
-        (Field::text("outputs", "Output names").example("optional").hint("Separated by commas."))
+        (Field::text("outputs", "Output names").example("optional").hint("Separated by commas. A curve of 60 values is gain[60]."))
+        (Field::lines("derived", "Derived outputs").example("ripple = max(gain) - min(gain)"))
+        (Field::lines("constraints", "Constraints").example("weld <= width").hint("No point that breaks one is run."))
     }
 }
 
@@ -129,6 +133,7 @@ fn calls() -> Markup {
     html! {
         (Field::whole("budget", "Budget").example("chosen for you").hint("The most calls to make."))
         (Field::whole("evaluator.concurrency", "Calls at once").example("4").hint("1 by default for UM-Bridge."))
+        (Field::whole("rounds", "Most rounds").example("3 by hand").hint("The times that the job waits for answers."))
         (Field::real("seconds", "Seconds for one call").example("optional").hint("Only to estimate the time."))
     }
 }
@@ -136,6 +141,8 @@ fn calls() -> Markup {
 fn more() -> Markup {
     let methods = ["auto", "coordinate", "basis_pursuit", "dantzig"].map(|method| (method, method));
     html! {
+        (Field::text("name", "Name of the job").example("optional"))
+        (Field::text("start_from", "Start from the job").example("its id").hint("Its runs cost no call."))
         (Field::choice("method", "Method", &methods))
         (Field::choice("shape", "Shape", &[("ridge", "ridge"), ("radial", "radial")]))
         (Field::choice("domain", "Domain", &[("", "to suit the shape"), ("cube", "cube"), ("ball", "ball")]))

@@ -6,10 +6,10 @@ use ridgefit_core::words::{counted, grouped};
 use super::form::Field;
 use super::page::Page;
 use super::text::{ago, badge, duration, error, fact, method, prose, short, warnings};
-use crate::protocol::{JobPhase, JobState, JobView};
+use crate::protocol::{JobPhase, JobState, JobView, Protocol};
 
 pub fn page(job: &JobView) -> Page {
-    let title = format!("Job {}", short(job.id));
+    let title = job.settings.name.clone().unwrap_or_else(|| format!("Job {}", short(job.id)));
     let main = html! {
         header.title {
             div { h1 { (title) } p.faint { (source(job)) } }
@@ -22,6 +22,7 @@ pub fn page(job: &JobView) -> Page {
             div #resuming { @if job.state.has_ended() { (resume(job)) } }
             (settings(job))
         }
+        @if is_manual(job) { (answers(job)) }
     };
     Page::new(title, main)
 }
@@ -33,11 +34,36 @@ pub fn samples_path(job: impl std::fmt::Display) -> String {
 /// Where the job's runs come from.
 pub fn source(job: &JobView) -> String {
     match &job.settings.evaluator {
+        Some(_) if is_manual(job) => "Runs by hand".into(),
         Some(evaluator) => {
             let address = evaluator.url.split_once("://").map_or(evaluator.url.as_str(), |(_, rest)| rest);
             evaluator.model.as_ref().map_or(address.into(), |model| format!("{model} at {address}"))
         }
         None => format!("A table of {}", counted(job.calls.given, "run")),
+    }
+}
+
+fn is_manual(job: &JobView) -> bool {
+    job.settings.evaluator.as_ref().is_some_and(|evaluator| evaluator.protocol == Protocol::Manual)
+}
+
+fn answers(job: &JobView) -> Markup {
+    html! {
+        form #answers .card.stack data-tell={ "/v1/jobs/" (job.id) "/answers" } {
+            div {
+                h2 { "Answers" }
+                p.faint {
+                    "Run the pending points, and bring a table with " code { "id" } " and a column for each output. "
+                    "Any part of a round will do. Write " code { "failed" } " for a run that failed."
+                }
+            }
+            div.fields {
+                div.field.wide { label for="answers-file" { "A CSV file" } input #answers-file type="file" accept=".csv,.tsv,.txt"; }
+                (Field::lines("answers-text", "Or rows pasted from a spreadsheet").example("id,sag\n0,1.9\n1,failed"))
+            }
+            div.actions { button #tell .primary { "Store the answers" } }
+            p #receipt .faint role="status" {}
+        }
     }
 }
 
@@ -78,6 +104,7 @@ fn activity(job: &JobView) -> &'static str {
         (JobState::Failed, _) => "An error stopped the job. Its answers are kept.",
         (JobState::Cancelled, _) => "The job was cancelled. Its answers are kept.",
         _ if job.cancelling => "Waiting for the calls in flight",
+        _ if is_manual(job) && job.waiting.is_some() => "Waiting for your answers",
         (_, JobPhase::Starting) => "Starting",
         (_, JobPhase::Loading) => "Reading the table",
         (_, JobPhase::Calibrating) => "Finding out how exact the simulator is",
@@ -95,6 +122,9 @@ fn status(job: &JobView) -> Markup {
             header.row { h2 aria-live="polite" { (activity(job)) } (state(job)) }
             div { (progress(job)) }
             div.actions {
+                @if is_manual(job) && job.waiting.is_some() {
+                    a #pending .button.primary href={ "/v1/jobs/" (job.id) "/pending?format=csv" } download { "Pending points (CSV)" }
+                }
                 @if job.cancelling {
                     button #abandon data-post={ "/v1/jobs/" (job.id) "/cancel?force=true" }
                         data-confirm="Their answers will be lost. Abandon them?" {
@@ -151,7 +181,8 @@ fn settings(job: &JobView) -> Markup {
                 (fact("Method", method(settings.method)))
                 (fact("Budget", counted(settings.budget, "call")))
                 @if let Some(target) = settings.target_error { (fact("Target error", error(target))) }
-                @if let Some(evaluator) = &settings.evaluator {
+                @if let Some(rounds) = settings.rounds { (fact("Most rounds", grouped(rounds))) }
+                @if let Some(evaluator) = settings.evaluator.as_ref().filter(|_| !is_manual(job)) {
                     (fact("Points at once", grouped(evaluator.concurrency * evaluator.batch_size)))
                 }
                 (fact("Seed", settings.seed))

@@ -19,7 +19,7 @@ use axum::http::StatusCode;
 use axum::response::Html;
 use axum::routing::get;
 use maud::Markup;
-use ridgefit_core::surrogate::{Output, Surrogate};
+use ridgefit_core::surrogate::Surrogate;
 use serde::Deserialize;
 use utoipa_axum::router::OpenApiRouter;
 
@@ -57,11 +57,11 @@ struct Choice {
 }
 
 impl Choice {
-    fn output<'a>(&self, surrogate: &'a Surrogate) -> Result<&'a Output, Problem> {
+    fn output(&self, surrogate: &Surrogate) -> Result<usize, Problem> {
         surrogate.output_named(self.output.as_deref()).map_err(not_found)
     }
 
-    fn fitted_output<'a>(&self, surrogate: &'a Surrogate) -> Result<&'a Output, Problem> {
+    fn fitted_output(&self, surrogate: &Surrogate) -> Result<usize, Problem> {
         surrogate.fitted_output_named(self.output.as_deref()).map_err(not_found)
     }
 }

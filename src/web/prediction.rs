@@ -2,11 +2,11 @@
 
 use maud::{Markup, html};
 use ridgefit_core::problem::{Input, Scale};
-use ridgefit_core::surrogate::{Model, Output, PointError, Surrogate};
+use ridgefit_core::surrogate::{PointError, Surrogate, Wanted};
 use ridgefit_core::words::{counted, resolved, setting};
 
 use super::form::Field;
-use crate::plot::leading_inputs;
+use crate::plot::{label, leading_inputs, predicted_curve};
 
 /// The inputs that get a slider unasked. However many there are, the page stays small.
 const SLIDERS: usize = 8;
@@ -21,8 +21,8 @@ pub enum SliderError {
 }
 
 /// The paths are those of [`result`] and [`slider_named`].
-pub fn section(surrogate: &Surrogate, output: &Output, result_path: &str, slider_path: &str) -> Markup {
-    let (inputs, leading) = (surrogate.space.inputs(), leading_inputs(surrogate, output));
+pub fn section(surrogate: &Surrogate, output: usize, result_path: &str, slider_path: &str) -> Markup {
+    let (inputs, leading) = (surrogate.space.inputs(), leading_inputs(surrogate, &surrogate.outputs[output]));
     let (shown, others) = leading.split_at(leading.len().min(SLIDERS));
     html! {
         section.card.stack {
@@ -62,16 +62,29 @@ pub fn section(surrogate: &Surrogate, output: &Output, result_path: &str, slider
 
 pub fn slider_named(surrogate: &Surrogate, name: &str) -> Result<Markup, SliderError> {
     let inputs = surrogate.space.inputs();
-    let index = surrogate.space.free().iter().find(|&&index| inputs[index].name.trim() == name.trim());
-    index.map(|&index| slider(index, &inputs[index])).ok_or_else(|| SliderError::NoSuchInput(name.into()))
+    let index = surrogate.space.free_inputs().find(|&index| inputs[index].name.trim() == name.trim());
+    index.map(|index| slider(index, &inputs[index])).ok_or_else(|| SliderError::NoSuchInput(name.into()))
 }
 
 fn slider(index: usize, input: &Input) -> Markup {
-    let middle = setting(input, input.to_physical(0.0));
+    let (middle, name) = (setting(input, input.to_physical(0.0)), label(&input.name, input.unit.as_deref()));
+    if let Some(values) = &input.values {
+        return html! {
+            div.slider id={ "input-" (index) } data-index=(index) {
+                label for={ "choice-" (index) } { (name) }
+                select id={ "choice-" (index) } {
+                    @for (position, value) in values.iter().enumerate() {
+                        @let physical = value.number().unwrap_or(position as f64);
+                        option value=(physical) selected[physical == input.to_physical(0.0)] { (value.to_string()) }
+                    }
+                }
+            }
+        };
+    }
     html! {
         div.slider id={ "input-" (index) } data-index=(index) data-low=(input.low) data-high=(input.high)
-            data-log[input.scale == Scale::Log] {
-            label for={ "range-" (index) } { (input.name) }
+            data-log[input.scale == Scale::Log] data-whole[input.is_discrete()] {
+            label for={ "range-" (index) } { (name) }
             input id={ "range-" (index) } type="range" min="-1" max="1" step="0.02" value="0" aria-valuetext=(middle);
             input type="number" step="any" value=(middle) aria-label={ "Value of " (input.name) };
         }
@@ -79,27 +92,31 @@ fn slider(index: usize, input: &Input) -> Markup {
 }
 
 /// `moved` gives physical values by position among the inputs. The others are at the centre.
-pub fn result(surrogate: &Surrogate, output: &Output, moved: &[(usize, f64)]) -> Result<Markup, SliderError> {
-    let mut point: Vec<f64> = surrogate.space.inputs().iter().map(|input| input.to_physical(0.0)).collect();
+pub fn result(surrogate: &Surrogate, index: usize, moved: &[(usize, f64)]) -> Result<Markup, SliderError> {
+    let (mut point, output) = (surrogate.centre(), &surrogate.outputs[index]);
     for &(index, value) in moved {
         *point.get_mut(index).ok_or_else(|| SliderError::NoSuchInput(index.to_string()))? = value;
     }
-    let unit = surrogate.locate(&point)?;
-    let (value, interval) =
-        (output.value(unit.view(), Model::Best), output.interval(unit.view(), Model::Best));
+    let estimates = surrogate.predict(&point, Wanted { errors: true, ..Wanted::default() })?;
+    let outside = html! {
+        @if estimates.is_outside { p.note.warning { "This point is outside the domain, so the prediction is an extrapolation." } }
+    };
+    if output.form.is_curve() {
+        return Ok(html! { (predicted_curve(surrogate, index, &estimates).inline()) (outside) });
+    }
+    let entry = surrogate.layout().spans[index].start;
+    let (value, interval) = (estimates.values[entry], estimates.intervals[entry]);
     let seen = output.observed.range;
     let shown = |response: f64| resolved(response, seen[1] - seen[0]);
     let [low, predicted, high] = [interval[0], value, interval[1]]
         .map(|y| resolved(y, (100.0 * (interval[1] - interval[0])).min(seen[1] - seen[0])));
     Ok(html! {
-        p.faint { "Predicted " bdi { (output.name) } }
+        p.faint { "Predicted " bdi { (label(&output.name, output.form.unit.as_deref())) } }
         p.figure { data value=(value) { (predicted) } }
         p { "90% interval: " span.whole { (low) " to " (high) } }
         (gauge(value, interval, seen))
         small { "Runs so far: " span.whole { (shown(seen[0])) " to " (shown(seen[1])) } }
-        @if surrogate.is_outside(&point, unit.view()) {
-            p.note.warning { "This point is outside the domain, so the prediction is an extrapolation." }
-        }
+        (outside)
     })
 }
 

@@ -4,14 +4,14 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 use maud::{Markup, html};
 use ridgefit_core::cancel::Cancel;
-use ridgefit_core::problem::Scale;
+use ridgefit_core::problem::{Distribution, Input, InputValue, Scale};
 use ridgefit_core::surrogate::{Output, Surrogate};
 use ridgefit_core::words::{counted, setting};
 
 use super::surrogate::{output_badge, outputs, plots, provenance, verdict};
 use super::text::{error, prose};
 use super::{page, spread};
-use crate::plot::leading_inputs;
+use crate::plot::{label, leading_inputs};
 
 // These keep the file small enough to mail.
 const OUTPUTS_IN_FULL: usize = 12;
@@ -24,8 +24,8 @@ pub fn report(surrogate: &Surrogate, cancel: &Cancel) -> String {
     let attachment = serde_json::to_vec(surrogate).ok().filter(|json| json.len() <= LARGEST_ATTACHMENT);
     let main = html! {
         (outputs(in_full, None, |index, _| format!("#output-{index}")))
-        @for (index, output) in in_full.iter().enumerate() {
-            article id={ "output-" (index) } { (sections(surrogate, output, cancel)) }
+        @for index in 0..in_full.len() {
+            article id={ "output-" (index) } { (sections(surrogate, index, cancel)) }
         }
         @if !others.is_empty() { (further_outputs(others)) }
         (bounds(surrogate))
@@ -42,14 +42,15 @@ pub fn report(surrogate: &Surrogate, cancel: &Cancel) -> String {
     page::file(&format!("Surrogate of {}", surrogate.first_fitted_output().name), main)
 }
 
-fn sections(surrogate: &Surrogate, output: &Output, cancel: &Cancel) -> Markup {
+fn sections(surrogate: &Surrogate, index: usize, cancel: &Cancel) -> Markup {
+    let output = &surrogate.outputs[index];
     if output.missing {
         return verdict(surrogate, output);
     }
-    let spread = spread::section(surrogate, output, None, cancel);
+    let spread = spread::section(surrogate, index, None, cancel);
     html! {
         (verdict(surrogate, output))
-        (plots(surrogate, output, |_| None))
+        (plots(surrogate, index, |_| None))
         section.card.stack {
             (spread::heading(surrogate, output))
             (spread.unwrap_or_else(|error| prose(&error.to_string())))
@@ -90,18 +91,32 @@ fn bounds(surrogate: &Surrogate) -> Markup {
         details.card open[inputs.len() <= 12] {
             summary { "Bounds of the " @if !are_all { "leading inputs, of " } (counted(inputs.len(), "input")) }
             table {
-                thead { tr { th { "Input" } th { "Low" } th { "High" } th { "Scale" } } }
+                thead { tr { th { "Input" } th { "Low" } th { "High" } th { "Kind" } } }
                 tbody {
                     @for input in listed.iter().take(INPUTS_LISTED).map(|&index| &inputs[index]) {
                         tr {
-                            td { (input.name) }
+                            td { (label(&input.name, input.unit.as_deref())) }
                             td { (setting(input, input.low)) }
                             td { (setting(input, input.high)) }
-                            td { @if input.is_fixed() { "fixed" } @else if input.scale == Scale::Log { "log" } @else { "linear" } }
+                            td { (kind(input)) }
                         }
                     }
                 }
             }
         }
+    }
+}
+
+fn kind(input: &Input) -> String {
+    match (input.distribution.as_deref(), &input.values) {
+        _ if input.is_fixed() => "fixed".into(),
+        (_, Some(values)) => {
+            format!("one of {}", values.iter().map(InputValue::to_string).collect::<Vec<_>>().join(", "))
+        }
+        (Some(Distribution::Normal { mean, std, .. }), _) => format!("normal, {mean} ± {std}"),
+        (Some(Distribution::Lognormal { mean, std, .. }), _) => format!("lognormal, {mean} ± {std}"),
+        (Some(Distribution::Triangular { .. }), _) => "triangular".into(),
+        _ if input.is_discrete() => "integer".into(),
+        _ => if input.scale == Scale::Log { "log" } else { "linear" }.into(),
     }
 }

@@ -117,6 +117,24 @@ if (byId("live")) {
   });
 }
 
+// The answers of a manual job
+
+document.addEventListener("submit", async (event) => {
+  if (event.target.id !== "answers") return;
+  event.preventDefault();
+  const body = byId("answers-file").files[0] ?? byId("answers-text").value;
+  try {
+    const options = { method: "POST", headers: { "Content-Type": "text/csv" }, body };
+    const { stored, repeated, pending, warnings } = await (await send(event.target.dataset.tell, options)).json();
+    const counts = `Stored: ${stored}. Known already: ${repeated}. Still pending: ${pending}.`;
+    byId("receipt").replaceChildren(...prose([counts, ...warnings].join(" ")));
+    event.target.reset();
+    showProblem();
+  } catch (error) {
+    showProblem(error.message);
+  }
+});
+
 // Sliders
 
 function bounds(row) {
@@ -124,7 +142,8 @@ function bounds(row) {
   const [low, high] = [Number(row.dataset.low), Number(row.dataset.high)];
   const [middle, half] = [onScale(low) / 2 + onScale(high) / 2, onScale(high) / 2 - onScale(low) / 2];
   const digits = 4 + Math.max(0, Math.min(12, Math.floor(Math.log10(Math.abs(high) / (high - low)))));
-  const inside = (unit) => Math.max(low, Math.min(high, offScale(middle + half * unit).toPrecision(digits)));
+  const rounded = (value) => ("whole" in row.dataset ? Math.round(value) : value.toPrecision(digits));
+  const inside = (unit) => Math.max(low, Math.min(high, rounded(offScale(middle + half * unit))));
   return {
     toUnit: (value) => (onScale(value) - middle) / half,
     toPhysical: (unit) => (unit === -1 ? low : unit === 1 ? high : inside(unit)),
@@ -137,9 +156,9 @@ function compact(number) {
 }
 
 const predict = serial(async () => {
-  const boxes = [...byId("sliders").querySelectorAll("[type=number]")];
+  const boxes = [...byId("sliders").querySelectorAll("[type=number], select")];
   const moved = boxes.filter((box) => box.value !== box.defaultValue);
-  const at = JSON.stringify(moved.map((box) => [Number(box.parentNode.dataset.index), box.valueAsNumber]));
+  const at = JSON.stringify(moved.map((box) => [Number(box.parentNode.dataset.index), parseFloat(box.value)]));
   try {
     byId("prediction").innerHTML = await fragment(byId("sliders"), { at });
   } catch (error) {
@@ -148,6 +167,7 @@ const predict = serial(async () => {
 });
 
 byId("sliders")?.addEventListener("input", ({ target }) => {
+  if (target.matches("select")) return predict();
   const [range, box] = target.parentNode.querySelectorAll("input");
   const { toUnit, toPhysical } = bounds(target.parentNode);
   if (target === range) box.value = compact(toPhysical(range.valueAsNumber));
@@ -171,7 +191,7 @@ onSubmit(byId("another"), async () => {
     const template = document.createElement("template");
     template.innerHTML = await fragment(byId("another"), { input: byId("input").value });
     const row = byId(template.content.firstChild.id) ?? byId("sliders").appendChild(template.content.firstChild);
-    row.querySelector("input").focus();
+    row.querySelector("input, select").focus();
     byId("another").reset();
     showProblem();
   } catch (error) {

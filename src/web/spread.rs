@@ -10,14 +10,17 @@ use ridgefit_core::surrogate::{Output, Surrogate};
 use ridgefit_core::words::{counted, resolved};
 
 use super::text::{fact, warnings};
-use crate::plot::{histogram, leading_inputs};
+use crate::plot::{band, histogram, leading_inputs};
 
 pub fn heading(surrogate: &Surrogate, output: &Output) -> Markup {
+    let is_drawn_as_declared = !(surrogate.constraints.is_empty() && surrogate.correlations.is_empty())
+        || surrogate.space.inputs().iter().any(|input| input.distribution.is_some());
     html! {
         div {
             h2 { "How " bdi { (output.name) } " varies" }
             p.faint {
                 @match surrogate.domain {
+                    _ if is_drawn_as_declared => "With the inputs as the job declares them: distributions, correlations and constraints.",
                     Domain::Cube => "With each input spread evenly over its bounds, on its own scale.",
                     Domain::Ball => "With the inputs spread evenly over the ball.",
                 }
@@ -26,10 +29,10 @@ pub fn heading(surrogate: &Surrogate, output: &Output) -> Markup {
     }
 }
 
-/// `output` must not be `missing`.
+/// The output at this position must not be `missing`.
 pub fn section(
     surrogate: &Surrogate,
-    output: &Output,
+    index: usize,
     limit: Option<f64>,
     cancel: &Cancel,
 ) -> Result<Markup, StatisticsError> {
@@ -39,8 +42,17 @@ pub fn section(
         is_brief: true,
         ..StatisticsRequest::default()
     };
-    let statistics = alone(surrogate, output).statistics(&request, cancel)?;
-    let figures = &statistics.outputs[0];
+    let (output, statistics) =
+        (&surrogate.outputs[index], surrogate.narrowed_to(index).statistics(&request, cancel)?);
+    let Some(figures) = statistics.outputs.iter().find(|figures| figures.name == output.name) else {
+        let (curve, ends) = (&statistics.curves[0], &statistics.curves[0].quantiles);
+        let middle: Vec<[f64; 2]> =
+            ends[0].values.iter().zip(&ends[1].values).map(|(&low, &high)| [low, high]).collect();
+        return Ok(html! {
+            div.plots { (band(output, ["mean", "middle 90%"], &curve.mean, &middle).inline()) }
+            small { "From the surrogate at " (counted(curve.samples, "random point")) "." }
+        });
+    };
     let shown = |response: f64| resolved(response, figures.std);
     let leading = leading_inputs(surrogate, output);
     let extreme = |extreme: &Extreme| html! { (shown(extreme.value)) small { (extreme.place(&surrogate.space, &leading)) } };
@@ -65,18 +77,6 @@ pub fn section(
             }
         }
     })
-}
-
-/// The surrogate with one output, so that the others cost nothing.
-fn alone(surrogate: &Surrogate, output: &Output) -> Surrogate {
-    Surrogate {
-        space: surrogate.space.clone(),
-        made: surrogate.made.clone(),
-        outputs: vec![output.clone()],
-        warnings: Vec::new(),
-        notices: Vec::new(),
-        ..*surrogate
-    }
 }
 
 fn exceedance(name: &str, exceedance: &Exceedance, samples: usize) -> Markup {

@@ -12,10 +12,11 @@ use super::job::samples_path;
 use super::page::Page;
 use super::text::{badge, error, fact, method, prose, short, warnings};
 use super::{prediction, sobol};
-use crate::plot::{Drawing, Plot};
+use crate::plot::{Drawing, Plot, how_made};
 use crate::protocol::{JobId, SurrogateId};
 
-pub fn page(id: SurrogateId, job: JobId, surrogate: &Surrogate, output: &Output) -> Page {
+pub fn page(id: SurrogateId, job: JobId, surrogate: &Surrogate, index: usize) -> Page {
+    let output = &surrogate.outputs[index];
     let choosing =
         |output: &Output| format!("?output={}", byte_serialize(output.name.as_bytes()).collect::<String>());
     let part = |name: &str| format!("/surrogates/{id}/{name}{}", choosing(output));
@@ -23,7 +24,7 @@ pub fn page(id: SurrogateId, job: JobId, surrogate: &Surrogate, output: &Output)
         |plot: Plot| Some(format!("/v1/surrogates/{id}/plots/{}{}", plot.file_name(), choosing(output)));
     let main = html! {
         div.title {
-            p.faint { a href={ "/jobs/" (job) } { "Job " (short(job)) } " / Surrogate " (short(id)) }
+            p.faint { @if let Some(name) = &surrogate.name { bdi { (name) } " / " } a href={ "/jobs/" (job) } { "Job " (short(job)) } " / Surrogate " (short(id)) }
             div.actions role="group" aria-label="Downloads" {
                 a.button href={ "/v1/surrogates/" (id) } download="surrogate.json" { "Surrogate (JSON)" }
                 a.button href=(samples_path(job)) download { "Samples (CSV)" }
@@ -33,12 +34,12 @@ pub fn page(id: SurrogateId, job: JobId, surrogate: &Surrogate, output: &Output)
         (outputs(&surrogate.outputs, Some(output), |_, output| choosing(output)))
         (verdict(surrogate, output))
         @if !output.missing {
-            (plots(surrogate, output, plot_path))
-            (prediction::section(surrogate, output, &part("prediction"), &part("slider")))
+            (plots(surrogate, index, plot_path))
+            (prediction::section(surrogate, index, &part("prediction"), &part("slider")))
             section.card.stack {
                 header.row {
                     (super::spread::heading(surrogate, output))
-                    form #limits .inline data-get=(part("spread")) {
+                    form #limits .inline data-get=(part("spread")) hidden[output.form.is_curve()] {
                         (Field::real("limit", "Chance of exceeding").example("a limit"))
                         button { "Estimate" }
                     }
@@ -100,6 +101,7 @@ pub fn verdict(surrogate: &Surrogate, output: &Output) -> Markup {
             div {
                 h1 { "The surrogate of " bdi { (output.name) } " " em { (judgement) } }
                 p.lead { (meaning) " " (evidence(output)) }
+                @if let Some(how) = how_made(output) { p { "It is " (how) "." } }
                 @if let Some(advice) = validation.advice_after_verdict() { p { (prose(advice)) } }
             }
             dl.facts.large {
@@ -110,7 +112,7 @@ pub fn verdict(surrogate: &Surrogate, output: &Output) -> Markup {
                 @if made.given > 0 { (fact("Runs given", grouped(made.given))) }
                 @if validation.failed > 0.0 { (fact("Scattered runs failed", percent(validation.failed))) }
                 @if let Some(support) = validation.support { (fact("Shown by the rows", percent(support))) }
-                (fact("Inputs varied", grouped(surrogate.space.dimension())))
+                (fact("Inputs varied", grouped(surrogate.space.free_inputs().count())))
             }
         }
         (warnings(&warnings_about(surrogate, output)))
@@ -143,14 +145,15 @@ fn warnings_about(surrogate: &Surrogate, output: &Output) -> Vec<String> {
 }
 
 /// `path` gives the address of a plot's own file, where there is a service.
-pub fn plots(surrogate: &Surrogate, output: &Output, path: impl Fn(Plot) -> Option<String>) -> Markup {
+pub fn plots(surrogate: &Surrogate, index: usize, path: impl Fn(Plot) -> Option<String>) -> Markup {
+    let output = &surrogate.outputs[index];
     let [least, greatest] = output.observed.range;
     html! {
         // A constant leaves nothing to plot.
         @if least < greatest {
             div.plots {
                 @for plot in Plot::ALL {
-                    @if let Some(drawing) = plot.draw(surrogate, output) {
+                    @if let Some(drawing) = plot.draw(surrogate, index) {
                         (figure(&drawing, &caption(plot, surrogate, output), path(plot)))
                     }
                 }
@@ -176,6 +179,11 @@ fn figure(drawing: &Drawing, caption: &str, path: Option<String>) -> Markup {
 fn caption(plot: Plot, surrogate: &Surrogate, output: &Output) -> String {
     let validation = &output.validation;
     match plot {
+        Plot::Curve => "With every input in the middle of its bounds. The sliders below move it.".into(),
+        Plot::Effects => "Each input moves alone, with the others in the middle of their bounds.".into(),
+        Plot::Profile if output.form.is_curve() => {
+            "Of the entry that varies most. Predictions use a richer model.".into()
+        }
         Plot::Profile if !output.is_ridge() => format!(
             "The curve ĝ alone has an error of {}. Predictions use a richer model.",
             error(validation.ridge_nrmse)

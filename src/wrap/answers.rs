@@ -6,6 +6,7 @@ use std::sync::{Arc, Mutex};
 use std::{fs, io};
 
 use nix::sys::signal::Signal;
+use ridgefit_core::data::Answer;
 
 use super::directory::{STDERR, STDOUT, tail};
 use super::disk;
@@ -46,7 +47,12 @@ impl Failure {
     /// Such a failure says nothing about the point, so it is told but never replayed.
     fn is_the_setups(&self, timeout: Option<f64>) -> bool {
         match self {
-            Self::NotStarted(_) | Self::Cut(_) | Self::Results(_, ResultsError::Count { .. }) => true,
+            Self::NotStarted(_)
+            | Self::Cut(_)
+            | Self::Results(
+                _,
+                ResultsError::Count { .. } | ResultsError::Rows { .. } | ResultsError::Axis { .. },
+            ) => true,
             Self::Timeout(seconds) => timeout.is_none_or(|timeout| timeout > seconds + 1e-6),
             _ => false,
         }
@@ -115,18 +121,12 @@ impl Answers {
     }
 
     /// Stores the answer, and only then removes the directory that it was read from.
-    fn conclude(
-        &self,
-        record: &Record,
-        run: u64,
-        outcome: Result<Vec<f64>, Failure>,
-        point: &[f64],
-    ) -> Values {
+    fn conclude(&self, record: &Record, run: u64, outcome: Result<Answer, Failure>, point: &[f64]) -> Values {
         let directory = self.setup.root.directory(run);
         let mut warnings = self.setup.format.losses(point);
         match &outcome {
-            Ok(values) => {
-                *self.shapes.lock().unwrap().entry((point.len(), values.len())).or_default() += 1;
+            Ok(answer) => {
+                *self.shapes.lock().unwrap().entry((point.len(), answer.values.len())).or_default() += 1;
                 record.append(Entry::Setup(self.setup.digest())).ok();
             }
             Err(cause) => {
@@ -137,7 +137,12 @@ impl Answers {
         }
         let may_go = outcome.is_ok() && !self.setup.keep;
         let miscounted = matches!(outcome, Err(Failure::Results(_, ResultsError::Count { .. }))).into();
-        let values = Values { values: vec![Value(outcome.unwrap_or_default())], warnings, miscounted };
+        let Answer { values, slopes } = outcome.unwrap_or_default();
+        let rows = slopes
+            .chunks(point.len())
+            .map(|row| row.iter().map(|&slope| Some(slope).filter(|slope| slope.is_finite())).collect());
+        let gradients = Vec::from_iter((!slopes.is_empty()).then(|| Some(rows.collect())));
+        let values = Values { values: vec![Value(values)], warnings, miscounted, gradients };
         match record.append(Entry::Answered(values.clone())).and_then(|()| record.file.sync_data()) {
             Ok(()) if may_go => drop(fs::remove_dir_all(&directory)),
             Ok(()) => {}
@@ -146,7 +151,7 @@ impl Answers {
         values
     }
 
-    fn read(&self, run: u64, ending: &Ending) -> Result<Vec<f64>, Failure> {
+    fn read(&self, run: u64, ending: &Ending) -> Result<Answer, Failure> {
         let status = match *ending {
             Ending::Exited(status) => status,
             Ending::Signalled(number) => return Err(Failure::Signal(number)),
@@ -166,7 +171,7 @@ impl Answers {
         })
     }
 
-    fn read_results(&self, run: u64) -> Result<Vec<f64>, Failure> {
+    fn read_results(&self, run: u64) -> Result<Answer, Failure> {
         let [_, file] = self.setup.format.file_names(run);
         let name =
             || if file == Path::new(STDOUT) { "standard output".into() } else { file.display().to_string() };
@@ -181,7 +186,7 @@ impl Answers {
             .format
             .values(&text, length <= RESULTS_BYTES)
             .map_err(|error| Failure::Results(name(), error))?;
-        if values.iter().all(|value| value.is_nan()) { Err(Failure::NotFinite(name())) } else { Ok(values) }
+        if values.is_failure() { Err(Failure::NotFinite(name())) } else { Ok(values) }
     }
 }
 

@@ -1,5 +1,6 @@
 //! `POST /evaluate`.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use axum::Router;
@@ -10,7 +11,7 @@ use futures_util::{StreamExt, TryStreamExt, stream};
 
 use super::runs::{RunError, Wrap};
 use crate::protocol::extract::Json;
-use crate::protocol::{Points, Problem, Values};
+use crate::protocol::{GivenPoint, Points, Problem, Values};
 
 /// A reply quotes this many failed runs; the log has them all.
 const MOST_WARNINGS: usize = 20;
@@ -28,6 +29,17 @@ async fn evaluate(
     headers: HeaderMap,
     Json(Points { points }): Json<Points>,
 ) -> Result<Json<Values>, Problem> {
+    let physical = |(place, point): (usize, &GivenPoint)| {
+        point.physical(wrap.setup.format.inputs()).map(Cow::into_owned).map_err(|problem| {
+            let remedy = if wrap.setup.format.inputs().is_empty() {
+                " Or start wrap with `--job`, which names the categories."
+            } else {
+                ""
+            };
+            Problem::new(StatusCode::UNPROCESSABLE_ENTITY, format!("`points[{place}]` {problem}{remedy}"))
+        })
+    };
+    let points = points.iter().enumerate().map(physical).collect::<Result<Vec<_>, _>>()?;
     check(&points, wrap.setup.format.input_count())?;
     let key = headers.get("idempotency-key").map(|key| key.as_bytes().to_vec()).filter(|key| !key.is_empty());
     // A task of its own goes on when the connection drops.
@@ -70,6 +82,9 @@ async fn answer_all(
     let mut reply = Values { warnings: wrap.warnings().to_vec(), ..Values::default() };
     for (_, answer) in answers {
         reply.values.extend(answer.values);
+        if wrap.setup.format.wants_gradients {
+            reply.gradients.push(answer.gradients.into_iter().next().flatten());
+        }
         reply.miscounted += answer.miscounted;
         for warning in answer.warnings {
             if reply.warnings.len() < MOST_WARNINGS && !reply.warnings.contains(&warning) {

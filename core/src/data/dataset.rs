@@ -1,6 +1,7 @@
 //! The answered points of one output, as every learner takes them: in unit coordinates, over the free inputs.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use ndarray::{Array1, Array2, ArrayView1, Axis, concatenate};
 use rand::seq::SliceRandom;
@@ -9,10 +10,12 @@ use super::copies::originals;
 use super::history::{History, Role, Sample};
 use crate::numerics::design::random;
 use crate::numerics::linalg::{extent, stack_rows, standard_deviation};
-use crate::problem::{Domain, Job};
+use crate::problem::{Domain, Grid, Job};
 
 /// Responses that agree to this share differ in their last three digits of 16, as sums in another order do.
 const ROUND_OFF: f64 = 1e-13;
+/// A run from other bounds that lies further out than this, in unit coordinates, would mislead more than it tells.
+const FURTHEST: f64 = 3.0;
 
 #[derive(Clone, Debug)]
 pub struct Dataset {
@@ -21,7 +24,20 @@ pub struct Dataset {
     pub points: Array2<f64>,
     pub responses: Array1<f64>,
     pub rows: Vec<Row>,
+    /// For each row, its position among the history's samples.
+    pub runs: Vec<usize>,
+    /// For each row, the simulator's own gradient, or NaNs.
+    pub slopes: Option<Array2<f64>>,
     pub noise: Noise,
+    pub layout: Arc<Layout>,
+}
+
+/// What the job has declared of its coordinates.
+#[derive(Debug, Default)]
+pub struct Layout {
+    pub grids: Vec<Grid>,
+    /// Those that no probe can move, and along which there is no gradient.
+    pub discrete: Vec<usize>,
 }
 
 /// What a run is for, and which runs belong together.
@@ -37,6 +53,10 @@ pub enum Row {
     Spread(usize),
     /// A copy, or nearly, of the spread point with this number. It is held out when that one is.
     Copy(usize),
+    /// An earlier job's run that this one would not allow. It trains, and does not validate.
+    Outside,
+    /// Stands for one slope of the run beside it.
+    Slope,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -61,12 +81,19 @@ impl Dataset {
             let is_local = matches!(sample.role, Role::Base | Role::Probe);
             sample.answer.get(output).is_some() && (!is_local || has_base && index >= first_use)
         };
-        let mut samples: Vec<&Sample> =
-            history.samples().enumerate().filter(is_usable).map(|(_, sample)| sample).collect();
-        let given = samples.partition_point(|sample| sample.role == Role::Given);
-        shuffle_table(&mut samples[..given], job, output);
+        let mut usable: Vec<(usize, &Sample)> = history.samples().enumerate().filter(is_usable).collect();
+        let given = usable.partition_point(|(_, sample)| sample.role == Role::Given);
+        shuffle_table(&mut usable[..given], job, output);
+        let (runs, samples): (Vec<usize>, Vec<&Sample>) = usable.into_iter().unzip();
         let data = Self::of_samples(job, samples.iter().copied(), output);
-        Self { rows: label(&samples, &data.points), ..data }
+        let data = Self { rows: label(&samples, &data.points, &outside(job, &samples)), runs, ..data };
+        let is_near = |&row: &usize| {
+            data.rows[row] != Row::Outside || Domain::Cube.norm(data.points.row(row)) <= FURTHEST
+        };
+        match (0..data.len()).filter(is_near).collect::<Vec<_>>() {
+            near if near.len() < data.len() => data.select(&near),
+            _ => data,
+        }
     }
 
     /// Those of `samples` at which the output has a value, each counted as a spread point.
@@ -75,13 +102,23 @@ impl Dataset {
             samples.into_iter().filter_map(|sample| Some((sample, sample.answer.get(output)?))).collect();
         let points = answered.iter().map(|(sample, _)| sample.point.unit(&job.space));
         let responses = answered.iter().map(|&(_, response)| response).collect();
-        Self::new(job.domain, stack_rows(job.space.dimension(), points), responses)
+        let layout = Layout { grids: job.space.grids(), discrete: job.space.discrete() }.into();
+        Self { layout, ..Self::new(job.domain, stack_rows(job.space.dimension(), points), responses) }
     }
 
     /// Spread points, free of noise.
     pub fn new(domain: Domain, points: Array2<f64>, responses: Array1<f64>) -> Self {
-        let rows = (0..responses.len()).map(Row::Spread).collect();
-        Self { domain, points, responses, rows, noise: Noise::default() }
+        let (rows, runs) = (0..responses.len()).map(|run| (Row::Spread(run), run)).unzip();
+        Self {
+            domain,
+            points,
+            responses,
+            rows,
+            runs,
+            slopes: None,
+            noise: Noise::default(),
+            layout: Arc::default(),
+        }
     }
 
     /// These runs, and then those of a line.
@@ -90,6 +127,9 @@ impl Dataset {
             points: concatenate![Axis(0), self.points, line.points],
             responses: concatenate![Axis(0), self.responses, line.responses],
             rows: [self.rows.clone(), vec![Row::Line; line.len()]].concat(),
+            runs: [&self.runs[..], &line.runs].concat(),
+            slopes: None,
+            layout: self.layout.clone(),
             ..*self
         }
     }
@@ -104,6 +144,11 @@ impl Dataset {
 
     pub fn dimension(&self) -> usize {
         self.points.ncols()
+    }
+
+    /// How many coordinates a probe can move.
+    pub fn continuous(&self) -> usize {
+        self.dimension() - self.layout.discrete.len()
     }
 
     pub fn base(&self) -> Option<usize> {
@@ -132,6 +177,9 @@ impl Dataset {
             points: self.points.select(Axis(0), indices),
             responses: self.responses.select(Axis(0), indices),
             rows: indices.iter().map(|&index| self.rows[index]).collect(),
+            runs: indices.iter().map(|&index| self.runs[index]).collect(),
+            slopes: self.slopes.as_ref().map(|slopes| slopes.select(Axis(0), indices)),
+            layout: self.layout.clone(),
             ..*self
         }
     }
@@ -202,21 +250,37 @@ impl Dataset {
 }
 
 /// Into an order that does not depend on the table's, in which a sweep's inner loop may be in step with the folds.
-fn shuffle_table(rows: &mut [&Sample], job: &Job, output: usize) {
+fn shuffle_table(rows: &mut [(usize, &Sample)], job: &Job, output: usize) {
     // Any fixed order will do, and bits have one.
-    rows.sort_by_cached_key(|row| {
+    rows.sort_by_cached_key(|(_, row)| {
         let numbers = row.point.physical(&job.space).into_iter().chain(row.answer.get(output));
         numbers.map(f64::to_bits).collect::<Vec<_>>()
     });
     rows.shuffle(&mut random(job.seed, 0));
 }
 
-fn label(samples: &[&Sample], points: &Array2<f64>) -> Vec<Row> {
-    let is_spread = |&index: &usize| matches!(samples[index].role, Role::Given | Role::Scattered);
+/// Which of the samples came from an earlier job, and break this one's bounds or constraints.
+fn outside(job: &Job, samples: &[&Sample]) -> Vec<bool> {
+    let population = job.start_from.as_ref().and_then(|_| job.population().ok());
+    let is_outside = |sample: &&Sample| {
+        population.as_ref().filter(|_| sample.role == Role::Given).is_some_and(|population| {
+            let physical = sample.point.physical(&job.space);
+            let is_in_domain = job.domain == Domain::Cube
+                || Domain::Ball.norm(job.space.to_unit(&physical).view()) <= 1.0 + 1e-9;
+            !(is_in_domain && job.space.allows(&physical) && population.meets_constraints(&physical))
+        })
+    };
+    samples.iter().map(is_outside).collect()
+}
+
+fn label(samples: &[&Sample], points: &Array2<f64>, outside: &[bool]) -> Vec<Row> {
+    let is_spread =
+        |&index: &usize| matches!(samples[index].role, Role::Given | Role::Scattered) && !outside[index];
     let originals = originals(points, &(0..samples.len()).filter(is_spread).collect::<Vec<_>>());
     let (mut rows, mut spread, mut has_base) = (Vec::new(), 0, false);
-    for (sample, original) in samples.iter().zip(originals) {
+    for ((sample, original), &is_outside) in samples.iter().zip(originals).zip(outside) {
         rows.push(match (sample.role, rows.get(original)) {
+            _ if is_outside => Row::Outside,
             (Role::Base, _) if !std::mem::replace(&mut has_base, true) => Row::Base,
             (Role::Base | Role::Probe, _) => Row::Probe,
             (Role::Profile, _) => Row::Line,

@@ -33,22 +33,53 @@ pub enum Phase {
     Profiling,
     /// Sampling the whole domain, to validate the surrogate and improve it.
     Exploring,
-    /// Taking in the user's table.
+    /// Taking in the user's table, or an earlier job's runs.
     Loading,
 }
 
-/// The responses at one point, in the evaluator's order. A failed output is NaN; a failed point is empty.
+/// What the simulator gave at one point.
 #[derive(Clone, Debug, Default)]
-pub struct Answer(pub Vec<f64>);
+pub struct Answer {
+    /// In the evaluator's order, with curves in place. A failed one is NaN, and a failed point has none.
+    pub values: Vec<f64>,
+    /// For each value in turn, its slope along every input, in physical units. Empty if it gave none.
+    pub slopes: Vec<f64>,
+}
 
 impl Answer {
+    pub fn new(values: Vec<f64>) -> Self {
+        Self { values, slopes: Vec::new() }
+    }
+
+    /// Those of one value.
+    pub fn gradient(&self, output: usize) -> Option<&[f64]> {
+        let inputs = self.slopes.len() / self.values.len().max(1);
+        self.slopes.get(output * inputs..(output + 1) * inputs).filter(|slopes| !slopes.is_empty())
+    }
+
+    /// With only these of its values.
+    fn narrowed(&self, entries: &[usize]) -> Self {
+        let kept = || entries.iter().copied().filter(|&entry| entry < self.values.len());
+        Self {
+            values: kept().map(|entry| self.values[entry]).collect(),
+            slopes: kept().filter_map(|entry| self.gradient(entry)).flatten().copied().collect(),
+        }
+    }
+
+    /// Adds a value, whose slopes are not known.
+    pub fn push(&mut self, value: f64) {
+        let inputs = self.slopes.len() / self.values.len().max(1);
+        self.values.push(value);
+        self.slopes.resize(self.values.len() * inputs, f64::NAN);
+    }
+
     pub fn get(&self, output: usize) -> Option<f64> {
-        self.0.get(output).copied().filter(|response| response.is_finite())
+        self.values.get(output).copied().filter(|response| response.is_finite())
     }
 
     /// Whether no output has a value.
     pub fn is_failure(&self) -> bool {
-        !self.0.iter().any(|response| response.is_finite())
+        !self.values.iter().any(|response| response.is_finite())
     }
 }
 
@@ -109,12 +140,36 @@ impl History {
 
     /// The calls that count against the budget.
     pub fn calls(&self) -> usize {
-        self.retried + self.samples().filter(|sample| sample.role != Role::Given).count()
+        self.retried + self.paid().count()
     }
 
-    /// How many outputs the evaluator gives; 0 until a point has succeeded.
+    /// All but the runs from a table or an earlier job.
+    pub fn paid(&self) -> impl Iterator<Item = &Sample> {
+        self.rounds.iter().filter(|round| round.phase != Phase::Loading).flat_map(|round| &round.samples)
+    }
+
+    /// The same runs with only these entries of each answer, which are then its outputs.
+    pub fn narrowed(&self, entries: &[usize]) -> Self {
+        let sample = |Sample { role, point, answer }: &Sample| Sample {
+            role: *role,
+            point: point.clone(),
+            answer: answer.narrowed(entries),
+        };
+        let round = |Round { phase, samples, memo }: &Round| Round {
+            phase: *phase,
+            samples: samples.iter().map(sample).collect(),
+            memo: memo.clone(),
+        };
+        Self { rounds: self.rounds.iter().map(round).collect(), retried: self.retried }
+    }
+
+    pub fn samples_mut(&mut self) -> impl Iterator<Item = &mut Sample> {
+        self.rounds.iter_mut().flat_map(|round| &mut round.samples)
+    }
+
+    /// How many values the evaluator gives; 0 until a point has succeeded.
     pub fn output_count(&self) -> usize {
-        self.samples().map(|sample| sample.answer.0.len()).max().unwrap_or(0)
+        self.samples().map(|sample| sample.answer.values.len()).max().unwrap_or(0)
     }
 }
 
@@ -122,7 +177,8 @@ impl History {
 impl History {
     /// A table whose first output is 1 in every row, and whose second has these responses.
     pub fn of_responses(responses: impl Iterator<Item = f64>) -> Self {
-        let sample = |y| Sample { role: Role::Given, point: Point::ORIGIN, answer: Answer(vec![1.0, y]) };
+        let sample =
+            |y| Sample { role: Role::Given, point: Point::ORIGIN, answer: Answer::new(vec![1.0, y]) };
         let round =
             Round { phase: Phase::Loading, samples: responses.map(sample).collect(), memo: String::new() };
         Self { rounds: vec![round], retried: 0 }

@@ -4,6 +4,7 @@ use std::borrow::Cow;
 
 use super::codes::{Code, codes};
 use super::history::History;
+use super::leads::Lead;
 use crate::notice::Warning;
 
 /// Sums and extrapolations of a larger response would overflow.
@@ -13,19 +14,23 @@ const LEAST_MARK: f64 = 1e20;
 /// Beside a value this many times their size, the other responses would keep only three of their 16 digits.
 const GAP: f64 = 1e13;
 
-/// The history with those values counted as failures, and a warning for each kind with its output.
-pub fn without_outliers(history: &History) -> (Cow<'_, History>, Vec<(usize, Warning)>) {
+/// The history with those values counted as failures, and a warning for each kind with its output. A mark in one of a
+/// curve's `leads` fails the whole curve.
+pub fn without_outliers<'a>(
+    history: &'a History,
+    leads: &[Lead],
+) -> (Cow<'a, History>, Vec<(usize, Warning)>) {
     let (mut history, mut warnings) = (Cow::Borrowed(history), Vec::new());
-    for output in 0..history.output_count() {
-        if let Some((count, least)) = huge_values(&history, output) {
-            set_aside(history.to_mut(), output, |response| response.abs() >= least);
+    for lead @ &Lead { entry, output, .. } in leads {
+        if let Some((count, least)) = huge_values(&history, entry) {
+            set_aside(history.to_mut(), lead, |response| response.abs() >= least);
             warnings.push((output, Warning::HugeValues { count, least }));
         }
-        for Code { value, count, is_certain } in codes(&history, output) {
+        for Code { value, count, is_certain } in codes(&history, entry) {
             if is_certain {
-                set_aside(history.to_mut(), output, |response| response == value);
+                set_aside(history.to_mut(), lead, |response| response == value);
                 warnings.push((output, Warning::FailureCode { value, count }));
-            } else {
+            } else if lead.span.len() == 1 {
                 warnings.push((output, Warning::RepeatedExtreme { value, count }));
             }
         }
@@ -33,10 +38,9 @@ pub fn without_outliers(history: &History) -> (Cow<'_, History>, Vec<(usize, War
     (history, warnings)
 }
 
-fn set_aside(history: &mut History, output: usize, is_mark: impl Fn(f64) -> bool) {
-    let samples = history.rounds.iter_mut().flat_map(|round| &mut round.samples);
-    let responses = samples.filter_map(|sample| sample.answer.0.get_mut(output));
-    responses.filter(|response| is_mark(**response)).for_each(|response| *response = f64::NAN);
+fn set_aside(history: &mut History, lead: &Lead, is_mark: impl Fn(f64) -> bool) {
+    let marked = history.samples_mut().filter(|sample| sample.answer.get(lead.entry).is_some_and(&is_mark));
+    marked.for_each(|sample| sample.answer.values[lead.span.clone()].fill(f64::NAN));
 }
 
 /// How many there are, and the least magnitude among them.
@@ -55,10 +59,12 @@ fn huge_values(history: &History, output: usize) -> Option<(usize, f64)> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::problem::{Job, Space};
 
     fn kept(responses: &[f64]) -> Vec<f64> {
         let history = History::of_responses(responses.iter().copied());
-        let (history, _) = without_outliers(&history);
+        let leads = Lead::all(&Job::new(Space::unit(1), 0), &history);
+        let (history, _) = without_outliers(&history, &leads);
         assert!(history.samples().all(|sample| sample.answer.get(0) == Some(1.0)));
         history.samples().filter_map(|sample| sample.answer.get(1)).collect()
     }

@@ -3,6 +3,7 @@
 use super::learner::Context;
 use crate::data::{Dataset, Row};
 use crate::notice::{Advice, MoreRuns, Trend};
+use crate::problem::Job;
 use crate::surrogate::Validation;
 
 /// An error that falls more slowly than runs⁻ᵖ with this p is as good as stuck: halving it takes 100 times the runs.
@@ -25,7 +26,7 @@ pub fn advise(
     context: &Context,
 ) -> Advice {
     let (runs, inputs) = (data.indices(|row| !matches!(row, Row::Copy(_))).len(), data.dimension());
-    let more = if context.job.budget == 0 { MoreRuns::Rows } else { MoreRuns::Budget };
+    let more = more_runs(context.job);
     let with_half = with_half.unwrap_or(validation.nrmse);
     let is_falling = (with_half.min(1.0) / validation.nrmse).log2() > LEAST_PACE;
     let trend = if is_falling { Trend::Falling(with_half) } else { Trend::NotYet };
@@ -37,7 +38,7 @@ pub fn advise(
         && scatter > MOSTLY * validation.rmse
     {
         Advice::LooksNoisy { scatter }
-    } else if !context.gradient.is_accurate() && runs < 2 * inputs {
+    } else if !context.gradient.is_accurate() && data.slopes.is_none() && runs < 2 * inputs {
         Advice::TooFewForInputs { runs, inputs, trend, more }
     } else if data.spread().len() < POINTS_FOR_AN_INPUT * inputs.min(16) {
         Advice::TooFewForInteractions { runs, trend, more }
@@ -46,4 +47,9 @@ pub fn advise(
     } else {
         Advice::NotImproving { runs, with_half }
     }
+}
+
+/// How the user can get more runs.
+pub fn more_runs(job: &Job) -> MoreRuns {
+    if job.budget == 0 { MoreRuns::Rows } else { MoreRuns::Budget }
 }

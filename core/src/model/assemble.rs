@@ -1,16 +1,19 @@
 //! Puts the fitted outputs of a job together as a surrogate.
 
-use ndarray::ArrayView1;
+use std::collections::BTreeMap;
+
+use ndarray::{Array1, ArrayView1};
 
 use super::validation::{Trial, validate};
 use crate::data::{History, Role};
 use crate::notice::{Notice, Warning};
-use crate::problem::{Domain, Job, Shape, Space};
+use crate::numerics::linalg::root_mean_square;
+use crate::problem::{Form, Job, Population, Shape, Space};
 use crate::surrogate::sensitivity::of_ridge;
 use crate::surrogate::sobol::Shares;
 use crate::surrogate::validation::Checkpoint;
 use crate::surrogate::{
-    ActiveDirection, Axis, Ensemble, FORMAT, KrigingMean, Observed, Output, Predictor, Profile, Provenance,
+    ActiveDirection, Axis, Ensemble, KrigingMean, Observed, Output, Predictor, Profile, Provenance,
     Surrogate, Uncertainty, Validation,
 };
 
@@ -28,6 +31,8 @@ pub struct Fitted {
     pub shares: Shares,
     pub directions: Vec<ActiveDirection>,
     pub warnings: Vec<Warning>,
+    /// Those of its cross-validation, if it had one.
+    pub trials: Vec<Trial>,
 }
 
 impl Fitted {
@@ -44,13 +49,16 @@ impl Fitted {
             shares,
             directions,
             warnings,
+            trials: Vec::new(),
         }
     }
 
     /// â and ĝ as the whole model.
-    pub fn ridge(axis: Axis, profile: Profile, validation: Validation, domain: Domain) -> Self {
-        let mut shares = Shares::of(Predictor::Ridge(&axis, &profile), axis.entries().len(), domain);
-        shares.totals = of_ridge(&axis, &profile, domain);
+    pub fn ridge(axis: Axis, profile: Profile, validation: Validation, job: &Job) -> Self {
+        let mut shares = Shares::of(Predictor::Ridge(&axis, &profile), &job.space, job.domain);
+        if Population::independent(&job.space, job.domain).is_uniform() {
+            shares.totals = of_ridge(&axis, &profile, job.domain);
+        }
         Self::new(axis, profile, validation, shares)
     }
 
@@ -74,25 +82,26 @@ impl Fitted {
         self.correction.iter_mut().chain(members.map(|member| &mut member.model))
     }
 
-    /// With the fixed inputs put back.
-    fn into_output(mut self, name: String, observed: Observed, missing: bool, space: &Space) -> Output {
+    /// With its vectors padded.
+    fn into_output(mut self, observed: Observed, missing: bool, space: &Space) -> Output {
         self.kriging_means().for_each(|mean| mean.pad(space));
-        let mut sobol = self.shares.indices(&self.validation);
         let of_uncertainty = self.uncertainty.iter_mut().flat_map(|shape| &mut shape.inputs);
-        let positions = sobol.iter_mut().map(|index| &mut index.input).chain(of_uncertainty);
-        positions.for_each(|input| *input = space.free()[*input]);
+        of_uncertainty.for_each(|input| *input = space.free()[*input]);
         self.directions.iter_mut().for_each(|direction| direction.weights = space.pad(&direction.weights));
         Output {
-            name,
+            name: String::new(),
+            form: Form::default(),
             axis: self.axis.with_entries(space.pad(self.axis.entries())),
             profile: self.profile,
             correction: self.correction,
             ensemble: self.ensemble,
             uncertainty: self.uncertainty,
+            curve: None,
+            composed: None,
             sign: self.sign,
+            sensitivity: self.shares.by_input(space),
+            sobol: self.shares.indices(space, &self.validation),
             validation: self.validation,
-            sensitivity: space.pad(&self.shares.totals),
-            sobol,
             directions: self.directions,
             observed,
             missing,
@@ -108,55 +117,76 @@ impl Fitted {
             Shape::Radial => (Axis::Center(first_input), [0.0, 4.0]),
         };
         let validation = validate(&vec![Trial::new(value, value); scattered], 0.0, f64::INFINITY);
-        let fitted = Self::ridge(axis, Profile::constant(value, range), validation, job.domain);
+        let fitted = Self::ridge(axis, Profile::constant(value, range), validation, job);
         Self { warnings: vec![Warning::ConstantResponse { value }], ..fitted }
     }
 }
 
-/// `fits` has an entry for each output, which is `None` if it had too few values. Adds what every method
-/// reports alike: failed points and provenance. `None` if no output was fitted.
-pub fn assemble(job: &Job, history: &History, fits: Vec<Option<Fitted>>) -> Option<Surrogate> {
-    fits.iter().flatten().next()?;
-    let (calls, given, count) = (history.calls(), history.with_role(Role::Given).count(), fits.len());
-    let (mut outputs, mut notices) = (Vec::new(), Vec::new());
-    for (index, fit) in fits.into_iter().enumerate() {
-        notices.extend(notices_of(history, index, fit.as_ref()).into_iter().map(|notice| (index, notice)));
-        let missing = fit.is_none();
+/// An output as the surrogate will hold it, but for its name and form.
+pub struct Modelled {
+    pub output: Output,
+    pub notices: Vec<Notice>,
+    /// By run, the errors in the folds, scaled so that their RMS is the validated one.
+    pub errors: BTreeMap<usize, f64>,
+}
+
+impl Modelled {
+    /// Adds what every method reports alike. `fit` is `None` if that output of the history had too few values.
+    pub fn of(job: &Job, history: &History, output: usize, fit: Option<Fitted>) -> Self {
+        let (notices, missing) = (notices_of(history, output, fit.as_ref()), fit.is_none());
         let mut fit = fit.unwrap_or_else(|| Fitted::constant(job, 0.0, 0));
-        fit.validation.failed = failed_share(history, index);
+        fit.validation.failed = failed_share(history, output);
         // Runs that failed were paid for too.
-        let answered = history.responses(index).count().max(1);
+        let (calls, answered) =
+            (history.retried + history.samples().count(), history.responses(output).count().max(1));
         fit.validation
             .progress
             .iter_mut()
-            .for_each(|earlier| earlier.calls = earlier.calls * (calls + given) / answered);
-        fit.validation.progress.push(Checkpoint { calls: calls + given, nrmse: fit.validation.nrmse });
-        let observed = Observed::of(&job.space, history, index, &fit.axis);
-        outputs.push(fit.into_output(job.output_name(index, count), observed, missing, &job.space));
+            .for_each(|earlier| earlier.calls = earlier.calls * calls / answered);
+        fit.validation.progress.push(Checkpoint { calls, nrmse: fit.validation.nrmse });
+        let raw = root_mean_square(fit.trials.iter().map(Trial::error).collect::<Array1<f64>>().view());
+        let scale = if raw > 0.0 { fit.validation.rmse / raw } else { 0.0 };
+        let errors = fit.trials.iter().map(|trial| (trial.run, scale * trial.error())).collect();
+        let observed = Observed::of(&job.space, history, output, &fit.axis);
+        Self { output: fit.into_output(observed, missing, &job.space), notices, errors }
+    }
+
+    /// Its error at a run that it had not seen. One that is constant was never tried, and has none.
+    pub fn error_at(&self, run: usize) -> Option<f64> {
+        self.errors
+            .get(&run)
+            .copied()
+            .or((self.output.validation.rmse == 0.0 && !self.output.missing).then_some(0.0))
+    }
+}
+
+/// Of outputs that are single numbers. `fits` has an entry for each. `None` if none was fitted.
+pub fn assemble(job: &Job, history: &History, fits: Vec<Option<Fitted>>) -> Option<Surrogate> {
+    let modelled = fits.into_iter().enumerate().map(|(output, fit)| Modelled::of(job, history, output, fit));
+    let (outputs, notices): (Vec<_>, Vec<_>) =
+        modelled.map(|modelled| (modelled.output, modelled.notices)).unzip();
+    let mut surrogate = surrogate_of(job, history, outputs)?;
+    surrogate.warn_of_each(notices);
+    Some(surrogate)
+}
+
+/// `outputs` are the job's, in its order. `None` if all are missing.
+pub fn surrogate_of(job: &Job, history: &History, mut outputs: Vec<Output>) -> Option<Surrogate> {
+    outputs.iter().find(|output| !output.missing)?;
+    for (output, spec) in outputs.iter_mut().zip(job.outputs_for(history.output_count()).iter()) {
+        (output.name, output.form) = (spec.name.clone(), spec.form.clone());
     }
     let made = Provenance {
         version: env!("CARGO_PKG_VERSION").into(),
         method: job.method,
         seed: job.seed,
-        calls,
-        given,
+        calls: history.calls(),
+        given: history.samples().count() - history.paid().count(),
         step: job.step,
         measurements: job.measurements,
         refine: job.refine,
     };
-    let (shape, domain, space) = (job.shape, job.domain, job.space.clone());
-    let mut surrogate = Surrogate {
-        format: FORMAT,
-        shape,
-        domain,
-        space,
-        made,
-        outputs,
-        warnings: Vec::new(),
-        notices: Vec::new(),
-    };
-    notices.into_iter().for_each(|(output, notice)| surrogate.warn(output, notice));
-    Some(surrogate)
+    Some(Surrogate::new(job, made, outputs))
 }
 
 fn notices_of(history: &History, output: usize, fit: Option<&Fitted>) -> Vec<Notice> {

@@ -106,7 +106,7 @@ impl Correction {
     /// `None` for a model that such readers would evaluate wrongly, or that has slopes alone.
     fn of(candidate: &Candidate, data: &Dataset, context: &Context) -> Option<Self> {
         let Predictor::Kriging(mean) = candidate.posterior.predictor() else { return None };
-        if !(mean.bump.is_gaussian() && mean.projections.is_empty()) || mean.weights.is_empty() {
+        if !(mean.bump.is_gaussian() && mean.projected.is_empty()) || mean.weights.is_empty() {
             return None;
         }
         let own =
@@ -139,16 +139,17 @@ fn describe(
     validation.progress = progress.earlier;
     let mut fitted = match predictor {
         Predictor::Ridge(axis, profile) => {
-            Fitted::ridge(axis.clone(), profile.clone(), validation, data.domain)
+            Fitted::ridge(axis.clone(), profile.clone(), validation, context.job)
         }
         _ => {
             let (validation, shares) =
-                (summary.with_own_error(validation), Shares::of(predictor, data.dimension(), data.domain));
+                (summary.with_own_error(validation), Shares::of(predictor, &context.job.space, data.domain));
             let Ridge { axis, profile } = summary.ridge;
             Fitted { directions: summary.directions, ..Fitted::new(axis, profile, validation, shares) }
         }
     };
-    fitted.uncertainty =
-        Some(calibration.uncertainty(predictor, &fitted.shares.totals, scatter_share, data, context));
+    let importance = fitted.shares.by_coordinate(&context.job.space);
+    fitted.uncertainty = Some(calibration.uncertainty(predictor, &importance, scatter_share, data, context));
+    fitted.trials = trials.clone();
     Ok((fitted, calibration.stretch))
 }

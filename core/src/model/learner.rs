@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array2, ArrayView2, s};
 use rayon::prelude::*;
 
 use super::gradient::{Gradient, GradientSource};
@@ -51,6 +51,8 @@ pub struct Context<'a> {
     pub purpose: Purpose,
     /// How many outputs the job has. They share the surrogate's size.
     pub outputs: usize,
+    /// Rows that stand for the job's population, unless that is uniform over the domain.
+    pub population: Option<&'a Array2<f64>>,
     pub cancel: &'a Cancel,
 }
 
@@ -74,7 +76,14 @@ impl Purpose {
 impl<'a> Context<'a> {
     /// For a final fit that has no probes to go by.
     pub fn new(job: &'a Job, cancel: &'a Cancel) -> Self {
-        Self { job, gradient: &GradientSource::Estimated(None), purpose: Purpose::Final, outputs: 1, cancel }
+        Self {
+            job,
+            gradient: &GradientSource::Estimated(None),
+            purpose: Purpose::Final,
+            outputs: 1,
+            population: None,
+            cancel,
+        }
     }
 
     /// The source for so many `learners` of these runs. Several share the gradient, and need not each find it.
@@ -93,9 +102,16 @@ impl<'a> Context<'a> {
     /// Rows that stand for the domain in a mean variance. They give that to about 5%, or hold 4 MB.
     pub fn usual_points(&self) -> Array2<f64> {
         let dimension = self.job.space.dimension();
-        let points =
-            EvenPoints::new(dimension, &Vec::from_iter(0..dimension), self.job.domain == Domain::Ball);
-        points.first((500_000 / dimension).clamp(16, 256))
+        self.typical_points(&Vec::from_iter(0..dimension), (500_000 / dimension).clamp(16, 256))
+    }
+
+    /// At most `count` such rows, which are most even in the `leading` coordinates.
+    pub fn typical_points(&self, leading: &[usize], count: usize) -> Array2<f64> {
+        match self.population {
+            Some(points) => points.slice(s![..count.min(points.nrows()), ..]).to_owned(),
+            None => EvenPoints::new(self.job.space.dimension(), leading, self.job.domain == Domain::Ball)
+                .first(count),
+        }
     }
 
     /// As these runs, or the probes, show it.

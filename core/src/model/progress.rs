@@ -34,7 +34,7 @@ pub fn progress(
         }
         // Every fit starts from the same probes, whenever they were made.
         let is_seen = |&index: &usize| match data.rows[index] {
-            Row::Base | Row::Probe => true,
+            Row::Base | Row::Probe | Row::Outside | Row::Slope => true,
             Row::Line => index < spread[count],
             Row::Spread(number) | Row::Copy(number) => number < count,
         };

@@ -24,9 +24,10 @@ pub fn kept_sign(fitted: &Fitted, data: &Dataset, context: &Context) -> Option<i
     // In many inputs the extremes lie far beyond any sample, at the edge that is downhill.
     let lowest = points.iter().map(|point| (height(point), point)).min_by(|a, b| a.0.total_cmp(&b.0))?.1;
     let downhill = -upwards * predictor.gradient(lowest.view());
-    points.push(match data.domain {
-        Domain::Cube => downhill.signum(),
-        Domain::Ball => &downhill / Domain::Ball.norm(downhill.view()).max(f64::MIN_POSITIVE),
+    points.extend(match data.domain {
+        _ if context.population.is_some() => None,
+        Domain::Cube => Some(downhill.signum()),
+        Domain::Ball => Some(&downhill / Domain::Ball.norm(downhill.view()).max(f64::MIN_POSITIVE)),
     });
     let (mut may_cross, negligible) = (false, NEGLIGIBLE * data.deviation());
     for point in &points {

@@ -7,10 +7,8 @@ use super::ridge::{Ridge, Zeros, normalised, refit_axis};
 use super::validation::{Errors, Trial};
 use crate::cancel::Cancelled;
 use crate::data::Dataset;
-use crate::numerics::design::EvenPoints;
 use crate::numerics::linalg::{principal_axes, root_mean_square, stack_rows, standard_deviation, unit_of};
 use crate::numerics::spline::smooth;
-use crate::problem::Domain;
 use crate::surrogate::{ActiveDirection, Axis, Predictor, Validation};
 
 /// The model is sampled at so many points, which give its spread to 3%, or at fewer if they would pass 32 MB.
@@ -36,8 +34,7 @@ impl Summary {
     pub fn of(model: Predictor, own: Option<Ridge>, context: &Context) -> Result<Self, Cancelled> {
         let (domain, dimension) = (context.job.domain, context.job.space.dimension());
         let leading = model.members().next().map_or(&[][..], |(_, mean)| &mean.leading);
-        let points = EvenPoints::new(dimension, leading, domain == Domain::Ball)
-            .first((MOST_COORDINATES / dimension).clamp(GRADIENTS, POINTS));
+        let points = context.typical_points(leading, (MOST_COORDINATES / dimension).clamp(GRADIENTS, POINTS));
         let responses = points.outer_iter().map(|point| model.value(point)).collect();
         let sample = Dataset::new(domain, points, responses);
         let directions = active_directions(model, &sample);

@@ -19,6 +19,8 @@ pub const FEW_POINTS_CAUTION: f64 = 80.0;
 /// A point spread over the domain, predicted by a model that had not seen it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Trial {
+    /// Its position among the history's samples.
+    pub run: usize,
     pub predicted: f64,
     pub actual: f64,
     /// The standard deviation that the model expected the error to have, noise included; 0 if it did not say.
@@ -27,12 +29,13 @@ pub struct Trial {
 
 impl Trial {
     pub fn new(predicted: f64, actual: f64) -> Self {
-        Self { predicted, actual, deviation: 0.0 }
+        Self { run: 0, predicted, actual, deviation: 0.0 }
     }
 
     pub fn all(predictor: Predictor, unseen: &Dataset) -> Vec<Self> {
-        let runs = unseen.points.outer_iter().zip(&unseen.responses);
-        runs.map(|(point, &actual)| Self::new(predictor.value(point), actual)).collect()
+        let runs = unseen.points.outer_iter().zip(&unseen.responses).zip(&unseen.runs);
+        runs.map(|((point, &actual), &run)| Self { run, ..Self::new(predictor.value(point), actual) })
+            .collect()
     }
 
     pub fn error(&self) -> f64 {

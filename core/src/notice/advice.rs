@@ -51,6 +51,11 @@ pub enum Advice {
          `validation.suggested_runs` and add them to the table."
     )]
     RowsLeaveGaps { among_rows: f64, runs: usize },
+    #[error(
+        "It is computed from several models, and has their errors together. More calls are likely to help while its \
+         plot of progress falls: {more}."
+    )]
+    ErrorsOfParts { more: MoreRuns },
 
     // Of the named methods.
     #[error(

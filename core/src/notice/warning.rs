@@ -23,6 +23,11 @@ pub enum Warning {
         "`budget`: with {inputs} inputs this method can use about {calls} calls, so the job stops there."
     )]
     BudgetUnused { inputs: usize, calls: usize },
+    #[error(
+        "`start_from`: {left} of that job's {all} runs are not used, since they have a value that an input no longer \
+         takes, or none of these outputs. They stay with that job."
+    )]
+    RunsNotCarried { left: usize, all: usize },
 
     // Of any surrogate.
     #[error(
@@ -63,6 +68,19 @@ pub enum Warning {
          larger `budget`."
     )]
     TargetMissed { nrmse: f64, target: f64 },
+    #[error("No point that the inputs allow was left to run after {calls} calls, so the job stopped there.")]
+    EveryPointRun { calls: usize },
+    #[error(
+        "The runs came with no usable gradients, so the fit does without. Give a finite slope along every real input \
+         that varies."
+    )]
+    GradientsMissing,
+    #[error(
+        "The gradients miss a difference of the values by {}, so the fit does without them. Check their sign, units and \
+         order. If the values are noisy, give their σ as `noise`.",
+        percent(*.miss)
+    )]
+    GradientsWrong { miss: f64 },
 
     // Of a table that leaves much of its box unseen.
     #[error(

@@ -132,6 +132,18 @@ pub fn principal_axes(rows: ArrayView2<f64>, count: usize) -> Vec<Array1<f64>> {
     axes.filter_map(|axis| axis.dot(&axis).is_normal().then(|| &axis / axis.dot(&axis).sqrt())).collect()
 }
 
+/// R with R·Rᵀ = `matrix`, unless that has a negative eigenvalue. Unlike Cholesky's, it takes a correlation of 1.
+pub fn square_root(matrix: &Array2<f64>) -> Option<Array2<f64>> {
+    let size = matrix.nrows();
+    if size == 0 {
+        return Some(matrix.clone());
+    }
+    let eigen = as_faer(&contiguous(matrix.view())).self_adjoint_eigen(Side::Lower).ok()?;
+    let (vectors, values) = (eigen.U(), eigen.S().column_vector());
+    let entry = |(i, j): (usize, usize)| vectors[(i, j)] * values[j].max(0.0).sqrt();
+    values.iter().all(|&value| value > -1e-6).then(|| Array2::from_shape_fn((size, size), entry))
+}
+
 /// Σ left∘right.
 pub fn sum_of_products(left: &Array2<f64>, right: &Array2<f64>) -> f64 {
     left.outer_iter().zip(right.outer_iter()).map(|(left, right)| left.dot(&right)).sum()

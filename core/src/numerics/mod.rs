@@ -5,6 +5,7 @@ pub mod hamiltonian;
 pub mod linalg;
 pub mod minimize;
 pub mod mixture;
+pub mod normal;
 pub mod polynomial;
 pub mod simd;
 pub mod sparse;

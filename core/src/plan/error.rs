@@ -1,6 +1,7 @@
 //! Why a job is refused, or cannot finish. Each message names the field or the cause, and a remedy.
 
 use crate::cancel::Cancelled;
+use crate::problem::field::FieldError;
 
 #[derive(Debug, thiserror::Error)]
 pub enum StrategyError {
@@ -8,6 +9,8 @@ pub enum StrategyError {
         "`domain`: a `radial` shape is defined on the ball only. Set `domain` to `ball`, or leave it out."
     )]
     RadialOnCube,
+    #[error(transparent)]
+    Field(#[from] FieldError),
     #[error(transparent)]
     Auto(#[from] AutoError),
     #[error(transparent)]
@@ -37,6 +40,8 @@ pub enum AutoError {
 
 #[derive(Clone, Debug, PartialEq, thiserror::Error)]
 pub enum PaperError {
+    #[error("`method`: the paper's methods cannot take {0}. Use the `method` `auto`, or leave `method` out.")]
+    OnlyForAuto(String),
     #[error("`shape`: `radial` needs at least two inputs that are not fixed. With one, use `ridge`.")]
     RadialOnLine,
     #[error(

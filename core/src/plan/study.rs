@@ -7,7 +7,9 @@ use super::error::StrategyError;
 use super::step::{Plan, Step};
 use super::{auto, paper};
 use crate::cancel::Cancel;
-use crate::data::{Answer, History, PlannedRound, Round, Sample, without_outliers};
+use crate::data::{
+    Answer, History, Lead, PlannedRound, Round, Sample, with_inherited_roles, without_outliers,
+};
 use crate::notice::Notice;
 use crate::problem::{Domain, Job, Method, Shape};
 use crate::surrogate::Surrogate;
@@ -26,9 +28,11 @@ pub fn settle(job: Job) -> Result<Plan, StrategyError> {
 /// After `Finish`, a job with a larger budget goes on from the same history. A fit is an `auto` job
 /// with a budget of 0, whose first round holds the user's rows.
 pub fn next(job: &Job, history: &History, cancel: &Cancel) -> Result<Step, StrategyError> {
-    let (history, outliers) = without_outliers(history);
+    let history = with_inherited_roles(job, history);
+    let leads = Lead::all(job, &history);
+    let (history, outliers) = without_outliers(&history, &leads);
     let mut step = match job.method {
-        Method::Auto => auto::next(job, &history, cancel)?,
+        Method::Auto => auto::next(job, &history, &leads, cancel)?,
         _ => paper::next(job, &history, cancel)?,
     };
     if let Step::Finish(surrogate) = &mut step {
@@ -68,17 +72,22 @@ impl Study {
         &mut self,
         mut simulator: impl FnMut(&[f64]) -> Vec<f64>,
     ) -> Result<Surrogate, StrategyError> {
+        self.finish_with_answers(|point| Answer::new(simulator(point)))
+    }
+
+    /// The same, for a simulator that may give its gradients too.
+    pub fn finish_with_answers(
+        &mut self,
+        mut simulator: impl FnMut(&[f64]) -> Answer,
+    ) -> Result<Surrogate, StrategyError> {
         loop {
             let round = match self.ask(&Cancel::default())? {
                 Step::Ask(round) => round,
                 Step::Finish(surrogate) => return Ok(*surrogate),
             };
             debug_assert!((1..=self.job.budget - self.history.calls()).contains(&round.points.len()));
-            let answers = round
-                .points
-                .iter()
-                .map(|(_, point)| Answer(simulator(&point.physical(&self.job.space))))
-                .collect();
+            let answers =
+                round.points.iter().map(|(_, point)| simulator(&point.physical(&self.job.space))).collect();
             self.tell(round, answers);
         }
     }

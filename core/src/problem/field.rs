@@ -91,6 +91,33 @@ fn not_an_object() -> FieldError {
     FieldError::new("", "The document must be a JSON object, in braces.")
 }
 
+/// Says that there is no such name, with the nearest of those `known`, and the first few.
+pub fn unknown_name<'a>(kind: &str, name: &str, known: impl Iterator<Item = &'a str> + Clone) -> String {
+    const LISTED: usize = 8;
+    let name = shorten(name, 60);
+    let likeness =
+        |other: &str| strsim::normalized_damerau_levenshtein(&name.to_lowercase(), &other.to_lowercase());
+    let nearest =
+        known.clone().map(|other| (likeness(other), other)).reduce(|a, b| if b.0 > a.0 { b } else { a });
+    let mut listed: Vec<String> = known.take(LISTED + 1).map(|other| format!("`{other}`")).collect();
+    listed.get_mut(LISTED).into_iter().for_each(|last| *last = "and so on".into());
+    let nearest = nearest.map_or(String::new(), |(_, nearest)| format!(" The nearest is `{nearest}`."));
+    format!("there is no {kind} `{name}`.{nearest} Use one of: {}.", listed.join(", "))
+}
+
+pub fn require(
+    holds: bool,
+    field: impl Into<String>,
+    value: f64,
+    wanted: impl fmt::Display,
+) -> Result<(), FieldError> {
+    if holds {
+        Ok(())
+    } else {
+        Err(FieldError::new(field, format!("{value} is out of range. Give {wanted}.")))
+    }
+}
+
 pub fn check_range(
     field: &str,
     value: Option<usize>,
@@ -201,6 +228,12 @@ pub fn collect_at_most<'de, T: Deserialize<'de>, A: SeqAccess<'de>>(
     }
     entries.shrink_to_fit();
     Ok(entries)
+}
+
+pub fn list<'de, D: Deserializer<'de>, T: Deserialize<'de>, const MOST: usize>(
+    deserializer: D,
+) -> Result<Vec<T>, D::Error> {
+    Ok(Bounded::<T, MOST>::deserialize(deserializer)?.0)
 }
 
 pub fn optional_list<'de, D: Deserializer<'de>, T: Deserialize<'de>, const MOST: usize>(

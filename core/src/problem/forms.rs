@@ -29,6 +29,9 @@ macro_rules! job_fields {
             #[serde(default, deserialize_with = "whole")]
             #[schema(minimum = 1)]
             pub dimension: Option<usize>,
+            /// In the evaluator's order. Without them, the outputs are y, or y1, y2, …
+            #[serde(default, deserialize_with = "optional_list::<_, _, { limits::OUTPUTS }>")]
+            pub outputs: Option<Vec<OutputSpec>>,
             $($(#[doc = $doc])* $(#[serde $serde])? $(#[schema $schema])? pub $name: Option<$type>,)*
             $(
                 $(#[doc = $optional_doc])* $(#[serde $optional_serde])? $(#[schema $optional_schema])?
@@ -49,6 +52,8 @@ macro_rules! job_fields {
         pub struct Job {
             /// Has at least one free input.
             pub space: Space,
+            /// Empty where the user named none.
+            pub outputs: Vec<OutputSpec>,
             $($(#[doc = $doc])* pub $name: $type,)*
             $($(#[doc = $optional_doc])* pub $optional: Option<$optional_type>,)*
             /// The user named no budget, so `plan::settle` chooses it.
@@ -57,6 +62,8 @@ macro_rules! job_fields {
             pub step_is_ours: bool,
             /// Points that the evaluator takes at once: concurrency × batch size.
             pub parallel_points: usize,
+            /// Answers come with the simulator's own gradients.
+            pub gradients: bool,
         }
 
         /// A job's fields, with the defaults that were chosen for it.
@@ -69,6 +76,13 @@ macro_rules! job_fields {
             /// How many inputs there are, fixed ones too.
             #[schema(required)]
             pub input_count: usize,
+            /// The names that the job gave its outputs.
+            #[schema(required)]
+            pub outputs: Vec<String>,
+            /// The numbers that the evaluator gives for a point, by those outputs.
+            pub value_count: usize,
+            /// Whether answers come with gradients.
+            pub gradients: bool,
             $($(#[doc = $doc])* #[schema(required)] pub $name: $type,)*
             $($(#[doc = $optional_doc])* pub $optional: Option<$optional_type>,)*
         }
@@ -79,6 +93,7 @@ macro_rules! job_fields {
                     evaluator: None,
                     inputs: None,
                     dimension: None,
+                    outputs: None,
                     webhook: None,
                     $($name: None,)*
                     $($optional: None,)*
@@ -98,17 +113,20 @@ macro_rules! job_fields {
                 $(let $name = self.$name.clone().unwrap_or_else(|| $default);)*
                 Job {
                     space,
+                    outputs: self.outputs.clone().unwrap_or_default(),
                     $($name,)*
                     $($optional: self.$optional.clone(),)*
                     budget_is_ours: self.budget.is_none(),
                     step_is_ours: false,
                     parallel_points: USUAL_PARALLEL_POINTS,
+                    gradients: false,
                 }
             }
 
             fn naming_all_of(job: Job) -> Self {
                 Self {
-                    inputs: Some(Vec::from(job.space).into_iter().map(InputSpec::from).collect()),
+                    inputs: Some(InputSpec::all_of(job.space)),
+                    outputs: Some(job.outputs).filter(|outputs| !outputs.is_empty()),
                     $($name: Some(job.$name),)*
                     $($optional: job.$optional,)*
                     ..Self::default()
@@ -121,6 +139,9 @@ macro_rules! job_fields {
                 Self {
                     evaluator,
                     input_count: job.space.inputs().len(),
+                    outputs: job.outputs.iter().map(|output| output.name.clone()).collect(),
+                    value_count: job.value_count(),
+                    gradients: job.gradients,
                     $($name: job.$name.clone(),)*
                     $($optional: job.$optional.clone(),)*
                 }

@@ -1,21 +1,31 @@
 //! A job's fields. An entry here is parsed, checked, stored, shown and put in the OpenAPI document.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::distribution::Correlation;
+use super::expression::Scope;
 use super::field::{FieldError, above_zero, check_range, not_negative, optional_list, whole};
 use super::forms::job_fields;
-use super::inputs::{InputSpec, check_names, space_of};
+use super::inputs::{InputSpec, space_of};
 use super::limits;
+use super::names::{check_names, check_text};
+use super::outputs::OutputSpec;
+use super::population::{Assumptions, Population};
 use super::space::{Domain, Shape, Space};
 
 const USUAL_PARALLEL_POINTS: usize = 4;
 
 job_fields! {
     with_default {
-        /// Names, in the evaluator's order. Without them, the outputs are y, or y1, y2, …
-        #[serde(default, deserialize_with = "optional_list::<_, _, { limits::OUTPUTS }>")]
-        outputs: Vec<String> = Vec::new();
+        /// Conditions on the inputs, such as `weld <= width`. No point that breaks one is sent.
+        #[serde(default, deserialize_with = "optional_list::<_, _, { limits::CONSTRAINTS }>")]
+        constraints: Vec<String> = Vec::new();
+
+        #[serde(default, deserialize_with = "optional_list::<_, _, { limits::CORRELATIONS }>")]
+        correlations: Vec<Correlation> = Vec::new();
 
         shape: Shape = Shape::Ridge;
 
@@ -43,6 +53,17 @@ job_fields! {
         seed: u64 = 0;
     }
     optional {
+        /// A title for pages and reports.
+        name: String, check_text;
+
+        /// The most times that the job waits for answers: 3 by default for a `manual` evaluator. A resume gets as many again.
+        #[serde(default, deserialize_with = "whole")]
+        #[schema(minimum = 1)]
+        rounds: usize, count_of_calls;
+
+        /// The id of another job, whose runs are used and cost no call. Inputs match by name.
+        start_from: String, check_text;
+
         /// `auto` stops early once its validated NRMSE is below this.
         target_error: f64, above_zero;
 
@@ -97,7 +118,7 @@ impl<Evaluator, Webhook> JobRequest<Evaluator, Webhook> {
         let space = space_of(self.inputs.as_deref(), self.dimension)?;
         self.check_fields()?;
         let job = self.with_defaults(space);
-        check_names(&job.space, &job.outputs)?;
+        job.check()?;
         Ok(job)
     }
 
@@ -106,7 +127,8 @@ impl<Evaluator, Webhook> JobRequest<Evaluator, Webhook> {
     pub fn from_job(job: Job, evaluator: Option<Evaluator>) -> Self {
         Self {
             evaluator,
-            outputs: Some(job.outputs.clone()).filter(|names| !names.is_empty()),
+            constraints: Some(job.constraints.clone()).filter(|constraints| !constraints.is_empty()),
+            correlations: Some(job.correlations.clone()).filter(|correlations| !correlations.is_empty()),
             budget: Some(job.budget).filter(|_| !job.budget_is_ours),
             step: job.step.filter(|_| !job.step_is_ours),
             ..Self::naming_all_of(job)
@@ -128,10 +150,74 @@ impl Job {
         Self { budget, budget_is_ours: false, ..self }
     }
 
+    /// Checks what depends on more than one field.
+    pub fn check(&self) -> Result<(), FieldError> {
+        for (index, output) in self.outputs.iter().enumerate() {
+            output.form.check(&format!("outputs[{index}]"))?;
+        }
+        let problem = match self.value_count() {
+            0 if !self.outputs.is_empty() => {
+                "all of these are derived. List what the simulator gives too.".into()
+            }
+            count if count > limits::VALUES => {
+                format!("these make {count} numbers for each point. Give at most {}.", limits::VALUES)
+            }
+            _ => {
+                check_names(&self.space, &self.outputs)?;
+                Scope::derive_all(
+                    &self.space,
+                    self.outputs.iter().map(|output| (output.name.as_str(), &output.form)),
+                )?;
+                return self.population().map(drop);
+            }
+        };
+        Err(FieldError::new("outputs", problem))
+    }
+
+    /// Where its points come from.
+    pub fn population(&self) -> Result<Population<'_>, FieldError> {
+        let (correlations, constraints) = (&self.correlations, &self.constraints);
+        let population = Population::new(
+            &self.space,
+            self.domain,
+            Assumptions { correlations, constraints, ..Assumptions::default() },
+        )?;
+        if self.domain == Domain::Ball && !population.is_uniform() {
+            let problem = "the ball takes only real inputs between bounds, with no distributions or constraints. Use the cube, and the `shape` `ridge`.";
+            return Err(FieldError::new("domain", problem));
+        }
+        Ok(population)
+    }
+
+    /// The numbers that the evaluator gives for a point; 0 where the outputs are not named.
+    pub fn value_count(&self) -> usize {
+        self.outputs.iter().filter(|output| !output.form.is_derived()).map(|output| output.form.count()).sum()
+    }
+
+    /// Its own, or else a single number for each of the `values` that the evaluator has given.
+    pub fn outputs_for(&self, values: usize) -> Cow<'_, [OutputSpec]> {
+        match self.outputs.len() {
+            0 => (0..values.max(1))
+                .map(|output| OutputSpec::from(self.output_name(output, values.max(1))))
+                .collect(),
+            _ => Cow::Borrowed(&self.outputs),
+        }
+    }
+
+    /// A name for each of the numbers that the evaluator gives.
+    pub fn value_names(&self, values: usize) -> Vec<String> {
+        let outputs = self.outputs_for(values);
+        outputs
+            .iter()
+            .filter(|output| !output.form.is_derived())
+            .flat_map(|output| output.form.entry_names(&output.name))
+            .collect()
+    }
+
     /// The user's name for an output, or else y (y1, y2, … when there are several), unless an input has it.
     pub fn output_name(&self, output: usize, count: usize) -> String {
-        if let Some(name) = self.outputs.get(output) {
-            return name.clone();
+        if let Some(output) = self.outputs.get(output) {
+            return output.name.clone();
         }
         let mut name = if count == 1 { "y".into() } else { format!("y{}", output + 1) };
         while self.space.inputs().iter().any(|input| input.name == name) {

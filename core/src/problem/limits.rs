@@ -2,6 +2,24 @@
 
 pub const INPUTS: usize = 500_000;
 pub const OUTPUTS: usize = 1_000;
+/// Numbers in the value of one point: those of all its curves together.
+pub const VALUES: usize = 1_000_000;
+/// Entries of one curve, vector or field among the outputs.
+pub const CURVE_VALUES: usize = 100_000;
+/// Slopes at one point: its values times the inputs.
+pub const SLOPES: usize = 2_000_000;
+/// Entries in the `values` of an input that lists numbers, and of a category.
+pub const LISTED_NUMBERS: usize = 1_000;
+pub const LEVELS: usize = 100;
+/// Levels of all the categories together.
+pub const ALL_LEVELS: usize = 1_000;
+pub const CONSTRAINTS: usize = 100;
+pub const CORRELATIONS: usize = 10_000;
+pub const EXPRESSION_BYTES: usize = 4_096;
+/// Brackets, signs and powers within each other.
+pub const EXPRESSION_DEPTH: usize = 32;
+/// Numbers that one expression reads and computes.
+pub const EXPRESSION_NUMBERS: usize = 2_000_000;
 /// Calls of one job. It bounds `measurements` and `origin_repeats` too.
 pub const BUDGET: usize = 2_000_000;
 /// Bytes in the name of an input or output.
@@ -27,6 +45,16 @@ pub const POINTS: usize = 1_000_000;
 pub const NUMBERS: usize = 10_000_000;
 /// Numbers in all the requests that one job has in flight.
 pub const NUMBERS_IN_FLIGHT: usize = 50_000_000;
+
+/// The entries of a curve that get models of their own. With the others' weights on them they make 2 million numbers.
+pub fn curve_parts(entries: usize, outputs: usize) -> usize {
+    entries.min(32).min(2_000_000 / entries.max(1)).min((OUTPUTS / outputs.max(1)).max(4))
+}
+
+/// The rows that a kriging makes of runs with gradients, as many as take a second or 32 MB.
+pub fn rows_with_slopes(inputs: usize) -> usize {
+    (4_000_000 / inputs.max(1)).clamp(100, 600)
+}
 
 /// The numbers in one kriging mean: a few for each input, and a centre for each run.
 pub fn kriging_numbers(inputs: usize, runs: usize) -> usize {

@@ -36,26 +36,37 @@ impl Memory {
         parallel_points: usize,
     ) -> Self {
         let inputs = settings.input_count;
-        let outputs = outputs.max(settings.outputs.len()).max(1);
+        let (values, named) = (outputs.max(settings.value_count).max(1), settings.outputs.len());
+        // A curve has models of only some of its entries, and a derived output has one of its own.
+        let outputs = if named == 0 {
+            values
+        } else {
+            (values + named).min(named * limits::curve_parts(values, named))
+        };
+        let outputs = if values == named { named } else { outputs };
+        let numbers = values * if settings.gradients { 1 + inputs } else { 1 };
         let threads = rayon::current_num_threads().max(2);
         let (runs, points, working);
         if settings.method == Method::Auto {
             runs = settings.budget + given;
             points = 8 * runs * inputs;
             // A kriging takes at most 2,000 runs, and the search for a gradient copies its rows most while few.
-            let kriged = runs.min(2_000);
+            let rows = if settings.gradients { 2 * runs + limits::rows_with_slopes(inputs) } else { runs };
+            let kriged = rows.min(2_000);
             let fit =
-                7_000_000 + 36_000 * kriged + 100 * runs + inputs * (3_000 + 60 * runs.min(500) + 28 * runs);
+                7_000_000 + 36_000 * kriged + 100 * rows + inputs * (3_000 + 60 * rows.min(500) + 28 * rows);
             // Up to six means hold centres. Each draw adds its weights and a few numbers for each input.
-            let draws = limits::draws(inputs, runs, outputs);
+            let draws = limits::draws(inputs, rows, outputs);
             let means = if draws == 0 { 2 } else { 6 };
             let document =
-                means * limits::kriging_numbers(inputs, runs) + 2 * draws * (5 * inputs + 3 * kriged + 500);
+                means * limits::kriging_numbers(inputs, rows) + 2 * draws * (5 * inputs + 3 * kriged + 500);
             // Each member's variance at up to 256 points holds their features, and their covariances with the runs.
             let variances = (means + 2 * draws) * 10 * ((256 * inputs).min(500_000) + 256 * (kriged + 200));
             working = threads.min(FITS_PER_OUTPUT * outputs) * fit
                 + threads.min(outputs) * variances
-                + outputs * document * DOCUMENT_NUMBER;
+                + outputs * document * DOCUMENT_NUMBER
+                + values.saturating_sub(named.max(outputs))
+                    * (8 * runs + limits::curve_parts(values, 1) * DOCUMENT_NUMBER);
         } else {
             let slopes = settings.measurements.unwrap_or(inputs);
             let probes =
@@ -73,8 +84,13 @@ impl Memory {
             let fit = 8_000_000 + 1_000 * runs + inputs * (600 + 32 * others) + signs + solver;
             working = threads.min(outputs) * fit + outputs * (2 * inputs + 2_000) * DOCUMENT_NUMBER;
         }
-        let in_flight = parallel_points.min(settings.budget) * (inputs + outputs) * SENT_NUMBER;
-        Self { held: 200_000 + 150 * inputs + points + runs * (200 + 16 * outputs) + in_flight, working }
+        let in_flight = parallel_points.min(settings.budget) * (inputs + numbers) * SENT_NUMBER;
+        Self { held: 200_000 + 200 * inputs + points + runs * (200 + 16 * numbers) + in_flight, working }
+    }
+
+    /// Those of curves with so many `entries` hold 4 million numbers twice, or 40 draws, and then their figures as text.
+    pub fn of_bands(entries: usize) -> usize {
+        16 * (20_000 * entries).min(4_000_000).max(40 * entries) + 10 * SENT_NUMBER * entries
     }
 
     /// Statistics hold each output's response at every draw, up to 10 million, and sort one output's at a time.

@@ -1,20 +1,16 @@
-//! Inputs, and the unit coordinates in which all the mathematics is done.
+//! All the inputs together, and the unit coordinates in which the mathematics is done.
 //!
-//! In unit coordinates each input runs from -1 to 1. Strategies and fits see only the *free* inputs;
-//! evaluators and surrogate files see them all.
+//! A *padded* vector, as in a surrogate's file, has an entry for every input, and then one for each level of each
+//! category: 1 for the level that is taken, and -1 for the others. The entry of a fixed input, and a category's own,
+//! are 0. Strategies and fits see only the remaining ones, the *free* coordinates.
 
-use ndarray::{Array1, ArrayView1};
+use std::ops::Range;
+
+use ndarray::{Array1, ArrayView1, aview1};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-/// How an input is spread over its bounds.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
-#[serde(rename_all = "snake_case")]
-pub enum Scale {
-    #[default]
-    Linear,
-    Log,
-}
+use super::input::{Input, InputValue};
 
 /// Where the surrogate holds, in unit coordinates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -59,68 +55,12 @@ impl Domain {
     }
 }
 
-/// One input of the simulator. `low == high` fixes it.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-pub struct Input {
-    pub name: String,
-    pub low: f64,
-    pub high: f64,
-    #[serde(default)]
-    pub scale: Scale,
-}
-
-impl Input {
-    pub fn is_fixed(&self) -> bool {
-        self.low == self.high
-    }
-
-    /// The ends map to the bounds themselves, and rounding never carries a point past them.
-    pub fn to_physical(&self, unit: f64) -> f64 {
-        if self.is_fixed() || unit == -1.0 {
-            return self.low;
-        }
-        if unit == 1.0 {
-            return self.high;
-        }
-        let (middle, half) = self.middle_and_half();
-        let value = match self.scale {
-            Scale::Linear => middle + half * unit,
-            // libm gives the same bits on every machine, so a stored point stays the point that was sent.
-            Scale::Log => libm::exp(middle + half * unit),
-        };
-        if unit.abs() < 1.0 { value.clamp(self.low, self.high) } else { value }
-    }
-
-    /// 0 for a fixed input. Not finite for a value that a log scale cannot take.
-    pub fn to_unit(&self, physical: f64) -> f64 {
-        if self.is_fixed() {
-            return 0.0;
-        }
-        let (middle, half) = self.middle_and_half();
-        (self.on_scale(physical) - middle) / half
-    }
-
-    /// d(unit) / d(physical), which turns a slope in unit coordinates into a physical one.
-    pub fn unit_slope(&self, physical: f64) -> f64 {
-        match self.scale {
-            _ if self.is_fixed() => 0.0,
-            Scale::Linear => 1.0 / self.middle_and_half().1,
-            Scale::Log => 1.0 / (self.middle_and_half().1 * physical),
-        }
-    }
-
-    fn on_scale(&self, physical: f64) -> f64 {
-        match self.scale {
-            Scale::Linear => physical,
-            Scale::Log => libm::log(physical),
-        }
-    }
-
-    /// Halving first keeps bounds near `f64::MAX` from overflowing.
-    fn middle_and_half(&self) -> (f64, f64) {
-        let (low, high) = (self.on_scale(self.low) / 2.0, self.on_scale(self.high) / 2.0);
-        (high + low, high - low)
-    }
+/// A field among the inputs.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Grid {
+    /// The free coordinates of its cells.
+    pub cells: Range<usize>,
+    pub sides: Vec<usize>,
 }
 
 /// All the inputs of a job, in the evaluator's order.
@@ -129,12 +69,24 @@ impl Input {
 pub struct Space {
     inputs: Vec<Input>,
     free: Vec<usize>,
+    /// Each category that varies, with the positions of its levels in a padded vector.
+    categories: Vec<(usize, Range<usize>)>,
 }
 
 impl From<Vec<Input>> for Space {
     fn from(inputs: Vec<Input>) -> Self {
-        let free = (0..inputs.len()).filter(|&index| !inputs[index].is_fixed()).collect();
-        Self { inputs, free }
+        let (mut free, mut categories, mut width) = (Vec::new(), Vec::new(), inputs.len());
+        for (index, input) in inputs.iter().enumerate().filter(|(_, input)| !input.is_fixed()) {
+            match input.levels().len() {
+                0 => free.push(index),
+                levels => {
+                    categories.push((index, width..width + levels));
+                    width += levels;
+                }
+            }
+        }
+        free.extend(inputs.len()..width);
+        Self { inputs, free, categories }
     }
 }
 
@@ -147,46 +99,143 @@ impl From<Space> for Vec<Input> {
 impl Space {
     /// Inputs x1, x2, … in [-1, 1].
     pub fn unit(dimension: usize) -> Self {
-        let input = |number| Input { name: format!("x{number}"), low: -1.0, high: 1.0, scale: Scale::Linear };
-        (1..=dimension).map(input).collect::<Vec<_>>().into()
+        (1..=dimension)
+            .map(|number| Input::between(format!("x{number}"), -1.0, 1.0))
+            .collect::<Vec<_>>()
+            .into()
     }
 
     pub fn inputs(&self) -> &[Input] {
         &self.inputs
     }
 
-    /// The position among all inputs of each free one.
+    /// The position in a padded vector of each free coordinate.
     pub fn free(&self) -> &[usize] {
         &self.free
     }
 
-    /// The number of free inputs, d.
+    /// The number of free coordinates, d.
     pub fn dimension(&self) -> usize {
         self.free.len()
     }
 
-    /// From the free inputs in unit coordinates to what the evaluator gets.
+    /// The length of a padded vector.
+    pub fn width(&self) -> usize {
+        self.categories.last().map_or(self.inputs.len(), |(_, levels)| levels.end)
+    }
+
+    pub fn has_categories(&self) -> bool {
+        !self.categories.is_empty()
+    }
+
+    /// The inputs that vary, in the order of their coordinates: categories come last.
+    pub fn free_inputs(&self) -> impl Iterator<Item = usize> + Clone {
+        let numbers = self.free.iter().copied().take_while(|&position| position < self.inputs.len());
+        numbers.chain(self.categories.iter().map(|&(input, _)| input))
+    }
+
+    /// The input that an entry of a padded vector belongs to.
+    pub fn owner(&self, position: usize) -> usize {
+        let category = self.categories.iter().find(|(_, levels)| levels.contains(&position));
+        category.map_or(position, |&(input, _)| input)
+    }
+
+    /// The entries of a padded vector that belong to an input.
+    pub fn positions(&self, input: usize) -> Range<usize> {
+        let category = self.categories.iter().find(|&&(category, _)| category == input);
+        category.map_or(input..input + 1, |(_, levels)| levels.clone())
+    }
+
+    /// The input that a free coordinate belongs to.
+    pub fn input_at(&self, coordinate: usize) -> &Input {
+        &self.inputs[self.owner(self.free[coordinate])]
+    }
+
+    /// The free coordinates that cannot move by a small step.
+    pub fn discrete(&self) -> Vec<usize> {
+        (0..self.dimension()).filter(|&coordinate| self.input_at(coordinate).is_discrete()).collect()
+    }
+
+    pub fn grids(&self) -> Vec<Grid> {
+        let grid = |(first, &position): (usize, &usize)| {
+            let size = self.inputs.get(position)?.size.as_ref()?;
+            Some(Grid { cells: first..first + size.count(), sides: size.sides().to_vec() })
+        };
+        self.free.iter().enumerate().filter_map(grid).collect()
+    }
+
+    /// From the free coordinates to a value for every input.
     pub fn to_physical(&self, unit: ArrayView1<f64>) -> Vec<f64> {
-        let mut physical: Vec<f64> = self.inputs.iter().map(|input| input.low).collect();
-        for (&index, &coordinate) in self.free.iter().zip(unit) {
-            physical[index] = self.inputs[index].to_physical(coordinate);
+        self.physical_of(aview1(&self.pad(&unit.to_vec())))
+    }
+
+    /// From a value for every input to the free coordinates.
+    pub fn to_unit(&self, physical: &[f64]) -> Array1<f64> {
+        self.unpad(self.locate(physical).view())
+    }
+
+    /// From a padded vector to a value for every input. A category takes its highest level.
+    pub fn physical_of(&self, padded: ArrayView1<f64>) -> Vec<f64> {
+        let mut physical: Vec<f64> =
+            self.inputs.iter().zip(padded).map(|(input, &x)| input.to_physical(x)).collect();
+        for (input, levels) in &self.categories {
+            let highest = levels.clone().max_by(|&a, &b| padded[a].total_cmp(&padded[b]));
+            physical[*input] = highest.map_or(0.0, |highest| (highest - levels.start) as f64);
         }
         physical
     }
 
-    /// From a value for every input to the free ones in unit coordinates.
-    pub fn to_unit(&self, physical: &[f64]) -> Array1<f64> {
-        self.free.iter().map(|&index| self.inputs[index].to_unit(physical[index])).collect()
+    /// From a value for every input to a padded vector.
+    pub fn locate(&self, physical: &[f64]) -> Array1<f64> {
+        let own = self.inputs.iter().zip(physical).map(|(input, &x)| input.to_unit(x));
+        let levels =
+            self.categories.iter().flat_map(|(input, levels)| one_of(levels.len(), physical[*input]));
+        own.chain(levels).collect()
     }
 
-    /// From a number for each free input to one for every input, with 0 for the fixed ones.
+    /// Sets one input of a padded vector to this physical value.
+    pub fn set(&self, padded: &mut Array1<f64>, input: usize, physical: f64) {
+        match self.positions(input) {
+            own if own.start == input => padded[input] = self.inputs[input].to_unit(physical),
+            levels => {
+                levels.clone().zip(one_of(levels.len(), physical)).for_each(|(level, x)| padded[level] = x)
+            }
+        }
+    }
+
+    /// The nearest free coordinates that stand for values that the inputs take.
+    pub fn snap(&self, mut unit: Array1<f64>) -> Array1<f64> {
+        let snapped = self.to_unit(&self.to_physical(unit.view()));
+        self.discrete().into_iter().for_each(|coordinate| unit[coordinate] = snapped[coordinate]);
+        unit
+    }
+
+    /// Whether every input takes its value here.
+    pub fn allows(&self, physical: &[f64]) -> bool {
+        self.inputs.iter().zip(physical).all(|(input, &x)| input.allows(x))
+    }
+
+    /// A point as a simulator gets it.
+    pub fn written(&self, physical: &[f64]) -> Vec<InputValue> {
+        self.inputs.iter().zip(physical).map(|(input, &x)| input.written(x)).collect()
+    }
+
+    /// From a number for each free coordinate to a padded vector.
     pub fn pad(&self, of_free: &[f64]) -> Vec<f64> {
-        let mut padded = vec![0.0; self.inputs.len()];
-        for (&index, &value) in self.free.iter().zip(of_free) {
-            padded[index] = value;
+        let mut padded = vec![0.0; self.width()];
+        for (&position, &value) in self.free.iter().zip(of_free) {
+            padded[position] = value;
         }
         padded
     }
+
+    pub fn unpad(&self, padded: ArrayView1<f64>) -> Array1<f64> {
+        self.free.iter().map(|&position| padded[position]).collect()
+    }
+}
+
+fn one_of(levels: usize, taken: f64) -> impl Iterator<Item = f64> {
+    (0..levels).map(move |level| if level as f64 == taken { 1.0 } else { -1.0 })
 }
 
 #[cfg(test)]
@@ -196,9 +245,10 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
+    use crate::problem::Scale;
 
     fn input(low: f64, high: f64, scale: Scale) -> Input {
-        Input { name: "x".into(), low, high, scale }
+        Input { scale, ..Input::between("x", low, high) }
     }
 
     #[test]

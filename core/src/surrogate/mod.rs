@@ -1,10 +1,14 @@
 //! The surrogate: the document that the service serves and `predict` reads, and what it predicts.
 //!
-//! `docs/surrogate.md` describes the format. Vectors here have an entry for every input, fixed ones too.
+//! `docs/surrogate.md` describes the format. Vectors here are [padded](Space).
 
+mod cached;
+mod curve;
 mod ensemble;
+mod estimate;
 mod file;
 mod kriging;
+mod layout;
 pub mod observed;
 mod predict;
 mod predictor;
@@ -18,8 +22,12 @@ pub mod validation;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use self::cached::Cached;
+pub use self::curve::Curve;
 pub use self::ensemble::{Ensemble, Member};
+pub use self::estimate::{Composed, Estimates, Response, Wanted};
 pub use self::kriging::{Bump, Centers, KrigingMean};
+pub use self::layout::Layout;
 pub use self::observed::Observed;
 pub use self::predict::{Model, NORMAL_90, PointError};
 pub use self::predictor::{Predictor, StoredPredictor};
@@ -28,26 +36,38 @@ pub use self::sobol::SobolIndex;
 pub use self::uncertainty::Uncertainty;
 pub use self::validation::{Validation, Verdict};
 use crate::notice::Notice;
-use crate::problem::{Domain, Input, Method, Shape, Space};
+use crate::problem::field::FieldError;
+use crate::problem::{Correlation, Domain, Form, Input, Job, Method, Shape, Space};
 
-/// The version of the format that this build writes, and the newest that it reads.
-pub const FORMAT: u32 = 1;
+/// The newest version of the format that this build reads.
+pub const FORMAT: u32 = 2;
 
 /// A fitted model of a simulator. It never changes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Surrogate {
+    /// 2 with a category, a curve or a derived output, which a reader of format 1 would get wrong. Otherwise 1.
     pub format: u32,
+    /// The job's.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub name: Option<String>,
     pub shape: Shape,
     pub domain: Domain,
     #[serde(rename = "inputs")]
     #[schema(value_type = Vec<Input>)]
     pub space: Space,
+    /// The job's. The surrogate is validated under these and the inputs' distributions.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub correlations: Vec<Correlation>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub constraints: Vec<String>,
     pub made: Provenance,
     pub outputs: Vec<Output>,
     pub warnings: Vec<String>,
     /// The same, with stable codes.
     #[serde(default)]
     pub notices: Vec<Notice>,
+    #[serde(skip)]
+    layout: Cached<Layout>,
 }
 
 /// How a surrogate was made.
@@ -59,7 +79,7 @@ pub struct Provenance {
     pub seed: u64,
     /// Simulator calls spent.
     pub calls: usize,
-    /// Runs that came from the user's table.
+    /// Runs that came from the user's table, or from an earlier job.
     pub given: usize,
     pub step: Option<f64>,
     pub measurements: Option<usize>,
@@ -70,6 +90,9 @@ pub struct Provenance {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Output {
     pub name: String,
+    #[serde(flatten)]
+    #[schema(inline)]
+    pub form: Form,
     #[serde(flatten)]
     #[schema(value_type = profile::AxisFields)]
     pub axis: Axis,
@@ -82,6 +105,13 @@ pub struct Output {
     /// How intervals widen away from the runs. Without it they do not.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub uncertainty: Option<Uncertainty>,
+    /// What predicts a curve, a vector or a field. â, ĝ and `observed.samples` are then those of its first part.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[schema(no_recursion)]
+    pub curve: Option<Curve>,
+    /// For a derived output that is its `expression` of the others' predictions, and has no richer model of its own.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub composed: Option<Composed>,
     /// 1 if predictions are kept from going below 0, and −1 if from going above it.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sign: Option<i8>,
@@ -110,9 +140,79 @@ pub struct ActiveDirection {
 }
 
 impl Surrogate {
+    pub fn new(job: &Job, made: Provenance, outputs: Vec<Output>) -> Self {
+        let is_new_kind = job.space.inputs().iter().any(Input::is_category)
+            || outputs.iter().any(|output| output.form.is_curve() || output.form.is_derived());
+        Self {
+            format: if is_new_kind { FORMAT } else { 1 },
+            name: job.name.clone(),
+            shape: job.shape,
+            domain: job.domain,
+            space: job.space.clone(),
+            correlations: job.correlations.clone(),
+            constraints: job.constraints.clone(),
+            made,
+            outputs,
+            warnings: Vec::new(),
+            notices: Vec::new(),
+            layout: Cached::default(),
+        }
+    }
+
+    /// With one output, and those that it is derived from, so that the others cost nothing.
+    pub fn narrowed_to(&self, index: usize) -> Self {
+        let is_kept = |&other: &usize| other == index || self.layout().needs[index].contains(&other);
+        Self {
+            name: self.name.clone(),
+            space: self.space.clone(),
+            correlations: self.correlations.clone(),
+            constraints: self.constraints.clone(),
+            made: self.made.clone(),
+            outputs: (0..self.outputs.len())
+                .filter(is_kept)
+                .map(|other| self.outputs[other].clone())
+                .collect(),
+            warnings: Vec::new(),
+            notices: Vec::new(),
+            layout: Cached::default(),
+            ..*self
+        }
+    }
+
+    /// The point in physical units at which plots and sliders begin: the middle of the bounds.
+    pub fn centre(&self) -> Vec<f64> {
+        self.space.inputs().iter().map(|input| input.to_physical(0.0)).collect()
+    }
+
+    pub fn layout(&self) -> &Layout {
+        self.layout.get_or_init(|| self.lay_out().expect("jobs and files are checked"))
+    }
+
+    fn lay_out(&self) -> Result<Layout, FieldError> {
+        Layout::new(
+            &self.space,
+            self.outputs.iter().map(|output| (output.name.as_str(), &output.form)),
+            &self.constraints,
+        )
+    }
+
+    /// Adds a list of notices for each output.
+    pub fn warn_of_each(&mut self, notices: impl IntoIterator<Item = Vec<Notice>>) {
+        for (output, notices) in notices.into_iter().enumerate() {
+            notices.into_iter().for_each(|notice| self.warn(output, notice));
+        }
+    }
+
     /// Adds a warning about one output, in both lists.
     pub fn warn(&mut self, output: usize, notice: Notice) {
-        let notice = if self.outputs.len() > 1 { notice.about(&self.outputs[output].name) } else { notice };
+        self.warn_of_all(if self.outputs.len() > 1 {
+            notice.about(&self.outputs[output].name)
+        } else {
+            notice
+        });
+    }
+
+    pub fn warn_of_all(&mut self, notice: Notice) {
         self.warnings.push(notice.to_string());
         self.notices.push(notice);
     }

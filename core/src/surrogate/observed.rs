@@ -141,10 +141,9 @@ fn cluster_in_inputs(space: &Space, history: &History, output: usize) -> Option<
     let spread: Vec<&Sample> =
         history.samples().filter(|sample| matches!(sample.role, Role::Scattered | Role::Given)).collect();
     let test = |free: usize| {
-        let index = space.free()[free];
         let run = |sample: &&Sample| (sample.point.unit(space)[free], has_failed(sample, output));
         let (chance, cluster) = densest_end(&spread.iter().map(run).collect::<Vec<_>>())?;
-        let input = &space.inputs()[index];
+        let input = space.input_at(free);
         Some((
             chance,
             Cluster { input: Some(input.name.clone()), from: input.to_physical(cluster.from), ..cluster },
@@ -165,7 +164,8 @@ fn suspects(space: &Space, spread: &[&Sample], output: usize) -> Vec<usize> {
     for sample in spread {
         covariance.scaled_add(failing(sample) - share, &sample.point.unit(space));
     }
-    let mut inputs: Vec<usize> = (0..space.dimension()).collect();
+    let mut inputs: Vec<usize> =
+        (0..space.dimension()).filter(|&free| !space.input_at(free).is_category()).collect();
     inputs.sort_by(|&a, &b| covariance[b].abs().total_cmp(&covariance[a].abs()));
     inputs.truncate(SUSPECTS);
     inputs
@@ -218,7 +218,7 @@ mod tests {
         let samples = points.rows().into_iter().map(|x| Sample {
             role: Role::Scattered,
             point: Point::from_unit(x),
-            answer: Answer(if fails(x) { Vec::new() } else { vec![axis.position(x)] }),
+            answer: Answer::new(if fails(x) { Vec::new() } else { vec![axis.position(x)] }),
         });
         let round = Round { phase: Phase::Exploring, samples: samples.collect(), memo: String::new() };
         Observed::of(&Space::unit(inputs), &History { rounds: vec![round], retried: 0 }, 0, &axis)

@@ -1,14 +1,16 @@
-//! Values, gradients and intervals at a point.
+//! Where a point lies, and the value, gradient and interval there of an output with a model of its own.
 
 use ndarray::{Array1, ArrayView1};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{Output, Predictor, Surrogate};
-use crate::problem::Domain;
+use crate::problem::{Domain, Input};
 
 /// 90% of a normal variable lies within so many standard deviations of its mean.
 pub const NORMAL_90: f64 = 1.645;
+/// An input with tails is taken to hold this far out in unit coordinates: 4.5 standard scores.
+const TAIL: f64 = 1.5;
 
 /// Which model predicts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -28,17 +30,26 @@ pub enum PointError {
     WrongLength { given: usize, inputs: usize },
     #[error("gives {value} for `{name}`. Give a finite number, and a positive one on a log scale.")]
     NotOnScale { name: String, value: f64 },
+    #[error(
+        "gives {value} for the category `{name}`. Give one of its names, or a position from 0 to {last}."
+    )]
+    NoLevel { name: String, value: f64, last: f64 },
 }
 
 impl Surrogate {
-    /// A point in physical units as the outputs take it: unit coordinates, with 0 for a fixed input.
+    /// A point in physical units as the outputs take it: a padded vector.
     pub fn locate(&self, physical: &[f64]) -> Result<Array1<f64>, PointError> {
         let inputs = self.space.inputs();
         if physical.len() != inputs.len() {
             return Err(PointError::WrongLength { given: physical.len(), inputs: inputs.len() });
         }
-        let unit: Array1<f64> = inputs.iter().zip(physical).map(|(input, &x)| input.to_unit(x)).collect();
-        match (0..unit.len()).find(|&index| !unit[index].is_finite() || !physical[index].is_finite()) {
+        if let Some((input, &value)) =
+            inputs.iter().zip(physical).find(|&(input, &x)| input.is_category() && !input.allows(x))
+        {
+            return Err(PointError::NoLevel { name: input.name.clone(), value, last: input.high });
+        }
+        let unit = self.space.locate(physical);
+        match (0..inputs.len()).find(|&index| !unit[index].is_finite() || !physical[index].is_finite()) {
             Some(index) => {
                 Err(PointError::NotOnScale { name: inputs[index].name.clone(), value: physical[index] })
             }
@@ -48,8 +59,14 @@ impl Surrogate {
 
     /// Whether a prediction here is an extrapolation. `unit` comes from [`Self::locate`].
     pub fn is_outside(&self, physical: &[f64], unit: ArrayView1<f64>) -> bool {
-        let mut values = self.space.inputs().iter().zip(physical);
-        values.any(|(input, x)| !(input.low..=input.high).contains(x))
+        !self.space.allows(physical)
+            || self.is_past_the_edge(unit)
+            || self.layout().constraints.iter().any(|constraint| !constraint.holds(physical, &[]))
+    }
+
+    pub(super) fn is_past_the_edge(&self, unit: ArrayView1<f64>) -> bool {
+        let edge = |input: &Input| if input.support() == [input.low, input.high] { 1.0 + 1e-9 } else { TAIL };
+        self.space.inputs().iter().zip(unit).any(|(input, x)| x.abs() > 1.0 && x.abs() > edge(input))
             || self.domain == Domain::Ball && unit.dot(&unit) > 1.0 + 1e-12
     }
 
@@ -71,7 +88,10 @@ impl Output {
 
     /// Whether â and ĝ are the whole model.
     pub fn is_ridge(&self) -> bool {
-        self.correction.is_none() && self.ensemble.is_none()
+        self.correction.is_none()
+            && self.ensemble.is_none()
+            && self.curve.is_none()
+            && self.composed.is_none()
     }
 
     /// NaN for an output that is `missing`, as are its gradient and interval.
@@ -89,29 +109,26 @@ impl Output {
         }
     }
 
-    /// Holds the simulator's noise-free response with a chance of 90%.
-    pub fn interval(&self, unit: ArrayView1<f64>, model: Model) -> [f64; 2] {
-        self.unsigned_interval(unit, model).map(|end| self.signed(end))
-    }
-
-    /// The standard deviation of the prediction's error: that of a normal error with an interval as wide.
-    pub fn std(&self, unit: ArrayView1<f64>, model: Model) -> f64 {
-        let [low, high] = self.unsigned_interval(unit, model);
-        (high - low) / (2.0 * NORMAL_90)
-    }
-
-    fn unsigned_interval(&self, unit: ArrayView1<f64>, model: Model) -> [f64; 2] {
+    /// The value between the ends of its 90% interval, before any of them is held to its `sign`.
+    pub fn bracket(&self, unit: ArrayView1<f64>, model: Model) -> [f64; 3] {
         if self.missing {
-            return [f64::NAN; 2];
+            return [f64::NAN; 3];
         }
         // Beside a richer model, the error of â and ĝ is mostly their own, and no smaller at the runs.
         let uncertainty = self.uncertainty.as_ref().filter(|_| model == Model::Best || self.is_ridge());
         let widening = uncertainty.map_or(1.0, |uncertainty| uncertainty.widening(unit, &self.axis));
-        let [low, _, high] = self.predictor(model).bracket(unit, widening, self.validation.ridge_margin);
-        [low, high]
+        self.predictor(model).bracket(unit, widening, self.validation.ridge_margin)
     }
 
-    fn signed(&self, response: f64) -> f64 {
+    /// For a file of format 2, whose readers all know the `ensemble`.
+    pub fn without_correction(mut self) -> Self {
+        if self.ensemble.is_some() {
+            (self.correction, self.validation.correction_nrmse) = (None, None);
+        }
+        self
+    }
+
+    pub(super) fn signed(&self, response: f64) -> f64 {
         if self.sign.is_some_and(|sign| f64::from(sign) * response < 0.0) { 0.0 } else { response }
     }
 }

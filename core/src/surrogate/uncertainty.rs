@@ -3,12 +3,11 @@
 //! A posterior's own variance would need its whole kernel in the file. Its size is in each model's `margin`, and its
 //! shape is taken from a plain Gaussian process on the same runs, whose kernel is Matérn's plus a linear term.
 
-use std::sync::OnceLock;
-
 use ndarray::{Array1, Array2, ArrayView1, aview1};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::cached::Cached;
 use super::kriging::{Bump, Centers};
 use super::profile::Axis;
 use crate::numerics::linalg::Cholesky;
@@ -30,18 +29,9 @@ pub struct Uncertainty {
     pub nugget: f64,
     pub floor: f64,
     pub gain: f64,
+    /// L⁻¹, where L·Lᵀ is the covariance of the runs.
     #[serde(skip)]
-    whitener: Whitener,
-}
-
-/// L⁻¹, where L·Lᵀ is the covariance of the runs. It follows from the rest, when it is first needed.
-#[derive(Clone, Debug, Default)]
-struct Whitener(OnceLock<Array2<f64>>);
-
-impl PartialEq for Whitener {
-    fn eq(&self, _: &Self) -> bool {
-        true
-    }
+    whitener: Cached<Array2<f64>>,
 }
 
 impl Uncertainty {
@@ -54,7 +44,7 @@ impl Uncertainty {
             nugget,
             floor: 0.0,
             gain: 1.0,
-            whitener: Whitener::default(),
+            whitener: Cached::default(),
         }
     }
 
@@ -70,7 +60,7 @@ impl Uncertainty {
     /// s².
     pub fn variance(&self, coordinates: &[f64]) -> f64 {
         let with_runs = self.covariances(coordinates);
-        let rows = self.whitener.0.get_or_init(|| self.whiten()).outer_iter();
+        let rows = self.whitener.get_or_init(|| self.whiten()).outer_iter();
         let explained: f64 = rows.map(|row| row.dot(&with_runs).powi(2)).sum();
         (1.0 + aview1(coordinates).pow2().dot(&aview1(&self.rates)) - explained).max(0.0)
     }

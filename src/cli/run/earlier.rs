@@ -3,20 +3,22 @@
 use serde_json::{Value, json};
 use url::Url;
 
-use crate::cli::client::Client;
+use crate::cli::client::{Client, ClientError};
 use crate::cli::job_file::JobFile;
 use crate::cli::{console, progress};
-use crate::protocol::{JobRequest, JobState, JobView};
+use crate::protocol::{JobRequest, JobState, JobView, Protocol};
 use crate::table::excerpt;
 
-/// A resume can change these. With another value in any other field, the stored answers are another job's.
-const RESUMABLE: [&str; 3] = ["evaluator", "budget", "target_error"];
+/// A resume can change these, or they make no difference.
+const RESUMABLE: [&str; 5] = ["evaluator", "budget", "target_error", "name", "rounds"];
+/// With another value in one of these, a new job starts from the stored answers. In any other, the user must choose.
+const OF_THE_PROBLEM: [&str; 5] = ["inputs", "outputs", "constraints", "correlations", "domain"];
 /// The service chooses these where the file is silent.
-const CHOSEN: [&str; 5] = ["seed", "step", "measurements", "noise", "origin_repeats"];
+const CHOSEN: [&str; 6] = ["seed", "step", "measurements", "noise", "origin_repeats", "start_from"];
 
 /// A job that failed without one answer is best started anew, since its cause was perhaps in the file.
 pub fn is_worth_keeping(job: &JobView) -> bool {
-    job.state != JobState::Failed || job.calls.answered > 0
+    job.state != JobState::Failed || job.calls.answered + job.calls.given > 0
 }
 
 pub struct Rerun<'a> {
@@ -28,12 +30,11 @@ pub struct Rerun<'a> {
 impl Rerun<'_> {
     pub async fn go_on(&self, mut job: JobView) -> anyhow::Result<JobView> {
         let stored = self.client.request(job.id).await?;
-        if let Some(change) = self.change(&stored)? {
-            anyhow::bail!(
-                "The job has changed since its last run, which spent {} calls: {change}. Undo the change to go on \
-                 with those answers, or add `--fresh` to start afresh.",
-                job.calls.spent()
-            );
+        if let Some(change) = self.change(&stored, |field| !OF_THE_PROBLEM.contains(&field))? {
+            return Err(refusal(&job, &change));
+        }
+        if let Some(change) = self.change(&stored, |_| true)? {
+            return self.start_from(job, &change).await;
         }
         self.warn_of_another_simulator(&job);
         let (asked, was) = (&self.file.request, &job.settings);
@@ -46,6 +47,9 @@ impl Rerun<'_> {
             || target_error.is_some_and(|target| was.target_error.is_some_and(|was| target < was));
         if !job.state.has_ended() && !wants_more {
             return Ok(job);
+        }
+        if !job.state.has_ended() && is_manual(&job) {
+            job = self.client.cancel(job.id).await?;
         }
         if !job.state.has_ended() {
             console::say("The job is still running, and will go on with the changes once it ends.");
@@ -63,8 +67,29 @@ impl Rerun<'_> {
         Ok(self.client.resume(job.id, &changes).await?)
     }
 
-    /// The first difference that rules out going on.
-    fn change(&self, stored: &Value) -> anyhow::Result<Option<String>> {
+    async fn start_from(&self, earlier: JobView, change: &str) -> anyhow::Result<JobView> {
+        self.warn_of_another_simulator(&earlier);
+        let mut request = self.file.document.value.clone();
+        request["start_from"] = json!(earlier.id);
+        let job = match self.client.submit(&request).await {
+            Err(ClientError::Refused(problem)) if problem.detail.contains("`start_from`") => {
+                let cause = problem.detail.replace(", or leave out `start_from`", "");
+                return Err(refusal(&earlier, change).context(format!("Its runs cannot be used. {cause}")));
+            }
+            submitted => submitted?,
+        };
+        if !earlier.state.has_ended() {
+            self.client.cancel(earlier.id).await?;
+        }
+        let (given, budget) = (job.calls.given, job.settings.budget);
+        console::say(format_args!(
+            "The job has changed: {change}. It starts from its {given} earlier runs, and may spend {budget} more calls."
+        ));
+        Ok(job)
+    }
+
+    /// The first difference that a resume cannot make, in the fields that are `wanted` or in the simulator's model.
+    fn change(&self, stored: &Value, wanted: impl Fn(&str) -> bool) -> anyhow::Result<Option<String>> {
         let now = serde_json::to_value(JobRequest::from_job(
             self.file.job.clone(),
             self.file.request.evaluator.clone(),
@@ -72,7 +97,7 @@ impl Rerun<'_> {
         let is_chosen = |field: &str| CHOSEN.contains(&field) && self.file.document.value[field].is_null();
         let fields = now.as_object().into_iter().flat_map(|fields| fields.keys());
         let in_job = fields
-            .filter(|field| !RESUMABLE.contains(&field.as_str()) && !is_chosen(field))
+            .filter(|field| !RESUMABLE.contains(&field.as_str()) && !is_chosen(field) && wanted(field))
             .find_map(|field| difference(field.clone(), &stored[field], &now[field]));
         let in_model = |field| {
             difference(format!("evaluator.{field}"), &stored["evaluator"][field], &now["evaluator"][field])
@@ -90,6 +115,7 @@ impl Rerun<'_> {
         };
         let was = job.settings.evaluator.as_ref().and_then(|evaluator| place(&evaluator.url));
         if job.calls.answered > 0
+            && !is_manual(job)
             && was != self.file.document.value["evaluator"]["url"].as_str().and_then(place)
         {
             console::warn(
@@ -98,6 +124,18 @@ impl Rerun<'_> {
             );
         }
     }
+}
+
+fn is_manual(job: &JobView) -> bool {
+    job.settings.evaluator.as_ref().is_some_and(|evaluator| evaluator.protocol == Protocol::Manual)
+}
+
+fn refusal(job: &JobView, change: &str) -> anyhow::Error {
+    anyhow::anyhow!(
+        "The job has changed since its last run, which spent {} calls: {change}. Undo the change to go on with those \
+         answers, or add `--fresh` to start afresh.",
+        job.calls.spent()
+    )
 }
 
 fn difference(path: String, was: &Value, now: &Value) -> Option<String> {
@@ -112,6 +150,7 @@ fn difference(path: String, was: &Value, now: &Value) -> Option<String> {
         (Value::Object(fields), Value::Object(others)) => fields
             .keys()
             .chain(others.keys())
+            .filter(|&key| key != "unit")
             .find_map(|key| difference(format!("{path}.{key}"), &was[key], &now[key])),
         (Value::Number(was), Value::Number(now))
             if (was.is_f64() || now.is_f64()) && was.as_f64() == now.as_f64() =>

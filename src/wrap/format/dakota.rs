@@ -1,9 +1,18 @@
 //! Dakota's parameters files, in the standard and the aprepro form.
 
+use ridgefit_core::problem::{Input, InputValue};
+
 use super::spec::Spec;
 
-/// The file that asks for the value of every output at a point.
-pub fn parameters(aprepro: bool, inputs: &[String], point: &[f64], outputs: &[String], run: u64) -> String {
+/// The file that asks for the value of every output at a point, and perhaps for its gradient along the real inputs.
+pub fn parameters(
+    aprepro: bool,
+    inputs: &[Input],
+    point: &[f64],
+    outputs: &[String],
+    wants_gradients: bool,
+    run: u64,
+) -> String {
     let mut text = String::new();
     let mut line = |value: String, standard: &str, in_aprepro: &str| {
         text += &if aprepro {
@@ -15,18 +24,24 @@ pub fn parameters(aprepro: bool, inputs: &[String], point: &[f64], outputs: &[St
     let tag = |prefix: String, name: &str| prefix + &descriptor(name);
 
     line(inputs.len().to_string(), "variables", "DAKOTA_VARS");
-    for (name, &value) in inputs.iter().zip(point) {
-        let name = descriptor(name);
-        line(number(value), &name, &name);
+    for (input, &value) in inputs.iter().zip(point) {
+        let name = descriptor(&input.name);
+        let value = match input.written(value) {
+            InputValue::Number(value) => number(value),
+            InputValue::Name(level) if aprepro => format!("{level:?}"),
+            other => other.to_string(),
+        };
+        line(value, &name, &name);
     }
     line(outputs.len().to_string(), "functions", "DAKOTA_FNS");
     for (place, name) in (1..).zip(outputs) {
         let name = tag(format!("ASV_{place}:"), name);
-        line("1".into(), &name, &name);
+        line(if wants_gradients { "3" } else { "1" }.into(), &name, &name);
     }
-    line(inputs.len().to_string(), "derivative_variables", "DAKOTA_DER_VARS");
-    for (place, name) in (1..).zip(inputs) {
-        let name = tag(format!("DVV_{place}:"), name);
+    let real = || (1..).zip(inputs).filter(|(_, input)| !input.is_discrete());
+    line(real().count().to_string(), "derivative_variables", "DAKOTA_DER_VARS");
+    for (number, (place, input)) in (1..).zip(real()) {
+        let name = tag(format!("DVV_{number}:"), &input.name);
         line(format!("{place}"), &name, &name);
     }
     line("0".into(), "analysis_components", "DAKOTA_AN_COMPS");

@@ -1,5 +1,6 @@
 //! How a point reaches a program, and how its values come back.
 
+mod curves;
 mod dakota;
 mod patterns;
 mod results;
@@ -12,12 +13,13 @@ mod tests;
 use std::path::{Component, Path, PathBuf};
 
 use regex::Regex;
+use ridgefit_core::data::Answer;
 use ridgefit_core::plan;
-use ridgefit_core::problem::{Input, Job, limits};
+use ridgefit_core::problem::{Input, Job, OutputSpec, Space, limits};
 
 use self::patterns::picked_results;
-use self::results::plain_results;
 pub use self::results::{ResultsError, dakota_results};
+use self::results::{dakota_gradients, plain_results, refuse_failure};
 use self::rounding::Rounding;
 use self::spec::Spec;
 use self::template::{Placeholder, Template};
@@ -33,8 +35,10 @@ pub struct Format {
     name: FormatName,
     /// Empty without a job.
     inputs: Vec<Input>,
-    /// Empty unless the job names them.
+    /// Those that the program gives, and a name for each of their values. Empty unless the job names them.
+    sent: Vec<OutputSpec>,
     outputs: Vec<String>,
+    pub wants_gradients: bool,
     parameters_file: PathBuf,
     results_file: PathBuf,
     file_tag: bool,
@@ -53,7 +57,17 @@ impl Format {
         let mut format = Self {
             name: options.format(),
             inputs: job.map(|job| job.space.inputs().to_vec()).unwrap_or_default(),
-            outputs: job.map(|job| job.outputs.clone()).unwrap_or_default(),
+            sent: job
+                .iter()
+                .flat_map(|job| &job.outputs)
+                .filter(|output| !output.form.is_derived())
+                .cloned()
+                .collect(),
+            outputs: job
+                .filter(|job| !job.outputs.is_empty())
+                .map(|job| job.value_names(0))
+                .unwrap_or_default(),
+            wants_gradients: job.is_some_and(|job| job.gradients),
             parameters_file: own_file("--parameters-file", options.parameters_file.as_deref(), parameters)?,
             results_file: own_file("--results-file", options.results_file.as_deref(), results)?,
             file_tag: options.file_tag,
@@ -119,6 +133,10 @@ impl Format {
         self.templates.iter().flat_map(|template| &template.placeholders).collect()
     }
 
+    pub fn inputs(&self) -> &[Input] {
+        &self.inputs
+    }
+
     /// How many numbers a point must have, where a job says so.
     pub fn input_count(&self) -> Option<usize> {
         Some(self.inputs.len()).filter(|&count| count > 0)
@@ -165,20 +183,32 @@ impl Format {
 
     /// The files that give a run its point.
     pub fn files(&self, point: &[f64], run: u64) -> Vec<(PathBuf, Vec<u8>)> {
-        let mut files: Vec<_> =
-            self.templates.iter().map(|template| (template.name.clone(), template.fill(point))).collect();
+        let unnamed = Space::unit(point.len().saturating_sub(self.inputs.len()));
+        let inputs = if self.inputs.is_empty() { unnamed.inputs() } else { &self.inputs };
+        let mut files: Vec<_> = self
+            .templates
+            .iter()
+            .map(|template| (template.name.clone(), template.fill(inputs, point)))
+            .collect();
         let text = match self.name {
             FormatName::Template => return files,
             FormatName::Plain => {
-                point.iter().map(|&x| Spec::default().write(x)).collect::<Vec<_>>().join(" ") + "\n"
+                let word = |(input, &x): (&Input, &f64)| match Spec::default().write_input(input, x) {
+                    text if text.contains([' ', '"', '\'', '\\']) => format!("{text:?}"),
+                    text => text,
+                };
+                inputs.iter().zip(point).map(word).collect::<Vec<_>>().join(" ") + "\n"
             }
             FormatName::Dakota | FormatName::Aprepro => {
-                let name = |place: usize| {
-                    self.inputs.get(place).map_or(format!("x{}", place + 1), |input| input.name.clone())
-                };
-                let names: Vec<String> = (0..point.len()).map(name).collect();
                 let outputs = if self.outputs.is_empty() { &["y".to_owned()][..] } else { &self.outputs };
-                dakota::parameters(self.name == FormatName::Aprepro, &names, point, outputs, run)
+                dakota::parameters(
+                    self.name == FormatName::Aprepro,
+                    inputs,
+                    point,
+                    outputs,
+                    self.wants_gradients,
+                    run,
+                )
             }
         };
         let [parameters, _] = self.file_names(run);
@@ -189,8 +219,10 @@ impl Format {
     /// What is lost in writing this point into the decks.
     pub fn losses(&self, point: &[f64]) -> Vec<String> {
         let placeholders = self.placeholders();
-        let is_too_wide =
-            |at: &&&Placeholder| at.spec.width > 1 && at.spec.write(point[at.input]).len() > at.spec.width;
+        let is_too_wide = |at: &&&Placeholder| {
+            at.spec.width > 1
+                && at.spec.write_input(&self.inputs[at.input], point[at.input]).len() > at.spec.width
+        };
         let too_wide = placeholders.iter().find(is_too_wide).map(|at| {
             format!(
                 "A value is wider than the placeholder `{}`, and shifts the rest of its line. If the deck has \
@@ -202,22 +234,43 @@ impl Format {
     }
 
     /// Unless `is_whole`, `results` is only the end of the file.
-    pub fn values(&self, results: &str, is_whole: bool) -> Result<Vec<f64>, ResultsError> {
+    pub fn values(&self, results: &str, is_whole: bool) -> Result<Answer, ResultsError> {
         let expected = self.output_count();
         let whole_lines = if is_whole { results } else { results.split_once('\n').unwrap_or_default().1 };
         let values = match self.name {
             _ if !self.patterns.is_empty() => picked_results(whole_lines, &self.patterns)?,
             _ if !is_whole => return Err(ResultsError::TooLong),
             FormatName::Dakota | FormatName::Aprepro => dakota_results(results, &self.outputs)?,
-            FormatName::Plain | FormatName::Template => plain_results(results, expected)?,
+            FormatName::Plain | FormatName::Template => {
+                refuse_failure(results)?;
+                curves::from_columns(results, &self.sent)
+                    .unwrap_or_else(|| plain_results(results, expected))?
+            }
         };
         match expected {
             Some(expected) if expected != values.len() => {
                 Err(ResultsError::Count { found: values.len(), expected })
             }
             None if values.len() > limits::OUTPUTS => Err(ResultsError::TooMany(values.len())),
-            _ => Ok(values),
+            _ => Ok(Answer { values, slopes: self.slopes(results).unwrap_or_default() }),
         }
+    }
+
+    /// Dakota's gradients leave out the discrete inputs.
+    fn slopes(&self, results: &str) -> Option<Vec<f64>> {
+        let real = self.inputs.iter().filter(|input| !input.is_discrete()).count();
+        let gradients = self.wants_gradients.then(|| dakota_gradients(results))??;
+        let padded = |gradient: &Vec<f64>| {
+            let mut given = gradient.iter().copied();
+            self.inputs
+                .iter()
+                .map(|input| if input.is_discrete() { None } else { given.next() }.unwrap_or(f64::NAN))
+                .collect::<Vec<_>>()
+        };
+        gradients
+            .iter()
+            .all(|gradient| gradient.len() == real)
+            .then(|| gradients.iter().flat_map(padded).collect())
     }
 }
 
@@ -226,6 +279,8 @@ fn check_usage(options: &Options, job: Option<&Job>) -> Result<(), SetupError> {
         "`--format template` needs `--template FILE`, the deck to fill in."
     } else if !options.template.is_empty() && job.is_none() {
         "`--template` needs `--job FILE`, which names the inputs."
+    } else if job.is_some_and(|job| job.gradients) && !options.is_dakota() {
+        "Only Dakota's files carry gradients. Add `--format dakota`, or leave out `evaluator.gradients`."
     } else if (options.verbatim || options.file_tag) && !options.is_dakota() {
         "`--verbatim` and `--file-tag` are for Dakota's formats. Add `--format dakota`."
     } else {

@@ -37,6 +37,16 @@ pub enum ResultsError {
         "has the label `{label}` on the value for `{output}`. Values count by their order, so list the job's `outputs` in the same one"
     )]
     Order { label: String, output: String },
+    #[error(
+        "has {found} rows, where the job's axis has {expected}. Its axis changes between runs, or is not the job's. Have \
+         the program give the curve at the job's `axis`"
+    )]
+    Rows { found: usize, expected: usize },
+    #[error(
+        "has the axis of `{output}` at {found} in row {row}, where the job has {expected}. Its axis changes between runs, or \
+         is not the job's. Have the program give the curve at the job's `axis`"
+    )]
+    Axis { output: String, row: usize, found: f64, expected: f64 },
     #[error("is too long to hold only the values. Pick them with `--pattern`")]
     TooLong,
 }
@@ -70,7 +80,19 @@ pub fn dakota_results(text: &str, outputs: &[String]) -> Result<Vec<f64>, Result
     if values.is_empty() { Err(ResultsError::Empty) } else { Ok(values) }
 }
 
-/// Gradients and Hessians stand in brackets. None was asked for.
+/// The gradients of Dakota's results file, each in single brackets. `None` if one holds other than numbers.
+pub fn dakota_gradients(text: &str) -> Option<Vec<Vec<f64>>> {
+    let before_hessians = text.split("[[").next()?;
+    before_hessians
+        .split('[')
+        .skip(1)
+        .filter_map(|part| Some(part.split_once(']')?.0))
+        .filter(|inside| inside.contains(char::is_whitespace))
+        .map(|inside| inside.split_whitespace().map(number).collect())
+        .collect()
+}
+
+/// Gradients and Hessians stand in brackets.
 fn outside_brackets(text: &str) -> Vec<&str> {
     let mut depth = 0_usize;
     let is_outside = |word: &&str| {

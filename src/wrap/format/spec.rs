@@ -3,6 +3,7 @@
 use std::sync::LazyLock;
 
 use regex::Regex;
+use ridgefit_core::problem::{Input, InputValue};
 
 static GRAMMAR: LazyLock<Regex> = LazyLock::new(|| {
     Regex::new(r"^%?([<>])?([+ ])?(0)?([0-9]{1,3})?(?:\.([0-9]{1,2}))?([eEDfFgGd])?$")
@@ -39,6 +40,19 @@ impl Spec {
 
     pub fn exponential(precision: usize) -> Self {
         Self { precision: Some(precision), kind: Some('e'), ..Self::default() }
+    }
+
+    /// With no format, an integer has no decimal point. A category's name heeds only the width.
+    pub fn write_input(self, input: &Input, physical: f64) -> String {
+        let width = self.width;
+        match input.written(physical) {
+            InputValue::Name(level) if self.to_left => format!("{level:<width$}"),
+            InputValue::Name(level) => format!("{level:>width$}"),
+            InputValue::Whole(_) if self.kind.is_none() && self.precision.is_none() => {
+                Self { kind: Some('d'), ..self }.write(physical)
+            }
+            _ => self.write(physical),
+        }
     }
 
     pub fn write(self, value: f64) -> String {

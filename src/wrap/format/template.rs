@@ -98,11 +98,13 @@ impl Template {
         })
     }
 
-    pub fn fill(&self, point: &[f64]) -> Vec<u8> {
+    pub fn fill(&self, inputs: &[Input], point: &[f64]) -> Vec<u8> {
         let (mut deck, mut copied) = (Vec::with_capacity(self.bytes.len()), 0);
         for placeholder in &self.placeholders {
             deck.extend_from_slice(&self.bytes[copied..placeholder.span.start]);
-            deck.extend_from_slice(placeholder.spec.write(point[placeholder.input]).as_bytes());
+            deck.extend_from_slice(
+                placeholder.spec.write_input(&inputs[placeholder.input], point[placeholder.input]).as_bytes(),
+            );
             copied = placeholder.span.end;
         }
         deck.extend_from_slice(&self.bytes[copied..]);

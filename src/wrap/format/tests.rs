@@ -1,12 +1,10 @@
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use ridgefit_core::problem::Scale;
 
 use super::*;
 
 fn inputs() -> Vec<Input> {
-    let input = |name: &str, low, high| Input { name: name.into(), low, high, scale: Scale::Linear };
-    vec![input("span", 6.0, 10.0), input("tip load", -300.0, 0.0)]
+    vec![Input::between("span", 6.0, 10.0), Input::between("tip load", -300.0, 0.0)]
 }
 
 fn template(text: &str) -> Result<Template, SetupError> {
@@ -37,7 +35,10 @@ fn formats_write_what_python_writes() {
 fn a_deck_keeps_its_own_braces() {
     let deck =
         template("wall { type patch; }\r\nL={span} P={tip load:.1f} ${HOME} {sapn} {{ span }}").unwrap();
-    assert_eq!(deck.fill(&[7.25, -250.0]), b"wall { type patch; }\r\nL=7.25 P=-250.0 ${HOME} {sapn} {7.25}");
+    assert_eq!(
+        deck.fill(&inputs(), &[7.25, -250.0]),
+        b"wall { type patch; }\r\nL=7.25 P=-250.0 ${HOME} {sapn} {7.25}"
+    );
     assert_eq!((deck.name.to_str(), deck.unknown), (Some("deck.inp"), vec!["{sapn}".to_owned()]));
     assert!(matches!(template("\n{span:x}"), Err(SetupError::Placeholder { line: 2, .. })));
 }
@@ -55,8 +56,8 @@ fn rounding_is_reported_only_where_it_blurs_a_step() {
 
 #[test]
 fn dakotas_files_have_dakotas_layout() {
-    let names = ["span".to_owned(), "tip load".to_owned()];
-    let write = |aprepro| dakota::parameters(aprepro, &names, &[7.25, 0.1 + 0.2], &["sag".into()], 4);
+    let write =
+        |aprepro| dakota::parameters(aprepro, &inputs(), &[7.25, 0.1 + 0.2], &["sag".into()], false, 4);
     let standard = write(false);
     let expected = "2 variables|7.250000000000000e+00 span|3.0000000000000004e-01 tip_load|1 functions|1 ASV_1:sag|\
                     2 derivative_variables|1 DVV_1:span|2 DVV_2:tip_load|0 analysis_components|4 eval_id|0 metadata";

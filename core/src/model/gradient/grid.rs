@@ -1,13 +1,16 @@
 //! Smooth modes over the order of the inputs. The gradient of a discretised field or outline is dense, but
 //! it is a sum of a few of these.
 //!
-//! Nothing tells how the inputs are laid out, so each likely grid lends some modes, and the runs choose.
+//! A job may declare its fields. Otherwise all its inputs may be one, so each likely grid lends some modes, and the
+//! runs choose.
 
 use std::f64::consts::PI;
+use std::ops::Range;
 
-use ndarray::{Array1, Array2, s};
+use ndarray::{Array1, Array2, ArrayView1, s};
 
 use crate::numerics::linalg::stack_rows;
+use crate::problem::Grid;
 
 /// Fewer inputs have no order worth using.
 const FEWEST_INPUTS: usize = 17;
@@ -22,22 +25,59 @@ const GRID_COSINES: usize = 24;
 const MOST_IN_A_LAYER: usize = 128;
 /// The standard deviation of a bump, as a share of the distance between bumps. Neighbours then add up smoothly.
 const BUMP_WIDTH: f64 = 0.6;
+/// All the fields together have so many.
+const MOST_MODES: usize = 600;
+/// A wave that is too fine for a short side vanishes there.
+const LEAST_SQUARE: f64 = 1e-9;
 
 /// Rows of length 1.
-pub fn modes(dimension: usize) -> Array2<f64> {
+pub fn modes(dimension: usize, declared: &[Grid]) -> Array2<f64> {
     let mut rows = Vec::new();
-    for sides in grids(dimension) {
-        rows.extend(cosines(&sides));
-        if sides.len() > 1 && sides.iter().all(|&side| side == sides[0]) {
-            rows.extend(bumps(&sides));
+    for (cells, layouts) in fields(dimension, declared) {
+        let mut of_field = Vec::new();
+        for sides in layouts {
+            of_field.extend(cosines(&sides));
+            if sides.len() > 1 && (!declared.is_empty() || sides.iter().all(|&side| side == sides[0])) {
+                of_field.extend(bumps(&sides));
+            }
+        }
+        for mode in of_field
+            .into_iter()
+            .filter(|mode| mode.dot(mode) > LEAST_SQUARE)
+            .take(MOST_MODES / declared.len().max(1))
+        {
+            let mut row = Array1::zeros(dimension);
+            row.slice_mut(s![cells.clone()]).assign(&(&mode / mode.dot(&mode).sqrt()));
+            rows.push(row);
         }
     }
-    stack_rows(dimension, rows.into_iter().map(|row| &row / row.dot(&row).sqrt()))
+    stack_rows(dimension, rows.into_iter())
 }
 
 /// Half each input's own `importance` and half its neighbours', where neighbours are seen to matter alike.
 /// An input whose slope is small by chance still curves as they do.
-pub fn with_neighbours(importance: &Array1<f64>) -> Array1<f64> {
+pub fn with_neighbours(importance: &Array1<f64>, declared: &[Grid]) -> Array1<f64> {
+    let mut shared = importance.clone();
+    for (cells, layouts) in fields(importance.len(), declared) {
+        shared.slice_mut(s![cells.clone()]).assign(&shared_in_field(importance.slice(s![cells]), &layouts));
+    }
+    shared
+}
+
+/// The cells of each field, with the sides that it may have: first as a line, and then as a grid.
+fn fields(dimension: usize, declared: &[Grid]) -> Vec<(Range<usize>, Vec<Vec<usize>>)> {
+    let field = |Grid { cells, sides }: &Grid| {
+        let sides: Vec<usize> = sides.iter().copied().filter(|&side| side > 1).collect();
+        (cells.clone(), [vec![cells.len()]].into_iter().chain((sides.len() > 1).then_some(sides)).collect())
+    };
+    if declared.is_empty() {
+        vec![(0..dimension, grids(dimension))]
+    } else {
+        declared.iter().map(field).collect()
+    }
+}
+
+fn shared_in_field(importance: ArrayView1<f64>, layouts: &[Vec<usize>]) -> Array1<f64> {
     let dimension = importance.len();
     // The fourth root keeps the largest few from deciding alone.
     let sizes = importance.sqrt().sqrt();
@@ -47,7 +87,7 @@ pub fn with_neighbours(importance: &Array1<f64>) -> Array1<f64> {
     };
     // Beyond 2.5 standard errors of a correlation, and large enough to matter.
     let is_real = |&stride: &usize| correlation(stride) > (2.5 / (dimension as f64).sqrt()).max(0.2);
-    let row = grids(dimension)
+    let row = layouts
         .iter()
         .skip(1)
         .map(|sides| sides[sides.len() - 1])
@@ -86,9 +126,9 @@ fn cosines(sides: &[usize]) -> Vec<Array1<f64>> {
     waves.iter().take(count).map(cosine).collect()
 }
 
-/// Bumps that tile a square or a cube, in layers that are each half as fine as the last.
+/// Bumps that tile a grid, in layers that are each half as fine as the last.
 fn bumps(sides: &[usize]) -> Vec<Array1<f64>> {
-    let finest = (0..=sides[0] / 2)
+    let finest = (0..=sides.iter().min().unwrap_or(&0) / 2)
         .take_while(|across| across.pow(sides.len() as u32) <= MOST_IN_A_LAYER)
         .last()
         .unwrap_or(0);
@@ -137,17 +177,24 @@ mod tests {
     #[test]
     fn importance_spreads_only_where_neighbours_are_alike() {
         let scattered = Array1::from_shape_fn(100, |input| f64::from([3, 41, 77].contains(&input)));
-        assert_eq!(with_neighbours(&scattered), scattered);
+        assert_eq!(with_neighbours(&scattered, &[]), scattered);
         let patch =
             Array1::from_shape_fn(100, |cell| f64::from(cell / 10 < 4 && cell % 10 < 4 && cell != 11));
-        let spread = with_neighbours(&patch);
+        let spread = with_neighbours(&patch, &[]);
         assert_eq!((spread[11], spread[41], spread[99]), (0.5, 0.125, 0.0));
+    }
+
+    #[test]
+    fn a_declared_field_has_its_modes_among_other_inputs() {
+        let modes = modes(150, &[Grid { cells: 3..147, sides: vec![12, 12] }]);
+        assert_eq!(modes.slice(s![.., 3..147]), super::modes(144, &[]));
+        assert!([0, 1, 2, 147, 148, 149].iter().all(|&other| modes.column(other).sum() == 0.0));
     }
 
     #[test]
     fn shapes_have_length_one_and_stay_few() {
         for dimension in (1..260).chain([1000, 5040, 10_000]) {
-            let modes = modes(dimension);
+            let modes = modes(dimension, &[]);
             assert!(modes.nrows() <= (2 * dimension).min(600), "{dimension}: {}", modes.nrows());
             assert!(modes.outer_iter().all(|mode| (mode.dot(&mode) - 1.0).abs() < 1e-9), "{dimension}");
         }

@@ -72,7 +72,7 @@ impl<'a> GradientRegression<'a> {
         cancel: &Cancel,
     ) -> Result<Sampled, Cancelled> {
         let dimension = self.data.dimension();
-        let modes = grid::modes(dimension);
+        let modes = grid::modes(dimension, &self.data.layout.grids);
         // Curvature hides a part of ‖g‖² below 10⁻⁴ from spread points. Probes see down to their noise.
         let negligible = if self.data.probes().is_empty() || self.sees_curves() {
             1e-4

@@ -35,6 +35,9 @@ impl GradientSource {
     ) -> Result<Gradient, Cancelled> {
         let chain = match self {
             Self::Known { gradient, .. } => return Ok(gradient.clone()),
+            _ if let Some((_, slopes)) = data.some_slopes() => {
+                return Ok(Gradient::of_slopes(slopes).with_unmeasured(&data.layout.discrete));
+            }
             Self::Estimated(_) if !data.varies() => {
                 return Ok(Gradient::without_modes(data.origin() * 0.0, data.origin() * 0.0));
             }

@@ -4,6 +4,7 @@ use ndarray::{Array1, Array2, ArrayView2, Axis, aview1};
 
 use crate::model::gradient::{Gradient, with_neighbours};
 use crate::numerics::warp::{warp, warp_with};
+use crate::problem::Grid;
 
 /// The inputs that get curves and interactions. The rest enter linearly, which bounds the cost of a prediction.
 const MOST_LEADING: usize = 64;
@@ -44,16 +45,27 @@ pub struct Frame {
     pub direction: Array1<f64>,
     /// Whether that is the gradient at the origin, rather than its mean over the domain.
     pub is_local: bool,
+    /// From the simulator's own gradients: the axes in u along which they lie, as rows, and the share of each.
+    pub axes: Array2<f64>,
+    pub axis_shares: Array1<f64>,
+    /// From the same: the coefficient of each (u − origin)², where the gradient has a length of 1.
+    pub squares: Option<Array1<f64>>,
 }
 
 impl Frame {
-    pub fn new(regime: Regime, log_ratios: Vec<f64>, gradient: &Gradient, base: &Array1<f64>) -> Self {
+    pub fn new(
+        regime: Regime,
+        log_ratios: Vec<f64>,
+        gradient: &Gradient,
+        base: &Array1<f64>,
+        grids: &[Grid],
+    ) -> Self {
         let by_slopes = gradient.importance();
         // A share of the importance goes to the inputs almost evenly: a trace, in case a slope was missed, or most
         // of it where slopes say little. The fifth root leaves little to one whose slope is surely 0.
         let (evenness, shares) = (regime.pick(1e-3, 0.7), by_slopes.powf(0.2));
         let even = &shares * (evenness / shares.sum());
-        let importance = with_neighbours(&by_slopes) * (1.0 - evenness) + &even;
+        let importance = with_neighbours(&by_slopes, grids) * (1.0 - evenness) + &even;
         let mut leading: Vec<usize> = (0..base.len()).collect();
         leading.sort_by(|&a, &b| importance[b].total_cmp(&importance[a]));
         leading.truncate(MOST_LEADING);
@@ -72,6 +84,9 @@ impl Frame {
             leading,
             direction: &direction / direction.dot(&direction).sqrt().max(f64::MIN_POSITIVE),
             is_local: gradient.is_local,
+            axes: Array2::zeros((0, base.len())),
+            axis_shares: Array1::zeros(0),
+            squares: None,
         }
     }
 

@@ -6,7 +6,7 @@
 use ndarray::{Array1, Array2, ArrayView2, Axis, array, aview1, concatenate, s};
 
 use super::kernel::{Features, Kernel, LogNormal, Scales};
-use crate::data::{Dataset, Row};
+use crate::data::{Dataset, Row, SLOPE_STEP};
 use crate::model::link::Link;
 use crate::numerics::linalg::{Cholesky, sum_of_products};
 use crate::numerics::minimize::Evaluated;
@@ -19,6 +19,8 @@ const LINK_STEP: f64 = 1e-6;
 const NUGGET: LogNormal = LogNormal(-14.0, 5.0);
 /// A variance that was measured by two or three repeats is known within a factor of about e.
 const NOISE_FACTOR: LogNormal = LogNormal(0.0, 1.0);
+/// With gradients, that factor is the variance of what the kernel misses of a slope: about 3% of the gradient, or anything.
+const SLOPE_ERROR: LogNormal = LogNormal(-7.0, 4.0);
 
 /// The log of the noise's variance has a slope along the response, and along each of the first inputs. Across its
 /// range, each changes σ by a factor of about e.
@@ -72,7 +74,8 @@ pub struct Targets {
 impl Process {
     /// The link's prior is about `link`.
     pub fn new(kernel: Kernel, link: Link) -> Self {
-        Self { kernel, errors: Scales::single(NUGGET).followed_by(&Scales::single(NOISE_FACTOR)), link }
+        let noise = if kernel.frame.squares.is_some() { SLOPE_ERROR } else { NOISE_FACTOR };
+        Self { kernel, errors: Scales::single(NUGGET).followed_by(&Scales::single(noise)), link }
     }
 
     /// The first guess at the hyperparameters, whose prior is standard normal.
@@ -203,7 +206,15 @@ impl Targets {
         let scale = data.deviation_of(latents.view()) / (data.reach() * 3f64.sqrt());
         let log_jacobian = log_slopes.sum() - data.len() as f64 * scale.ln();
         // No response has more than 11 digits worth believing.
-        let noise = (log_slopes.exp() * (data.noise.total / link.width() / scale)).pow2() + 1e-22;
+        let mut noise = (log_slopes.exp() * (data.noise.total / link.width() / scale)).pow2() + 1e-22;
+        if data.rows.last() == Some(&Row::Slope) {
+            // The noise of a value is shared by its slopes' rows, so the nugget takes it.
+            noise = data
+                .rows
+                .iter()
+                .map(|&row| if row == Row::Slope { SLOPE_STEP.powi(2) } else { 1e-22 })
+                .collect();
+        }
         Self { values: (&latents - latents[0]) / scale, first: latents[0], scale, noise, log_jacobian }
     }
 }
@@ -214,15 +225,25 @@ pub fn far_runs(data: &Dataset) -> Array1<f64> {
 }
 
 /// The runs beside the base share one error, which is the same to D as if all others did. A copy shares that of its
-/// original, so what parts the two is noise.
+/// original, so what parts the two is noise. So do the rows of a run's slopes.
 pub fn unit_nugget(data: &Dataset) -> Array2<f64> {
     let is_far = far_runs(data);
     let mut nugget = &is_far.view().insert_axis(Axis(1)) * &is_far;
     nugget.diag_mut().scaled_add(1.0, &is_far);
-    for (copy, &row) in data.rows.iter().enumerate().filter(|_| data.noise.confirmed > 0.0) {
+    for (copy, &row) in data
+        .rows
+        .iter()
+        .enumerate()
+        .filter(|_| data.noise.confirmed > 0.0 && data.rows.last() != Some(&Row::Slope))
+    {
         let Row::Copy(number) = row else { continue };
         for twin in data.indices(|row| row == Row::Spread(number) || row == Row::Copy(number)) {
             (nugget[[copy, twin]], nugget[[twin, copy]]) = (2.0, 2.0);
+        }
+    }
+    for slope in data.indices(|row| row == Row::Slope) {
+        for fellow in (0..data.len()).filter(|&row| data.runs[row] == data.runs[slope]) {
+            (nugget[[slope, fellow]], nugget[[fellow, slope]]) = (2.0, 2.0);
         }
     }
     nugget

@@ -6,10 +6,12 @@
 mod frame;
 mod kernel;
 mod likelihood;
+mod measured;
 mod posterior;
 #[cfg(test)]
 mod tests;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use ndarray::{ArrayView2, s};
@@ -42,6 +44,8 @@ const FEWEST_FOR_NONLINEAR: usize = 8;
 const RIDGE_LIKE: f64 = 0.01;
 /// Hyperparameters are learned from at most this many probes, and this many other runs, as each step costs n³.
 const TUNING_RUNS: (usize, usize) = (200, 300);
+/// With gradients, from so many runs, which their slopes bring to so many rows.
+const TUNING_WITH_SLOPES: (usize, usize) = (40, 200);
 
 /// The learner. It tries every variant, or only one.
 #[derive(Clone, Copy)]
@@ -81,7 +85,9 @@ impl Kriging {
 
     /// How many settings of the hyperparameters are averaged. A single one is their mode, and none is no model.
     fn draws(&self, data: &Dataset, context: &Context) -> usize {
-        let affordable = limits::draws(data.dimension(), data.len(), context.outputs);
+        let of_slopes =
+            (data.sloped().len() * data.dimension()).min(limits::rows_with_slopes(data.dimension()));
+        let affordable = limits::draws(data.dimension(), data.len() + of_slopes, context.outputs);
         match self.family {
             Family::SquaredExponential => 1,
             Family::SparseLinear => affordable.min(1),
@@ -105,8 +111,13 @@ impl Learner for Kriging {
         }
         let variants =
             self.variant.map_or_else(|| variants(&data, &context.job.space), |variant| vec![variant]);
-        let few = data.select(&data.thinned(TUNING_RUNS.0, TUNING_RUNS.1));
-        let tuning = likeliest(self.family, &variants, &data, &few, context)?;
+        let gradient = context.gradient_of(&data)?;
+        let tunings = variants
+            .iter()
+            .map(|&variant| Tuning::new(self.family, variant, &gradient, &data, &context.job.space));
+        let tunings = tunings.collect();
+        let (few, data) = rows_to_learn_from(self.family, data, &gradient, context.purpose);
+        let tuning = likeliest(self.family, tunings, &few, context)?;
         let draws = tuning.draws(count, &few, context)?;
         let (learner, usual) = (Self { variant: Some(tuning.variant), ..*self }, context.usual_points());
         let (process, data) = (Arc::new(tuning.process), Arc::new(data));
@@ -154,11 +165,27 @@ impl Posterior for KrigingPosterior<'_> {
     }
 }
 
+/// The few rows that tune the hyperparameters, and all the rows. Gradients add some to both.
+fn rows_to_learn_from<'a>(
+    family: Family,
+    data: Cow<'a, Dataset>,
+    gradient: &Gradient,
+    purpose: Purpose,
+) -> (Dataset, Cow<'a, Dataset>) {
+    let directions = measured::directions(family, &data, gradient);
+    if directions.is_empty() {
+        return (data.select(&data.thinned(TUNING_RUNS.0, TUNING_RUNS.1)), data);
+    }
+    let (runs, rows) = TUNING_WITH_SLOPES;
+    let most = if purpose == Purpose::Planning { rows } else { limits::rows_with_slopes(data.dimension()) };
+    let few = data.select(&data.thinned(runs, runs)).with_slopes_as_runs(&directions, rows);
+    (few, Cow::Owned(data.with_slopes_as_runs(&directions, data.len() + most)))
+}
+
 /// Tunes every variant a little, and then the likeliest in full, on a `few` of the runs.
 fn likeliest(
     family: Family,
-    variants: &[Variant],
-    data: &Dataset,
+    mut tunings: Vec<Tuning>,
     few: &Dataset,
     context: &Context,
 ) -> Result<Tuning, Cancelled> {
@@ -169,7 +196,6 @@ fn likeliest(
         Purpose::Planning | Purpose::Validating => Effort { evaluations: afforded(40, few), tolerance: 0.3 },
         Purpose::Final => Effort { evaluations: 80, tolerance: 0.05 },
     };
-    let gradient = context.gradient_of(data)?;
     let tune_all = |tunings: Vec<Tuning>, effort: Effort| {
         let mut tuned = tunings
             .into_par_iter()
@@ -178,10 +204,6 @@ fn likeliest(
         tuned.sort_by(|a, b| a.best.value.total_cmp(&b.best.value));
         Ok(tuned)
     };
-    let mut tunings: Vec<Tuning> = variants
-        .iter()
-        .map(|&variant| Tuning::new(family, variant, &gradient, data, &context.job.space))
-        .collect();
     if tunings.len() > 1 {
         tunings = tune_all(tunings, Effort { evaluations: effort.evaluations / 3, ..effort })?;
         tunings.truncate(1);
@@ -193,12 +215,13 @@ impl Tuning {
     /// At the medians of its priors.
     fn new(family: Family, variant: Variant, gradient: &Gradient, data: &Dataset, space: &Space) -> Self {
         let log_ratios = if variant.log_inputs { log_ratios(space) } else { vec![0.0; data.dimension()] };
-        let frame = Frame::new(variant.regime, log_ratios, gradient, &data.origin());
         let link = if data.has_plateau() {
             Link::identity(data.range())
         } else {
             Link::natural(data.range(), variant.power)
         };
+        let frame = Frame::new(variant.regime, log_ratios, gradient, &data.origin(), &data.layout.grids)
+            .with_slopes(data, link);
         let process = Process::new(Kernel::new(family, frame, data.len()), link);
         let best = Evaluated { point: process.start(), value: f64::INFINITY, gradient: Vec::new() };
         Self { variant, process, best }
@@ -249,7 +272,7 @@ fn variants(data: &Dataset, space: &Space) -> Vec<Variant> {
 
 /// The warps that take the log of each input that is of one sign, and not on a log scale already.
 fn log_ratios(space: &Space) -> Vec<f64> {
-    let free = space.free().iter().map(|&index| &space.inputs()[index]);
+    let free = (0..space.dimension()).map(|coordinate| space.input_at(coordinate));
     free.map(|input| if input.scale == Scale::Log { 0.0 } else { natural_log_ratio([input.low, input.high]) })
         .collect()
 }

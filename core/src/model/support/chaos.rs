@@ -27,11 +27,13 @@ pub struct Chaos {
 }
 
 impl Chaos {
-    pub fn new(sensitivity: &[f64]) -> Self {
+    /// `discrete` inputs get no terms, since they have no values between those that were run.
+    pub fn new(sensitivity: &[f64], discrete: &[usize]) -> Self {
         let (total, even) = (sensitivity.iter().sum::<f64>(), 1.0 / sensitivity.len() as f64);
         let importance =
             &aview1(sensitivity) * ((1.0 - EVEN_SHARE) / total.max(f64::EPSILON)) + EVEN_SHARE * even;
-        let mut inputs: Vec<usize> = (0..importance.len()).collect();
+        let mut inputs: Vec<usize> =
+            (0..importance.len()).filter(|input| discrete.binary_search(input).is_err()).collect();
         inputs.sort_by(|&a, &b| importance[b].total_cmp(&importance[a]));
         inputs.truncate(MOST_INPUTS);
         let factor =

@@ -47,10 +47,11 @@ struct Regression {
 pub fn allow_for_gaps(fitted: &mut Fitted, data: &Dataset, space: &Space) {
     let rows = data.only(|row| matches!(row, Row::Spread(_)));
     let rows = rows.select(&rows.thinned(0, MOST_ROWS));
-    if rows.len() < 2 {
+    if rows.len() < 2 || rows.continuous() == 0 {
         return;
     }
-    let regression = Regression::new(Chaos::new(&fitted.shares.totals), &rows);
+    let regression =
+        Regression::new(Chaos::new(&fitted.shares.by_coordinate(space), &data.layout.discrete), &rows);
     let hidden = regression.hidden_errors();
     let share = hidden.dot(&regression.chaos.likely_variances).min(1.0);
     fitted.validation.support = Some(1.0 - share);

@@ -72,10 +72,12 @@ pub fn next_round(state: &JobState) -> Option<PlannedRound> {
     }
 }
 
-/// A table may have runs enough already.
+/// A table may have runs enough already, and the simulator's gradients may have failed too late.
 fn is_worth_having(state: &JobState) -> bool {
     let given = state.count(Role::Given);
-    given == 0 || given < 2 * state.job.space.dimension() && probe_allowance(state.job, given, true) >= 8
+    let is_late = !state.exploring.is_empty() && state.calls_left() < 2 * ROOM_FOR_A_ROUND;
+    given == 0 && !is_late
+        || given < 2 * state.job.space.dimension() && probe_allowance(state.job, given, true) >= 8
 }
 
 fn near_centre(state: &JobState) -> Array1<f64> {

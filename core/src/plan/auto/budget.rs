@@ -12,24 +12,38 @@ const LEAST_BUDGET: usize = 6;
 const LARGEST_STEP: f64 = 0.9;
 /// The base, and the mirror of one probe.
 const CALIBRATING_CALLS: usize = 2;
+/// Calibration takes up to five rounds, and probes gain by being aimed. With fewer rounds than this, a job scatters.
+const FEWEST_ROUNDS_TO_PROBE: usize = 10;
+/// With no more inputs than this, probes save little. Beside discrete inputs, which they cannot move, they are not made.
+pub const FEW_INPUTS: usize = 24;
+/// A gradient tells about as much as several runs, so such a job gets a part of the usual budget, or this.
+const LEAST_WITH_GRADIENTS: usize = 20;
 
 pub fn settle(mut job: Job) -> Result<Plan, AutoError> {
     let dimension = job.space.dimension();
     if job.budget_is_ours {
-        job.budget =
-            usual_budget(dimension) + job.measurements.unwrap_or(0) + job.origin_repeats.unwrap_or(0);
+        let usual = usual_budget(dimension);
+        job.budget = (if job.gradients { (usual / 3).max(LEAST_WITH_GRADIENTS) } else { usual })
+            + job.measurements.unwrap_or(0)
+            + job.origin_repeats.unwrap_or(0);
     }
     check(&job)?;
-    let probing = probe_allowance(&job, 0, true).min(dimension);
-    let calibrating = CALIBRATING_CALLS + job.origin_repeats.unwrap_or(1).saturating_sub(1);
+    let (probing, calibrating) = match job.gradients || !suits_probes(&job) {
+        true => (0, 0),
+        false => (
+            probe_allowance(&job, 0, true).min(dimension),
+            CALIBRATING_CALLS + job.origin_repeats.unwrap_or(1).saturating_sub(1),
+        ),
+    };
     let exploring = job.budget.saturating_sub(probing + calibrating);
     let stages =
         [(Phase::Calibrating, calibrating), (Phase::Probing, probing), (Phase::Exploring, exploring)];
     let stages =
         stages.into_iter().filter(|&(_, calls)| calls > 0).map(|(phase, calls)| Stage { phase, calls });
-    let rounds = 2
+    let rounds = calibrating.min(2)
         + rounds_to_reach(probing, |made| probe_round(&job, made))
         + rounds_to_reach(exploring, |made| exploring_round(&job, made));
+    let rounds = rounds.min(job.rounds.unwrap_or(usize::MAX));
     Ok(Plan { stages: stages.collect(), rounds, warnings: warnings(&job), job })
 }
 
@@ -43,7 +57,9 @@ fn usual_budget(dimension: usize) -> usize {
 fn check(job: &Job) -> Result<(), AutoError> {
     let budget = job.budget;
     match (job.step, job.origin_repeats) {
-        _ if budget < LEAST_BUDGET => Err(AutoError::BudgetTooSmall { budget, least: LEAST_BUDGET }),
+        _ if budget < LEAST_BUDGET && job.start_from.is_none() => {
+            Err(AutoError::BudgetTooSmall { budget, least: LEAST_BUDGET })
+        }
         (Some(step), _) if step > LARGEST_STEP => Err(AutoError::StepTooLarge { step, limit: LARGEST_STEP }),
         (_, Some(repeats)) if repeats > budget / 2 => {
             Err(AutoError::TooManyRepeats { repeats, budget, limit: budget / 2 })
@@ -56,6 +72,12 @@ fn warnings(job: &Job) -> Vec<Warning> {
     let unused = [("tolerance", job.tolerance != 0.0), ("refine", !job.refine)];
     let unused = unused.into_iter().filter(|&(_, is_set)| is_set);
     unused.map(|(field, _)| Warning::UnusedByAuto { field }).collect()
+}
+
+pub fn suits_probes(job: &Job) -> bool {
+    let discrete = job.space.discrete().len();
+    job.rounds.is_none_or(|rounds| rounds >= FEWEST_ROUNDS_TO_PROBE)
+        && (discrete == 0 || job.space.dimension() - discrete > FEW_INPUTS)
 }
 
 /// The most probes that a job may make. `given` counts the runs that came from a table.

@@ -1,5 +1,7 @@
 //! Rounds of points spread over the domain: where they serve the goal best, or along the line of a true ridge.
 
+use std::collections::HashSet;
+
 use ndarray::{Array1, Array2, Axis as Along, concatenate};
 use rayon::prelude::*;
 
@@ -9,6 +11,7 @@ use super::memo::{Memo, Note};
 use super::output::{Errors, OutputState};
 use super::repeat::repeats;
 use super::state::JobState;
+use super::twin;
 use crate::cancel::Cancelled;
 use crate::data::{Phase, PlannedRound, Role};
 use crate::model::best::provisional;
@@ -24,6 +27,8 @@ const STEERING_OUTPUTS: usize = 8;
 const MOST_CHOSEN: usize = 400;
 /// For each point that stands for the domain there are so many candidates.
 const CANDIDATES_EACH: usize = 4;
+/// With so many draws for each run, the last point that a discrete space has left is missed once in a million.
+const SPARE_DRAWS: usize = 14;
 
 /// One output's model as it stands, with what it wants next.
 struct Draft {
@@ -35,7 +40,7 @@ struct Draft {
 
 pub fn next_round(state: &JobState, errors: &Errors) -> Result<PlannedRound, Cancelled> {
     let spread = state.count(Role::Scattered) + state.count(Role::Given);
-    let size = exploring_round(state.job, spread).min(state.calls_left());
+    let size = state.round_size(exploring_round(state.job, spread));
     // 160 points give a mean variance to 10%. With many inputs there are fewer, to bound the work.
     let reference =
         if spread < MOST_CHOSEN { (50_000 / state.job.space.dimension()).clamp(16, 160) } else { 0 };
@@ -49,8 +54,10 @@ pub fn next_round(state: &JobState, errors: &Errors) -> Result<PlannedRound, Can
     let mut drafts: Vec<Option<Draft>> =
         (0..errors.0.len()).into_par_iter().map(draft).collect::<Result<_, _>>()?;
 
-    let mut points = on_lines(state, &drafts, errors, size, spread);
-    let phase = if points.len() == size { Phase::Profiling } else { Phase::Exploring };
+    let mut points = Vec::from_iter(twin::next_point(state).map(|twin| (Role::Probe, twin)));
+    points.extend(on_lines(state, &drafts, errors, size - points.len(), spread));
+    let is_all_line = points.len() == size && points[0].0 == Role::Profile;
+    let phase = if is_all_line { Phase::Profiling } else { Phase::Exploring };
     let repeats = repeats(state, errors, size - points.len());
     points.extend(repeats.into_iter().map(|point| (Role::Scattered, point)));
     let prospect = |(output, draft): (usize, &mut Option<Draft>)| {
@@ -63,9 +70,9 @@ pub fn next_round(state: &JobState, errors: &Errors) -> Result<PlannedRound, Can
         reference..candidates.nrows(),
         (size - points.len()).min(reference),
     );
-    points.extend(chosen.into_iter().map(|index| (Role::Scattered, candidates.row(index).to_owned())));
-    let rest = state.scatter(size - points.len(), &mut state.random(1));
-    points.extend(rest.outer_iter().map(|point| (Role::Scattered, point.to_owned())));
+    let chosen = chosen.into_iter().map(|index| candidates.row(index).to_owned()).collect();
+    points
+        .extend(filled(state, chosen, size - points.len()).into_iter().map(|point| (Role::Scattered, point)));
 
     let note = |draft: &Option<Draft>| {
         let expect = |(_, point): &(Role, Array1<f64>)| {
@@ -75,6 +82,27 @@ pub fn next_round(state: &JobState, errors: &Errors) -> Result<PlannedRound, Can
     };
     let memo = Memo(drafts.iter().map(note).collect());
     Ok(state.round(phase, points, &memo))
+}
+
+/// The `chosen` points, and scattered ones up to `count`. Where every input is discrete, draws repeat each other and
+/// earlier runs. Those are passed over, so there may be fewer.
+fn filled(state: &JobState, mut chosen: Vec<Array1<f64>>, count: usize) -> Vec<Array1<f64>> {
+    let space = &state.job.space;
+    let may_repeat = space.discrete().len() == space.dimension();
+    let draws = if may_repeat {
+        SPARE_DRAWS * (count + state.history.samples().count())
+    } else {
+        count - chosen.len()
+    };
+    chosen.extend(state.scatter(draws, &mut state.random(1)).outer_iter().map(|point| point.to_owned()));
+    if may_repeat {
+        let bits = |physical: Vec<f64>| physical.into_iter().map(f64::to_bits).collect::<Vec<_>>();
+        let mut seen: HashSet<_> =
+            state.history.samples().map(|sample| bits(sample.point.physical(space))).collect();
+        chosen.retain(|point| seen.insert(bits(space.to_physical(point.view()))));
+        chosen.truncate(count);
+    }
+    chosen
 }
 
 /// Of outputs that are equally far off, others come first in each round.
@@ -100,12 +128,10 @@ fn draft(
         return Ok(None);
     }
     let gradient = &output.gradient_source(state, Purpose::Planning)?;
-    let posterior = provisional(
-        &output.data,
-        &Context { gradient, purpose: Purpose::Planning, ..Context::new(state.job, state.cancel) },
-    )?;
+    let posterior =
+        provisional(&output.data, &Context { gradient, purpose: Purpose::Planning, ..state.context() })?;
     let (line, joint) = match posterior.predictor() {
-        Predictor::Ridge(axis, _) if posterior.is_adequate() => {
+        Predictor::Ridge(axis, _) if posterior.is_adequate() && state.population.is_uniform() => {
             (Some(line_points(state, &output.data, axis, size)), None)
         }
         _ => (None, candidates.map(|candidates| past_failures(state, output.index, &*posterior, candidates))),

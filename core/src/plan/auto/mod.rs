@@ -6,6 +6,9 @@
 //!    move the base on the way.
 //! 4. `explore` spreads points over the domain, where they serve the job's goal best.
 //! 5. `finish` fits and validates the surrogate.
+//!
+//! A job leaves out the first three if it has few rounds, or mostly discrete inputs, or the simulator's own gradients,
+//! which a `twin` then checks. Until the last, each of its `Lead`s counts as an output.
 
 mod base;
 mod budget;
@@ -21,33 +24,62 @@ mod state;
 mod steepen;
 #[cfg(test)]
 mod tests;
+mod twin;
+
+use std::borrow::Cow;
 
 pub use self::budget::settle;
-use self::state::JobState;
+use self::output::OutputState;
+use self::state::{JobState, typical_points};
 use super::error::StrategyError;
 use super::step::Step;
 use crate::cancel::Cancel;
-use crate::data::History;
+use crate::data::{History, Lead};
+use crate::notice::{Notice, Warning};
 use crate::problem::Job;
 
-pub fn next(job: &Job, history: &History, cancel: &Cancel) -> Result<Step, StrategyError> {
-    let state = JobState::new(job, history, cancel);
-    let finished = |surrogate| Ok(Step::Finish(Box::new(surrogate)));
+pub fn next(job: &Job, whole: &History, leads: &[Lead], cancel: &Cancel) -> Result<Step, StrategyError> {
+    let entries: Vec<usize> = leads.iter().map(|lead| lead.entry).collect();
+    let history = if entries.len() == whole.output_count() {
+        Cow::Borrowed(whole)
+    } else {
+        Cow::Owned(whole.narrowed(&entries))
+    };
+    let population = job.population()?;
+    let typical = typical_points(job, &population);
+    let state = JobState::new(job, &history, &population, typical.as_ref(), cancel);
+    let finish = || finish::surrogate(&state, whole, &entries);
     if state.calls_left() == 0 {
-        return finished(finish::surrogate(&state)?);
+        return Ok(Step::Finish(finish()?.into()));
     }
-    if let Some(round) = base::next_round(&state) {
+    let may_probe = may_probe(&state);
+    if may_probe && let Some(round) = base::next_round(&state) {
         return Ok(Step::Ask(round));
     }
-    if let Some(round) = steepen::next_round(&state)? {
+    if may_probe && let Some(round) = steepen::next_round(&state)? {
         return Ok(Step::Ask(round));
     }
     let errors = output::latest_errors(&state)?;
-    if let Some(round) = probe::next_round(&state, &errors)? {
+    if may_probe && let Some(round) = probe::next_round(&state, &errors)? {
         return Ok(Step::Ask(round));
     }
-    match finish::early(&state, &errors)? {
-        Some(surrogate) => finished(surrogate),
-        None => Ok(Step::Ask(explore::next_round(&state, &errors)?)),
+    if let Some(surrogate) = finish::early(job, &errors, finish)? {
+        return Ok(Step::Finish(surrogate.into()));
     }
+    let round = explore::next_round(&state, &errors)?;
+    if !round.points.is_empty() {
+        return Ok(Step::Ask(round));
+    }
+    let mut surrogate = finish()?;
+    surrogate.warn_of_all(Notice::of(Warning::EveryPointRun { calls: whole.calls() }));
+    Ok(Step::Finish(surrogate.into()))
+}
+
+/// The last two rounds go to scattered points. The simulator's gradients are trusted until all have been found at fault.
+fn may_probe(state: &JobState) -> bool {
+    let has_slopes = |output| OutputState::of(state, output).data.slopes.is_some();
+    let outputs = state.history.output_count();
+    budget::suits_probes(state.job)
+        && state.rounds_left().is_none_or(|rounds| rounds > 2)
+        && !(state.job.gradients && (outputs == 0 || (0..outputs).any(has_slopes)))
 }

@@ -9,6 +9,7 @@ use crate::data::{Dataset, Role, Round, Row, Sample, mirrored_probes};
 use crate::model::gradient::{GradientRegression, GradientSource};
 use crate::model::learner::Purpose;
 use crate::model::validation::{Trial, validate};
+use crate::notice::Warning;
 use crate::numerics::design::random;
 use crate::numerics::linalg::root_mean_square;
 use crate::problem::{Job, Shape};
@@ -32,6 +33,8 @@ pub struct OutputState {
     /// Probes found no slope at the base, so they were left out of `data`.
     pub is_flat: bool,
     pub note: Note,
+    /// Why the simulator's gradients were left out of `data`.
+    pub slope_fault: Option<Warning>,
 }
 
 /// Each output's NRMSE at the latest fresh points, where there are enough of those.
@@ -59,6 +62,7 @@ impl Errors {
 impl OutputState {
     pub fn of(state: &JobState, index: usize) -> Self {
         let data = Dataset::of(state.job, state.history, index).with_noise(state.job.noise);
+        let (data, slope_fault) = data.with_slopes(state.job, state.history, index);
         let (slopes, usual) =
             (probe_slopes(&data, usize::MAX), data.steepness() / (data.dimension() as f64).sqrt());
         let is_flat =
@@ -71,7 +75,7 @@ impl OutputState {
                 ..note
             }
         });
-        Self { index, data, is_flat, note }
+        Self { index, data, is_flat, note, slope_fault }
     }
 
     /// The size of a probe.
@@ -92,7 +96,7 @@ impl OutputState {
 
     pub fn is_settled(&self) -> bool {
         let was_predicted = self.note.gradient_error.is_some_and(|error| error < SETTLED);
-        self.data.noise.is_slight && (was_predicted || self.probe_count() >= self.data.dimension())
+        self.data.noise.is_slight && (was_predicted || self.probe_count() >= self.data.continuous())
     }
 
     /// On the scale of this output's chain.
@@ -125,7 +129,11 @@ impl OutputState {
             state.cancel,
         )?;
         gradient.is_local = true;
-        Ok(GradientSource::Known { gradient, is_accurate })
+        let discrete = &data.layout.discrete;
+        Ok(GradientSource::Known {
+            gradient: gradient.with_unmeasured(discrete),
+            is_accurate: is_accurate && discrete.is_empty(),
+        })
     }
 
     /// The NRMSE at the latest scattered points, in whole rounds, each as it was predicted before it was asked for.

@@ -64,7 +64,7 @@ pub fn next_round(state: &JobState, errors: &Errors) -> Result<Option<PlannedRou
     if let Some(request) = open.iter().find(|request| request.is_exact) {
         if size > 1 {
             // A random probe sees what the posterior overlooks.
-            let random = request.step * signs(base.len(), &mut state.random(0));
+            let random = state.movable(request.step * signs(base.len(), &mut state.random(0)));
             steps.truncate(size - 1);
             steps.push(fit_in_domain(state.job.domain, &base, random));
         }
@@ -119,13 +119,17 @@ fn wanted_by(
     };
     let (sweeps, draws) = if output.data.noise.is_slight { (20, (2 * count).max(60)) } else { (10, 16) };
     let random = &mut state.random(index + 1);
-    let sampled = output.regression(&output.data).sample(
+    let mut sampled = output.regression(&output.data).sample(
         output.note.chain.clone(),
         sweeps,
         draws,
         random,
         state.cancel,
     )?;
+    for &discrete in &output.data.layout.discrete {
+        sampled.deviations.column_mut(discrete).fill(0.0);
+        sampled.marginal_variances[discrete] = 0.0;
+    }
     let step = output.step(job);
     // Once exact probes have found the large entries, the posterior's widest axes pin down the rest.
     // Until then, and under noise, each probe is shared among all the inputs in doubt.
@@ -153,15 +157,15 @@ fn probes_wanted(state: &JobState, output: &OutputState, errors: &Errors) -> usi
     if output.is_flat || !output.data.varies() || has_enough || errors.is_well_ahead(output.index) {
         return 0;
     }
-    let made = state.count(Role::Probe);
+    let made = state.history.paid().filter(|sample| sample.role == Role::Probe).count();
     let allowed = probe_allowance(state.job, state.count(Role::Given), output.data.noise.is_slight)
         .saturating_sub(made);
     let useful = if output.data.noise.is_slight {
-        output.data.dimension().saturating_sub(output.probe_count())
+        output.data.continuous().saturating_sub(output.probe_count())
     } else {
         usize::MAX
     };
-    probe_round(state.job, made).min(allowed).min(useful).min(state.calls_left())
+    state.round_size(probe_round(state.job, made)).min(allowed).min(useful)
 }
 
 /// A better gradient is no use while curvature and interactions cause most of the error.

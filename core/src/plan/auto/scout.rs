@@ -6,6 +6,7 @@
 
 use ndarray::{Array1, ArrayView1, Axis};
 
+use super::budget::FEW_INPUTS;
 use super::memo::Memo;
 use super::probe::fit_in_domain;
 use super::state::JobState;
@@ -15,8 +16,6 @@ use crate::problem::Shape;
 
 /// So many pairs give a rank correlation to about 0.2, and with fewer than the second figure nothing is concluded.
 const PAIRS: (usize, usize) = (12, 9);
-/// With no more inputs than this, the pairs would leave little of the gradient to save.
-const FEW_INPUTS: usize = 24;
 /// A ridge with this rank correlation leaves a quarter of the variance. Spread points alone seldom do as well.
 const STEADY: f64 = 0.87;
 /// The best of a dozen turning points must do better, as it owes more to chance.
@@ -52,7 +51,7 @@ pub fn next_round(state: &JobState, base: &Array1<f64>, step: f64) -> Option<Pla
     let (job, dimension) = (state.job, base.len());
     let known = state.count(Role::Scattered);
     let is_due = state.probing.is_none() && state.exploring.is_empty() && state.count(Role::Given) == 0;
-    let is_ours = job.measurements.is_none() && job.shape == Shape::Ridge;
+    let is_ours = job.measurements.is_none() && job.shape == Shape::Ridge && job.space.discrete().is_empty();
     // With fewer calls than inputs, only probes can find the slopes.
     if !(is_due && is_ours && dimension > FEW_INPUTS && job.budget >= dimension.max(5 * PAIRS.0)) {
         return None;
@@ -104,7 +103,8 @@ pub fn opposites(state: &JobState) -> Option<PlannedRound> {
     let scattered =
         state.history.with_role(Role::Scattered).map(|sample| sample.point.unit(&state.job.space));
     let scattered: Vec<Array1<f64>> = scattered.collect();
-    let opposites: Vec<_> = scattered.iter().take(OPPOSITES).map(|point| (Role::Scattered, -point)).collect();
+    let opposite = |point: &Array1<f64>| (Role::Scattered, state.allowed(-point, &state.anchor()));
+    let opposites: Vec<_> = scattered.iter().take(OPPOSITES).map(opposite).collect();
     let is_new = opposites.first().is_some_and(|(_, opposite)| !scattered.contains(opposite));
     is_new.then(|| state.round(Phase::Calibrating, opposites, &Memo::default()))
 }

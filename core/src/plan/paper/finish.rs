@@ -60,5 +60,5 @@ fn fit(
     warnings.extend(advice::doubt(&validation));
     let is_papers = !job.refine && estimate.direction().is_some();
     let ridge = if is_papers { best.ridge } else { best.ridge.standardised(job.domain) };
-    Ok(Some(Fitted { warnings, ..Fitted::ridge(ridge.axis, ridge.profile, validation, job.domain) }))
+    Ok(Some(Fitted { warnings, ..Fitted::ridge(ridge.axis, ridge.profile, validation, job) }))
 }

@@ -7,7 +7,7 @@ use crate::data::Phase;
 use crate::notice::Warning;
 use crate::plan::error::PaperError;
 use crate::plan::step::{Plan, Stage};
-use crate::problem::{Domain, Job, Method, Shape};
+use crate::problem::{Domain, Input, Job, Method, Shape};
 
 /// The mean of so many has a hundredth of the noise.
 const MOST_REPEATS: usize = 10_000;
@@ -20,6 +20,7 @@ const PROBE_SHARE: f64 = 0.65;
 const USUAL_REST: usize = 96;
 
 pub fn settle(mut job: Job) -> Result<Plan, PaperError> {
+    check_kinds(&job)?;
     check_fields(&job)?;
     let warnings = ignored_fields(&job);
     job.origin_repeats = Some(job.origin_repeats.unwrap_or_else(|| usual_repeats(&job)));
@@ -75,6 +76,28 @@ pub fn stages(job: &Job) -> Vec<Stage> {
         (Phase::Exploring, (spare - profiling).min(scatter::most(job)).saturating_sub(early)),
     ];
     calls.into_iter().filter(|&(_, calls)| calls > 0).map(|(phase, calls)| Stage { phase, calls }).collect()
+}
+
+/// These methods take small steps from the centre of a box or a ball, and fit each output on a line of its own.
+fn check_kinds(job: &Job) -> Result<(), PaperError> {
+    let free = || job.space.free_inputs().map(|input| &job.space.inputs()[input]);
+    let input = |kind: &str, input: &Input| format!("`{}`, which {kind}", input.name);
+    let discrete = free()
+        .find(|input| input.is_discrete())
+        .map(|found| input("is an integer, a list of values or a category", found));
+    let random =
+        free().find(|input| input.distribution.is_some()).map(|found| input("has a distribution", found));
+    let output = job.outputs.iter().find(|output| output.form.is_curve() || output.form.is_derived());
+    let output = output.map(|output| format!("`{}`, which is a curve or is derived", output.name));
+    let fields = [
+        ("constraints", !job.constraints.is_empty()),
+        ("correlations", !job.correlations.is_empty()),
+        ("rounds", job.rounds.is_some()),
+        ("start_from", job.start_from.is_some()),
+        ("evaluator.gradients", job.gradients),
+    ];
+    let field = fields.into_iter().find(|field| field.1).map(|(field, _)| format!("`{field}`"));
+    discrete.or(random).or(output).or(field).map_or(Ok(()), |kind| Err(PaperError::OnlyForAuto(kind)))
 }
 
 fn check_fields(job: &Job) -> Result<(), PaperError> {

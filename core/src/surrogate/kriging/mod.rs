@@ -42,6 +42,9 @@ pub struct KrigingMean {
     /// leading inputs, and then its products with these. An output's `correction` has none.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub projections: Vec<Vec<f64>>,
+    /// More directions, each with a weight for every input. Their products with u are the last of the coordinates.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub axes: Vec<Vec<f64>>,
     /// Always `gaussian`, and left out, in an output's `correction`.
     #[serde(default, skip_serializing_if = "Bump::is_gaussian")]
     pub bump: Bump,
@@ -51,7 +54,7 @@ pub struct KrigingMean {
     /// those of the member before it.
     #[schema(value_type = Vec<Vec<f64>>)]
     pub centers: Centers,
-    /// For each bump, the products of its centre with the `projections`.
+    /// For each bump, the products of its centre with the `projections` and the `axes`.
     #[serde(default, skip_serializing_if = "Centers::is_empty")]
     #[schema(value_type = Vec<Vec<f64>>)]
     pub projected: Centers,
@@ -75,6 +78,7 @@ impl KrigingMean {
             ridge: Profile::constant(0.0, [-1.0, 1.0]),
             rates: vec![0.0; leading.len()],
             projections: Vec::new(),
+            axes: Vec::new(),
             bump: Bump::Gaussian,
             centers: Centers::default(),
             projected: Centers::default(),
@@ -133,12 +137,13 @@ impl KrigingMean {
             .chain(self.projected.pulled(projected, pulls.view()));
         let mut along = pulled.zip(&self.rates).map(|(pulled, rate)| pulled * rate);
         self.leading.iter().zip(&mut along).for_each(|(&input, slope)| gradient[input] += slope);
-        for (projection, slope) in self.projections.iter().zip(along) {
+        for (projection, slope) in self.projections.iter().zip(&mut along) {
             self.leading
                 .iter()
                 .zip(projection)
                 .for_each(|(&input, weight)| gradient[input] += slope * weight);
         }
+        self.axes.iter().zip(along).for_each(|(axis, slope)| gradient.scaled_add(slope, &aview1(axis)));
         let warp_slopes = self.bends.iter().zip(unit).map(|(&bend, &x)| warp(bend, x).1);
         gradient.iter().zip(warp_slopes).map(|(slope, warp_slope)| link_slope * slope * warp_slope).collect()
     }
@@ -161,26 +166,35 @@ impl KrigingMean {
     /// Roughly the multiplications in one [`Self::value`], for callers that bound their work.
     pub fn cost(&self) -> usize {
         let warped = self.bends.iter().filter(|&&bend| bend != 0.0).count();
-        200 + 5 * self.bends.len() + 40 * warped + self.weights.len() * (self.rates.len() / 2 + 10)
+        200 + (5 + self.axes.len()) * self.bends.len()
+            + 40 * warped
+            + self.weights.len() * (self.rates.len() / 2 + 10)
     }
 
     /// From a model of the free inputs to the same model of all inputs.
     pub fn pad(&mut self, space: &Space) {
         let lists = [&mut self.bends, &mut self.slopes, &mut self.squares, &mut self.direction];
-        lists.into_iter().filter(|list| !list.is_empty()).for_each(|list| *list = space.pad(list));
+        lists
+            .into_iter()
+            .chain(&mut self.axes)
+            .filter(|list| !list.is_empty())
+            .for_each(|list| *list = space.pad(list));
         self.leading.iter_mut().for_each(|input| *input = space.free()[*input]);
     }
 
     /// Whether a correction that was read from a file can be evaluated.
     pub fn is_well_formed(&self, inputs: usize) -> bool {
-        let (leading, coordinates) = (self.leading.len(), self.leading.len() + self.projections.len());
-        [&self.bends, &self.slopes, &self.direction].iter().all(|list| list.len() == inputs)
+        let (leading, projected) = (self.leading.len(), self.projections.len() + self.axes.len());
+        [&self.bends, &self.slopes, &self.direction]
+            .into_iter()
+            .chain(&self.axes)
+            .all(|list| list.len() == inputs)
             && [0, inputs].contains(&self.squares.len())
             && self.leading.iter().all(|&input| input < inputs)
-            && (self.curves.len(), self.rates.len()) == (leading, coordinates)
+            && (self.curves.len(), self.rates.len()) == (leading, leading + projected)
             && self.rates.iter().all(|&rate| rate >= 0.0)
             && self.centers.has_shape(self.weights.len(), leading)
-            && self.projected.has_shape(self.weights.len(), self.projections.len())
+            && self.projected.has_shape(self.weights.len(), projected)
             && self.projections.iter().all(|projection| projection.len() <= leading)
             && self.ridge.is_well_formed()
             && self.link.is_well_formed()
@@ -196,7 +210,8 @@ impl KrigingMean {
         let at_leading = || self.leading.iter().map(|&input| warped[input]);
         let project =
             |weights: &Vec<f64>| weights.iter().zip(at_leading()).map(|(weight, u)| weight * u).sum::<f64>();
-        at_leading().chain(self.projections.iter().map(project)).collect()
+        let along_axes = self.axes.iter().map(|axis| aview1(axis).dot(warped));
+        at_leading().chain(self.projections.iter().map(project)).chain(along_axes).collect()
     }
 
     /// r² from v to each centre.

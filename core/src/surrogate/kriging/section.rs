@@ -40,7 +40,7 @@ impl Section<'_> {
             u * (mean.slopes[input] + mean.squares.get(input).unwrap_or(&0.0) * u) + curve
         };
         // Moving u by s adds s·(first + s·second) to each r².
-        let growth = position.map(|position| self.growth(position));
+        let growth = (position.is_some() || !mean.axes.is_empty()).then(|| self.growth(input, position));
         let (rest, mut squares) = (self.additive - own(from), self.squares.clone());
         nodes.mapv(|x| {
             let u = warp(mean.bends[input], x).0;
@@ -58,13 +58,18 @@ impl Section<'_> {
         })
     }
 
-    fn growth(&self, position: usize) -> (Array1<f64>, f64) {
+    /// `position` is the input's among the leading ones.
+    fn growth(&self, input: usize, position: Option<usize>) -> (Array1<f64>, f64) {
         let mean = self.mean;
-        let weights =
-            mean.projections.iter().map(|projection| projection.get(position).copied().unwrap_or(0.0));
+        let weights = mean
+            .projections
+            .iter()
+            .map(|projection| position.and_then(|at| projection.get(at)).copied().unwrap_or(0.0));
+        let weights = weights.chain(mean.axes.iter().map(|axis| axis[input]));
         let projected =
             weights.enumerate().map(|(row, weight)| (&mean.projected, row, mean.leading.len() + row, weight));
-        let moving = [(&mean.centers, position, position, 1.0)].into_iter().chain(projected);
+        let moving =
+            position.map(|position| (&mean.centers, position, position, 1.0)).into_iter().chain(projected);
         let (mut first, mut second) = (Array1::zeros(self.squares.len()), 0.0);
         for (centers, row, coordinate, weight) in moving.filter(|_| !self.squares.is_empty()) {
             let rate = mean.rates[coordinate];

@@ -5,9 +5,9 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::cancel::{Cancel, Cancelled};
-use crate::numerics::design::{Random, in_ball, latin_hypercube};
-use crate::problem::{Domain, Space};
-use crate::surrogate::{Axis, Model, Output, Surrogate};
+use crate::numerics::design::Random;
+use crate::problem::{Assumptions, Domain, InputValue, Population, Space, limits};
+use crate::surrogate::{Axis, Response, Surrogate};
 use crate::words::setting;
 
 /// Multiply-adds for the searches of all outputs together.
@@ -16,6 +16,8 @@ const WORK: u64 = 4_000_000_000;
 const TRIALS_PER_START: usize = 30;
 const MOST_STARTS: u64 = 12;
 const MOST_STEPS: usize = 200;
+/// So many discrete inputs are searched. Any others stay as they were drawn.
+const MOST_DISCRETE: usize = 32;
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Extreme {
@@ -23,13 +25,14 @@ pub struct Extreme {
     /// The 90% interval of the prediction there.
     pub interval: [f64; 2],
     /// A value for each input, in physical units.
-    pub point: Vec<f64>,
+    pub point: Vec<InputValue>,
 }
 
 /// Looks for the greatest `sign` × response.
 struct Search<'a> {
     surrogate: &'a Surrogate,
-    output: &'a Output,
+    response: Response<'a>,
+    population: &'a Population<'a>,
     sign: f64,
     cancel: &'a Cancel,
 }
@@ -39,7 +42,12 @@ impl Extreme {
     pub fn place(&self, space: &Space, leading: &[usize]) -> String {
         let placed = |&index: &usize| {
             let input = &space.inputs()[index];
-            format!("{} = {}", input.name, setting(input, self.point[index]))
+            let value = &self.point[index];
+            format!(
+                "{} = {}",
+                input.name,
+                value.number().map_or_else(|| value.to_string(), |number| setting(input, number))
+            )
         };
         let named: Vec<String> = leading.iter().take(3).map(placed).collect();
         format!("at {}{}", named.join(", "), if leading.len() > named.len() { ", …" } else { "" })
@@ -49,35 +57,66 @@ impl Extreme {
 /// The minimum and the maximum: exact for â and ĝ, and the best of several climbs for a richer model.
 pub fn find(
     surrogate: &Surrogate,
-    output: &Output,
+    index: usize,
     random: &mut Random,
     cancel: &Cancel,
 ) -> Result<[Extreme; 2], Cancelled> {
-    let mut run = |sign| Search { surrogate, output, sign, cancel }.run(random);
+    let (space, domain, constraints) = (&surrogate.space, surrogate.domain, &surrogate.constraints);
+    // A request's distributions may meet the constraints where the bounds cannot.
+    let population = &Population::new(space, domain, Assumptions { constraints, ..Assumptions::default() })
+        .unwrap_or_else(|_| Population::independent(space, domain));
+    let mut run = |sign| {
+        Search { surrogate, response: surrogate.response(index), population, sign, cancel }.run(random)
+    };
     Ok([run(-1.0)?, run(1.0)?])
 }
 
 impl Search<'_> {
     fn run(&self, random: &mut Random) -> Result<Extreme, Cancelled> {
-        let mut best = self.along_axis();
-        if !self.output.is_ridge() {
-            best = self.climb(best)?;
+        let (space, is_uniform) = (&self.surrogate.space, self.population.is_uniform());
+        let mut best = if is_uniform { self.along_axis() } else { self.population.anchor() };
+        if !(is_uniform && self.response.output().is_ridge()) {
+            best = self.climb(self.best_levels(best))?;
+            let mut sampler = self.population.sampler();
             for _ in 0..self.affordable_starts() {
-                let trials = (0..TRIALS_PER_START).map(|_| self.random_point(random));
-                let summit = self.climb(self.highest(Array1::zeros(best.len()), trials))?;
+                let trials = (0..TRIALS_PER_START).map(|_| self.project(sampler.draw(random)));
+                let start = self.highest(self.population.anchor(), trials);
+                let summit = self.best_levels(self.climb(self.best_levels(start))?);
                 best = self.highest(best, [summit]);
             }
         }
-        let inputs = self.surrogate.space.inputs().iter();
         Ok(Extreme {
-            value: self.output.value(best.view(), Model::Best),
-            interval: self.output.interval(best.view(), Model::Best),
-            point: inputs.zip(&best).map(|(input, &unit)| input.to_physical(unit)).collect(),
+            value: self.response.value(best.view()),
+            interval: self.response.interval(best.view()),
+            point: space.written(&space.physical_of(best.view())),
+        })
+    }
+
+    /// With each discrete input in turn at the best of its values, or of some that span them.
+    fn best_levels(&self, point: Array1<f64>) -> Array1<f64> {
+        let space = &self.surrogate.space;
+        let discrete = space.free_inputs().filter(|&input| space.inputs()[input].is_discrete());
+        discrete.take(MOST_DISCRETE).fold(point, |point, index| {
+            let input = &space.inputs()[index];
+            let steps = ((input.high - input.low) as usize).min(limits::LEVELS);
+            let spanning = (0..=steps)
+                .map(|step| input.nearest(input.low + (input.high - input.low) * step as f64 / steps as f64));
+            let listed = input.values.iter().flatten().filter_map(InputValue::number);
+            let moved = |value: f64| {
+                let mut moved = point.clone();
+                space.set(&mut moved, index, value);
+                moved
+            };
+            self.highest(point.clone(), listed.chain(spanning.filter(|_| steps > 0)).map(moved))
         })
     }
 
     fn height(&self, unit: &Array1<f64>) -> f64 {
-        self.sign * self.output.value(unit.view(), Model::Best)
+        if self.population.admits(unit.view()) {
+            self.sign * self.response.value(unit.view())
+        } else {
+            f64::NEG_INFINITY
+        }
     }
 
     fn highest(&self, first: Array1<f64>, others: impl IntoIterator<Item = Array1<f64>>) -> Array1<f64> {
@@ -88,21 +127,13 @@ impl Search<'_> {
     /// A step costs about four predictions, and there are two searches for each output.
     fn affordable_starts(&self) -> u64 {
         let predictions = (8 * MOST_STEPS * self.surrogate.outputs.len()) as u64;
-        (WORK / (predictions * self.output.predictor(Model::Best).cost() as u64)).min(MOST_STARTS)
-    }
-
-    fn random_point(&self, random: &mut Random) -> Array1<f64> {
-        let space = &self.surrogate.space;
-        let free = match self.surrogate.domain {
-            Domain::Cube => latin_hypercube(1, space.dimension(), random),
-            Domain::Ball => in_ball(1, space.dimension(), random),
-        };
-        space.pad(&free.row(0).to_vec()).into()
+        (WORK / (predictions * self.response.cost() as u64)).min(MOST_STARTS)
     }
 
     /// The best point for â and ĝ. On the segment from −`end` to `end`, t takes all its values.
     fn along_axis(&self) -> Array1<f64> {
-        let entries = aview1(self.output.axis.entries());
+        let output = self.response.output();
+        let entries = aview1(output.axis.entries());
         let length = entries.dot(&entries).sqrt();
         let end = match self.surrogate.domain {
             Domain::Cube => entries.mapv(|entry| if entry == 0.0 { 0.0 } else { entry.signum() }),
@@ -112,16 +143,20 @@ impl Search<'_> {
             }),
         };
         let reach = entries.dot(&end);
-        let position = |along: f64| match self.output.axis {
+        let position = |along: f64| match output.axis {
             Axis::Direction(_) => along * reach,
             Axis::Center(_) => (length - along).powi(2),
         };
-        end * highest_on_segment(|along| self.sign * self.output.profile.value(position(along)))
+        end * highest_on_segment(|along| self.sign * output.profile.value(position(along)))
     }
 
     /// Projected gradient ascent with Barzilai and Borwein's steps, which are cut back until they gain.
     fn climb(&self, mut point: Array1<f64>) -> Result<Array1<f64>, Cancelled> {
-        let uphill = |point: &Array1<f64>| self.sign * self.output.gradient(point.view(), Model::Best);
+        let space = &self.surrogate.space;
+        let signs: Array1<f64> = (0..point.len())
+            .map(|position| if space.inputs()[space.owner(position)].is_discrete() { 0.0 } else { self.sign })
+            .collect();
+        let uphill = |point: &Array1<f64>| self.response.gradient(point.view()) * &signs;
         let (mut height, mut slope) = (self.height(&point), uphill(&point));
         let mut step = 0.5 / Domain::Cube.norm(slope.view());
         for _ in 0..MOST_STEPS {

@@ -1,36 +1,40 @@
 //! The distribution of each output when the inputs are random, by Monte Carlo on the surrogate.
 //!
-//! `sampler` draws the inputs, `summary` reduces the responses, and `residual` adds what the surrogate
+//! A `Population` draws the inputs, `summary` reduces the responses, and `residual` adds what the surrogate
 //! gets wrong, without which a tail would look thinner than it is.
 
+mod bands;
 mod extremes;
-mod marginal;
 mod request;
 mod residual;
-mod sampler;
 mod summary;
 #[cfg(test)]
 mod tests;
 mod warnings;
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array2, aview1, s};
 use serde::Serialize;
 use utoipa::ToSchema;
 
+pub use self::bands::CurveStatistics;
 pub use self::extremes::Extreme;
 pub use self::request::{StatisticsError, StatisticsRequest, Thresholds};
 pub use self::residual::Exceedance;
 use self::residual::Residuals;
-use self::sampler::Sampler;
 pub use self::summary::Histogram;
 use self::summary::Responses;
-use super::{Model, Output, Surrogate, Verdict};
+use super::{Surrogate, Verdict};
 use crate::cancel::Cancel;
 use crate::notice::{Notice, sentences};
 use crate::numerics::design::random;
+use crate::problem::Population;
 
 /// Without thresholds, the exceedance is given at these quantiles.
 const TAILS: [f64; 2] = [0.95, 0.99];
+/// The statistics of curves rest on draws that hold so many numbers, but on no fewer and no more draws than these.
+const CURVE_NUMBERS: usize = 4_000_000;
+const FEWEST_CURVES: usize = 40;
+const MOST_CURVES: usize = 20_000;
 
 // Each step has its own random stream, so that asking for more changes nothing else.
 const INPUT_STREAM: u64 = 0;
@@ -44,7 +48,10 @@ pub struct Statistics {
     pub seed: u64,
     /// The share of them that lay outside the domain.
     pub outside: f64,
+    /// Those that are single numbers.
     pub outputs: Vec<OutputStatistics>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub curves: Vec<CurveStatistics>,
     pub warnings: Vec<String>,
     /// The same, with stable codes.
     pub notices: Vec<Notice>,
@@ -89,6 +96,16 @@ pub struct Quantile {
     pub surrogate_error: f64,
 }
 
+/// Each has a column for each draw.
+struct Draws {
+    /// A row for each output that is a single number.
+    numbers: Array2<f64>,
+    /// The whole flat list, at the first draws.
+    curves: Array2<f64>,
+    /// How many lay outside the domain.
+    outside: usize,
+}
+
 impl Surrogate {
     /// May compute for seconds, so call it on a blocking thread.
     pub fn statistics(
@@ -97,53 +114,74 @@ impl Surrogate {
         cancel: &Cancel,
     ) -> Result<Statistics, StatisticsError> {
         request.check(self)?;
-        let sampler = Sampler::new(&self.space, self.domain, request)?;
-        let cost = sampler.cost()
-            + self.fitted_outputs().map(|output| output.predictor(Model::Best).cost()).sum::<usize>();
-        let samples = request.sample_count(cost, self.outputs.len())?;
+        let population = request.population(self)?;
+        let fitted = (0..self.outputs.len()).filter(|&index| !self.outputs[index].missing);
+        let (curves, numbers): (Vec<usize>, Vec<usize>) =
+            fitted.partition(|&index| self.outputs[index].form.is_curve());
+        let samples = request.sample_count(population.cost() + self.cost(), self.outputs.len())?;
         let seed = request.seed.unwrap_or(self.made.seed);
-        let (responses, outside) = self.respond(&sampler, samples, seed, cancel)?;
+        let draws = self.respond(&population, &numbers, samples, seed, cancel)?;
         let mut outputs = Vec::new();
-        for (output, responses) in self.fitted_outputs().zip(responses.rows()) {
+        for (&index, responses) in numbers.iter().zip(draws.numbers.rows()) {
             let responses = Responses::new(responses.to_vec())
-                .ok_or_else(|| StatisticsError::Overflow { output: output.name.clone() })?;
-            outputs.push(self.describe(output, &responses, request, seed, cancel)?);
+                .ok_or_else(|| StatisticsError::Overflow { output: self.outputs[index].name.clone() })?;
+            outputs.push(self.describe(index, &responses, request, seed, cancel)?);
         }
-        let notices = warnings::about(self, &sampler, &outputs, samples, outside);
-        Ok(Statistics { samples, seed, outside, outputs, warnings: sentences(&notices), notices })
+        let of_curve = |&index: &usize| {
+            let entries = draws.curves.slice(s![self.layout().spans[index].clone(), ..]);
+            CurveStatistics::of(&self.outputs[index], entries, &request.quantiles)
+        };
+        let (curves, outside) =
+            (curves.iter().map(of_curve).collect(), draws.outside as f64 / samples as f64);
+        let notices = warnings::about(self, &population, &outputs, samples, outside);
+        Ok(Statistics { samples, seed, outside, outputs, curves, warnings: sentences(&notices), notices })
     }
 
-    /// A row of responses for each output, and the share of the points that lay outside the domain.
     fn respond(
         &self,
-        sampler: &Sampler,
+        population: &Population,
+        numbers: &[usize],
         samples: usize,
         seed: u64,
         cancel: &Cancel,
-    ) -> Result<(Array2<f64>, f64), StatisticsError> {
-        let mut random = random(seed, INPUT_STREAM);
-        let mut responses = Array2::zeros((self.outputs.len(), samples));
-        let mut unit = Array1::zeros(self.space.inputs().len());
-        let mut outside = 0;
-        for mut column in responses.columns_mut() {
+    ) -> Result<Draws, StatisticsError> {
+        let (layout, mut sampler, random) =
+            (self.layout(), population.sampler(), &mut random(seed, INPUT_STREAM));
+        let has_curves = self.outputs.iter().any(|output| output.form.is_curve());
+        let whole = if has_curves {
+            (CURVE_NUMBERS / layout.width()).clamp(FEWEST_CURVES, MOST_CURVES).min(samples)
+        } else {
+            0
+        };
+        let mut draws = Draws {
+            numbers: Array2::zeros((numbers.len(), samples)),
+            curves: Array2::zeros((layout.width(), whole)),
+            outside: 0,
+        };
+        for sample in 0..samples {
             cancel.check()?;
-            sampler.draw(&mut unit, &mut random);
-            outside += usize::from(self.domain.norm(unit.view()) > 1.0 + 1e-9);
-            for (response, output) in column.iter_mut().zip(self.fitted_outputs()) {
-                *response = output.value(unit.view(), Model::Best);
+            let unit = sampler.draw(random);
+            draws.outside += usize::from(self.is_past_the_edge(unit.view()));
+            let values = self.values(unit.view());
+            for (row, &index) in numbers.iter().enumerate() {
+                draws.numbers[[row, sample]] = values[layout.spans[index].start];
+            }
+            if sample < whole {
+                draws.curves.column_mut(sample).assign(&aview1(&values));
             }
         }
-        Ok((responses, outside as f64 / samples as f64))
+        Ok(draws)
     }
 
     fn describe(
         &self,
-        output: &Output,
+        index: usize,
         responses: &Responses,
         request: &StatisticsRequest,
         seed: u64,
         cancel: &Cancel,
     ) -> Result<OutputStatistics, StatisticsError> {
+        let output = &self.outputs[index];
         let residuals = Residuals::learn(&output.validation, &mut random(seed, RESIDUAL_STREAM));
         let quantile = |&probability: &f64| {
             let value = responses.quantile(probability);
@@ -155,7 +193,7 @@ impl Surrogate {
             None => TAILS.map(|probability| responses.quantile(probability)).to_vec(),
         };
         let exceedance = |&threshold: &f64| residuals.exceedance(responses, threshold, seed);
-        let [minimum, maximum] = extremes::find(self, output, &mut random(seed, SEARCH_STREAM), cancel)?;
+        let [minimum, maximum] = extremes::find(self, index, &mut random(seed, SEARCH_STREAM), cancel)?;
         Ok(OutputStatistics {
             name: output.name.clone(),
             verdict: output.validation.verdict,

@@ -6,6 +6,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::cancel::Cancelled;
+use crate::problem::field::{FieldError, require, unknown_name};
+use crate::problem::{Assumptions, Correlation, Distribution, Population};
 use crate::surrogate::{Output, Surrogate};
 
 const FEWEST_SAMPLES: usize = 100;
@@ -27,8 +29,9 @@ const MOST_THRESHOLDS: usize = 2000;
 pub struct StatisticsRequest {
     /// Distributions by input name, in physical units.
     pub inputs: BTreeMap<String, Distribution>,
-    /// The distribution of every other input. Without it, they are uniform in unit coordinates.
+    /// The distribution of every other input. Without it, each has its own, or is uniform in unit coordinates.
     pub other_inputs: Option<Distribution>,
+    /// Without them, the job's own, but for those of an input that gets another distribution here.
     pub correlations: Vec<Correlation>,
     /// Probabilities from 0 to 1.
     pub quantiles: Vec<f64>,
@@ -45,39 +48,6 @@ pub struct StatisticsRequest {
     pub is_brief: bool,
 }
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize, ToSchema)]
-#[serde(tag = "distribution", rename_all = "snake_case", deny_unknown_fields)]
-pub enum Distribution {
-    /// `low` and `high` default to the input's bounds. Equal ones hold the input still.
-    Uniform { low: Option<f64>, high: Option<f64> },
-    /// `truncate` cuts it off at the input's bounds.
-    Normal {
-        mean: f64,
-        std: f64,
-        #[serde(default)]
-        truncate: bool,
-    },
-    /// `mean` and `std` are those of the input itself, not of its logarithm.
-    Lognormal {
-        mean: f64,
-        std: f64,
-        #[serde(default)]
-        truncate: bool,
-    },
-    /// `low` and `high` default to the input's bounds, and `mode` to halfway between them.
-    Triangular { low: Option<f64>, mode: Option<f64>, high: Option<f64> },
-}
-
-#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct Correlation {
-    /// The names of two inputs.
-    #[schema(min_items = 2, max_items = 2)]
-    pub inputs: [String; 2],
-    /// Pearson's coefficient, of the physical values.
-    pub correlation: f64,
-}
-
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[serde(untagged, expecting = "expected a list of numbers, or such lists by output name")]
 pub enum Thresholds {
@@ -87,44 +57,8 @@ pub enum Thresholds {
 
 #[derive(Debug, thiserror::Error)]
 pub enum StatisticsError {
-    #[error("`{field}`: the surrogate has no {kind} `{name}`. Use one of its own names: {known}.")]
-    UnknownName { field: String, kind: &'static str, name: String, known: String },
-    #[error(
-        "`output`: the simulator gave too few values of `{name}` to fit, so it has no model. Name another."
-    )]
-    MissingOutput { name: String },
-    #[error(
-        "`{field}`: `{name}` was fixed at {value}, so its effect is unknown. Leave it out, or run a job that varies it."
-    )]
-    FixedInput { field: String, name: String, value: f64 },
-    #[error("`{field}`: {value} is out of range. Give {wanted}.")]
-    OutOfRange { field: String, value: f64, wanted: String },
-    #[error("`{field}`: {count} are too many. Give at most {most}.")]
-    TooMany { field: &'static str, count: usize, most: usize },
-    #[error(
-        "`{field}`: `{name}` is on a log scale, and this distribution reaches 0. Keep it positive: use \
-         `lognormal`, `truncate` or a larger `low`."
-    )]
-    NotPositive { field: String, name: String },
-    #[error(
-        "`{field}`: next to none of it lies between {low} and {high}, the bounds of `{name}`. Check its units."
-    )]
-    NothingWithinBounds { field: String, name: String, low: f64, high: f64 },
-    #[error("`{field}`: this pair repeats an input or an earlier pair. Name two different inputs, once.")]
-    RepeatedPair { field: String },
-    #[error(
-        "`{field}`: on the ball, `{name}` has no distribution of its own to correlate. Give it one in `inputs`."
-    )]
-    CorrelatedOnBall { field: String, name: String },
-    #[error("`{field}`: `{name}` does not vary, so it has no correlation. Leave this pair out.")]
-    CorrelatedConstant { field: String, name: String },
-    #[error(
-        "`correlations`: these contradict each other; a pair that is left out counts as 0. Weaken them, or add \
-         the pairs that they imply."
-    )]
-    ContradictoryCorrelations,
-    #[error("`correlations`: they tie {count} inputs together. Keep the {most} that matter most.")]
-    TooManyCorrelated { count: usize, most: usize },
+    #[error(transparent)]
+    Field(#[from] FieldError),
     #[error("`inputs`: `{output}` overflows so far outside the bounds. Check the distributions' units.")]
     Overflow { output: String },
     #[error(transparent)]
@@ -148,8 +82,23 @@ impl Default for StatisticsRequest {
 }
 
 impl StatisticsRequest {
-    /// Checks all but the distributions, which the sampler checks as it reads them.
-    pub(super) fn check(&self, surrogate: &Surrogate) -> Result<(), StatisticsError> {
+    /// The inputs as they are to be drawn.
+    pub(super) fn population<'a>(&self, surrogate: &'a Surrogate) -> Result<Population<'a>, FieldError> {
+        let is_kept = |pair: &&Correlation| {
+            self.other_inputs.is_none() && !pair.inputs.iter().any(|name| self.inputs.contains_key(name))
+        };
+        let own: Vec<Correlation> = surrogate.correlations.iter().filter(is_kept).cloned().collect();
+        let assumptions = Assumptions {
+            inputs: Some(&self.inputs),
+            other_inputs: self.other_inputs.as_ref(),
+            correlations: if self.correlations.is_empty() { &own } else { &self.correlations },
+            constraints: &surrogate.constraints,
+        };
+        Population::new(&surrogate.space, surrogate.domain, assumptions)
+    }
+
+    /// Checks all but the distributions.
+    pub(super) fn check(&self, surrogate: &Surrogate) -> Result<(), FieldError> {
         at_most("quantiles", self.quantiles.len(), MOST_QUANTILES)?;
         for (index, &probability) in self.quantiles.iter().enumerate() {
             let wanted = "a probability from 0 to 1, such as 0.95";
@@ -160,7 +109,7 @@ impl StatisticsRequest {
     }
 
     /// `cost` is that of one point, in multiply-adds.
-    pub(super) fn sample_count(&self, cost: usize, outputs: usize) -> Result<usize, StatisticsError> {
+    pub(super) fn sample_count(&self, cost: usize, outputs: usize) -> Result<usize, FieldError> {
         let affordable = |work: u64, most: usize| {
             let count = (work / cost as u64).min(most.min(MOST_RESPONSES / outputs) as u64);
             (count as usize / FEWEST_SAMPLES).max(1) * FEWEST_SAMPLES
@@ -186,12 +135,21 @@ impl Thresholds {
         }
     }
 
-    fn check(&self, surrogate: &Surrogate) -> Result<(), StatisticsError> {
-        let names = || surrogate.outputs.iter().map(|output| output.name.as_str());
+    fn check(&self, surrogate: &Surrogate) -> Result<(), FieldError> {
+        let names = || {
+            surrogate
+                .outputs
+                .iter()
+                .filter(|output| !output.form.is_curve())
+                .map(|output| output.name.as_str())
+        };
         if let Self::ByOutput(by_name) = self
             && let Some(unknown) = by_name.keys().find(|&name| !names().any(|known| known == name))
         {
-            return Err(StatisticsError::unknown_name("thresholds", "output", unknown, names()));
+            return Err(FieldError::new(
+                "thresholds",
+                unknown_name("single-valued output", unknown, names()),
+            ));
         }
         at_most("thresholds", names().map(|name| self.of(name).len()).sum(), MOST_THRESHOLDS)?;
         let mut thresholds = names().flat_map(|name| self.of(name));
@@ -200,51 +158,30 @@ impl Thresholds {
 }
 
 impl Surrogate {
-    /// The output that a query's `output` names, or else the first that is not `missing`.
-    pub fn output_named(&self, name: Option<&str>) -> Result<&Output, StatisticsError> {
-        let Some(name) = name else { return Ok(self.first_fitted_output()) };
+    /// The position of the output that a query's `output` names, or else of the first that is not `missing`.
+    pub fn output_named(&self, name: Option<&str>) -> Result<usize, FieldError> {
+        let found =
+            self.outputs.iter().position(|output| name.map_or(!output.missing, |name| output.name == name));
         let known = self.outputs.iter().map(|output| output.name.as_str());
-        let found = self.outputs.iter().find(|output| output.name == name);
-        found.ok_or_else(|| StatisticsError::unknown_name("output", "output", name, known))
+        found
+            .ok_or_else(|| FieldError::new("output", unknown_name("output", name.unwrap_or_default(), known)))
     }
 
     /// The same, for what needs the output's model.
-    pub fn fitted_output_named(&self, name: Option<&str>) -> Result<&Output, StatisticsError> {
-        let output = self.output_named(name)?;
-        if output.missing {
-            Err(StatisticsError::MissingOutput { name: output.name.clone() })
-        } else {
-            Ok(output)
-        }
+    pub fn fitted_output_named(&self, name: Option<&str>) -> Result<usize, FieldError> {
+        let index = self.output_named(name)?;
+        let Output { name, missing, .. } = &self.outputs[index];
+        let problem = format!(
+            "the simulator gave too few values of `{name}` to fit, so it has no model. Name another."
+        );
+        if *missing { Err(FieldError::new("output", problem)) } else { Ok(index) }
     }
 }
 
-impl StatisticsError {
-    pub(super) fn unknown_name<'a>(
-        field: &str,
-        kind: &'static str,
-        name: &str,
-        mut known: impl Iterator<Item = &'a str>,
-    ) -> Self {
-        let mut listed: Vec<String> = known.by_ref().take(8).map(|name| format!("`{name}`")).collect();
-        listed.extend(known.next().map(|_| "and so on".into()));
-        Self::UnknownName { field: field.into(), kind, name: name.into(), known: listed.join(", ") }
-    }
-}
-
-pub(super) fn require(
-    holds: bool,
-    field: impl Into<String>,
-    value: f64,
-    wanted: impl Into<String>,
-) -> Result<(), StatisticsError> {
-    if holds {
+fn at_most(field: &str, count: usize, most: usize) -> Result<(), FieldError> {
+    if count <= most {
         Ok(())
     } else {
-        Err(StatisticsError::OutOfRange { field: field.into(), value, wanted: wanted.into() })
+        Err(FieldError::new(field, format!("{count} are too many. Give at most {most}.")))
     }
-}
-
-fn at_most(field: &'static str, count: usize, most: usize) -> Result<(), StatisticsError> {
-    if count <= most { Ok(()) } else { Err(StatisticsError::TooMany { field, count, most }) }
 }

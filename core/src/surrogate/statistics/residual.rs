@@ -21,10 +21,10 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::RESIDUAL_STREAM;
-use super::marginal::normal_cdf;
-use super::sampler::square_root;
 use super::summary::Responses;
 use crate::numerics::design::{Random, normal, normals, random};
+use crate::numerics::linalg::square_root;
+use crate::numerics::normal::normal_cdf;
 use crate::surrogate::Validation;
 use crate::words::percent;
 

@@ -4,14 +4,18 @@ use std::f64::consts::PI;
 
 use serde_json::{Value, json};
 
-use super::marginal::normal_cdf;
 use super::*;
 use crate::numerics::design::{latin_hypercube, normal};
+use crate::numerics::normal::normal_cdf;
 use crate::plan::Study;
 use crate::problem::{Domain, Input, Job, Method, Scale, Shape, Space};
 
 fn fit(job: Job, mut simulator: impl FnMut(&[f64]) -> f64) -> Surrogate {
     Study::new(job).unwrap().finish(|x| vec![simulator(x)]).unwrap()
+}
+
+fn place(extreme: &Extreme) -> Vec<f64> {
+    extreme.point.iter().map(|value| value.number().unwrap()).collect()
 }
 
 fn coordinate(space: Space, seed: u64) -> Job {
@@ -20,7 +24,7 @@ fn coordinate(space: Space, seed: u64) -> Job {
 
 /// 2a + 3b + ln c, where a and b run from 0 to 10, c from 1 to 100 on a log scale, and `held` is fixed.
 fn linear() -> Surrogate {
-    let input = |name: &str, low, high, scale| Input { name: name.into(), low, high, scale };
+    let input = |name: &str, low, high, scale| Input { scale, ..Input::between(name, low, high) };
     let inputs = vec![
         input("a", 0.0, 10.0, Scale::Linear),
         input("held", 3.0, 3.0, Scale::Linear),
@@ -65,8 +69,8 @@ fn inputs_are_uniform_in_unit_coordinates_by_default() {
     assert_moments(output, 25.0 + log / 2.0, (400.0 + 900.0 + log * log) / 12.0);
     assert_eq!((output.histogram.edges.len(), output.histogram.counts.iter().sum()), (41, 40_000));
     assert_near(output.exceedance[1].probability, 0.01, 1e-3);
-    assert_eq!(output.minimum.point, [0.0, 3.0, 0.0, 1.0]);
-    assert_eq!(output.maximum.point, [10.0, 3.0, 10.0, 100.0]);
+    assert_eq!(place(&output.minimum), [0.0, 3.0, 0.0, 1.0]);
+    assert_eq!(place(&output.maximum), [10.0, 3.0, 10.0, 100.0]);
     assert_near(output.maximum.value, 50.0 + log, 1e-4);
     assert_eq!((statistics.outside, statistics.warnings.len()), (0.0, 0));
 }
@@ -149,7 +153,7 @@ fn the_ball_is_sampled_and_searched() {
     assert_moments(output, 1.6, 3.0 / 7.0 - 0.36 + 0.8);
     assert_near(output.minimum.value, 0.0, 1e-3);
     assert_near(output.maximum.value, 4.0, 1e-3);
-    assert_near(output.maximum.point[1], 0.8, 1e-3);
+    assert_near(place(&output.maximum)[1], 0.8, 1e-3);
 
     // At x₃ = 0.6, the others are uniform in a disc of radius 0.8.
     let sliced = ask(&surrogate, json!({"inputs": {"x3": at(0.6)}}));
@@ -165,8 +169,8 @@ fn an_extreme_inside_the_domain_is_found() {
     let surrogate = fit(coordinate(Space::unit(2), 1), |x| 3.0 - (x[0] - x[1] - 0.5).powi(2));
     let OutputStatistics { minimum, maximum, .. } = &ask(&surrogate, json!({"samples": 100})).outputs[0];
     assert_near(maximum.value, 3.0, 1e-3);
-    assert_near(maximum.point[0] - maximum.point[1], 0.5, 1e-2);
-    assert_eq!(minimum.point, [-1.0, 1.0]);
+    assert_near(place(maximum)[0] - place(maximum)[1], 0.5, 1e-2);
+    assert_eq!(place(minimum), [-1.0, 1.0]);
 }
 
 #[test]
@@ -176,10 +180,10 @@ fn the_extremes_of_a_correction_are_found() {
     assert!(surrogate.outputs[0].correction.is_some());
     let OutputStatistics { minimum, maximum, .. } = &ask(&surrogate, json!({"samples": 100})).outputs[0];
     assert_near(minimum.value, -0.5, 0.05);
-    for (&found, exact) in minimum.point.iter().zip([0.3, -0.4, -1.0]) {
+    for (&found, exact) in place(minimum).iter().zip([0.3, -0.4, -1.0]) {
         assert_near(found, exact, 0.05);
     }
-    assert_eq!(maximum.point, [-1.0, 1.0, 1.0]);
+    assert_eq!(place(maximum), [-1.0, 1.0, 1.0]);
 }
 
 #[test]

@@ -1,11 +1,9 @@
 //! The reasons for which a statistic should not be taken at face value.
 
 use super::OutputStatistics;
-use super::marginal::NEGLIGIBLE;
 use super::residual::Exceedance;
-use super::sampler::Sampler;
 use crate::notice::{Notice, Warning};
-use crate::problem::Domain;
+use crate::problem::{Domain, Input, NEGLIGIBLE, Population};
 use crate::surrogate::observed::Cluster;
 use crate::surrogate::{Output, Surrogate, Verdict};
 use crate::words::percent;
@@ -14,11 +12,13 @@ use crate::words::percent;
 const NAMED: usize = 3;
 /// With fewer draws than this beyond a threshold, counting them is off by over a fifth.
 const FEWEST_HITS: f64 = 25.0;
+/// An input with tails had runs beyond its bounds too, so only a greater share than this is news.
+const OWN_TAILS: f64 = 0.01;
 
 /// `outside` is the share of the `samples` that lay outside the domain.
 pub fn about(
     surrogate: &Surrogate,
-    sampler: &Sampler,
+    population: &Population,
     figures: &[OutputStatistics],
     samples: usize,
     outside: f64,
@@ -26,8 +26,9 @@ pub fn about(
     let off_ball = (surrogate.domain == Domain::Ball && outside > 0.0)
         .then_some(Warning::OutsideBall { share: outside });
     let mut notices: Vec<Notice> =
-        beyond_bounds(sampler).into_iter().chain(off_ball).map(Notice::of).collect();
-    let outputs = surrogate.fitted_outputs().zip(figures);
+        beyond_bounds(population).into_iter().chain(off_ball).map(Notice::of).collect();
+    let numbers = || surrogate.fitted_outputs().filter(|output| !output.form.is_curve());
+    let outputs = numbers().zip(figures);
     let said: Vec<Vec<Notice>> =
         outputs.map(|(output, figures)| about_output(output, figures, samples)).collect();
     // What holds for every output is said once.
@@ -38,10 +39,12 @@ pub fn about(
         .filter(|&notice| said.iter().all(|other| other.contains(notice)))
         .collect();
     notices.extend(common.iter().copied().cloned());
-    for (output, said) in surrogate.fitted_outputs().zip(&said) {
+    for (output, said) in numbers().zip(&said) {
         let own = said.iter().filter(|notice| !common.contains(notice));
         notices.extend(own.map(|notice| notice.clone().about(&output.name)));
     }
+    let curves = surrogate.fitted_outputs().filter(|output| output.form.is_curve());
+    notices.extend(curves.filter_map(|output| Some(Notice::of(verdict(output)?).about(&output.name))));
     let missing = surrogate.outputs.iter().filter(|output| output.missing);
     notices.extend(missing.map(|output| Notice::of(Warning::NoStatistics).about(&output.name)));
     notices
@@ -57,9 +60,12 @@ fn about_output(output: &Output, figures: &OutputStatistics, samples: usize) -> 
         .collect()
 }
 
-fn beyond_bounds(sampler: &Sampler) -> Option<Warning> {
-    let shares = sampler.marginals().map(|marginal| (marginal.outside(), marginal.input));
-    let mut reaching: Vec<_> = shares.filter(|&(share, _)| share > NEGLIGIBLE).collect();
+fn beyond_bounds(population: &Population) -> Option<Warning> {
+    let marginals = (0..population.free().len()).filter_map(|rank| population.marginal(rank));
+    let shares = marginals.map(|marginal| (marginal.outside(), marginal.input));
+    let tolerated =
+        |input: &Input| if input.support() == [input.low, input.high] { NEGLIGIBLE } else { OWN_TAILS };
+    let mut reaching: Vec<_> = shares.filter(|&(share, input)| share > tolerated(input)).collect();
     reaching.sort_by(|a, b| b.0.total_cmp(&a.0));
     let listed = reaching.iter().take(NAMED).map(|(share, input)| {
         format!("{} of `{}` lies outside {} to {}", percent(*share), input.name, input.low, input.high)

@@ -47,7 +47,7 @@ pub enum Family {
     /// Interactions as smooth as can be. A reader of a `correction` knows only this one.
     SquaredExponential,
     Matern,
-    /// Matérn's, also along two directions that are learned.
+    /// Matérn's, also along two directions that are learned, or along the axes of the simulator's own gradients.
     Directions,
 }
 
@@ -60,11 +60,13 @@ fn terms(family: Family, frame: &Frame, runs: usize) -> Vec<Box<dyn Term>> {
         Family::SparseLinear => return terms,
         Family::SquaredExponential => Stationary::new(Bump::Gaussian, frame),
         Family::Matern => Stationary::new(Bump::Matern, frame),
+        Family::Directions if !frame.axes.is_empty() => Stationary::along_axes(frame),
         Family::Directions => Stationary::new(Bump::Matern, frame).with_directions(frame, runs),
     };
     terms.push(Box::new(Additive::new()));
     terms.push(Box::new(SingleIndex));
     terms.push(Box::new(Quadratic::new(frame)));
+    terms.extend(Quadratic::measured(frame).map(|term| Box::new(term) as _));
     terms.push(Box::new(interactions));
     terms
 }

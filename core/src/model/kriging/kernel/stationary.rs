@@ -7,7 +7,7 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, array, concatenate, 
 
 use super::scales::{LogNormal, Scales};
 use super::term::{Sum, Term};
-use crate::model::kriging::frame::{Frame, columns};
+use crate::model::kriging::frame::{CURVATURE_POWER, Frame, columns};
 use crate::numerics::design::{normals, random};
 use crate::numerics::linalg::{add_product, product, squared_norms, sum_of_products};
 use crate::surrogate::{Bump, Centers, KrigingMean};
@@ -27,6 +27,8 @@ pub struct Stationary {
     centres: Array2<f64>,
     /// For each of those inputs, what a weight of 1 adds.
     sizes: Array1<f64>,
+    /// Rows over all inputs, whose coordinates follow the leading inputs among the features.
+    axes: Array2<f64>,
 }
 
 impl Stationary {
@@ -38,7 +40,24 @@ impl Stationary {
         // Over so long a length, a term with 14% of the variance shows mostly as a slight twist.
         let variance = Scales::single(LogNormal(frame.regime.pick(-2.0, -0.5), 3.0));
         let scales = variance.followed_by(&rates.times_own(frame.leading.len()));
-        Self { bump, scales, centres: Array2::zeros((0, 0)), sizes: Array1::zeros(0) }
+        Self {
+            bump,
+            scales,
+            centres: Array2::zeros((0, 0)),
+            sizes: Array1::zeros(0),
+            axes: Array2::zeros((0, frame.origin.len())),
+        }
+    }
+
+    /// Mostly along the axes of the simulator's own gradients. The inputs may add much or nothing.
+    pub fn along_axes(frame: &Frame) -> Self {
+        let of_inputs =
+            Scales::new(frame.curvature()).times(LogNormal(-4.0, 3.0)).times_own(frame.leading.len());
+        let of_axes = Scales::new(frame.axis_shares.powf(CURVATURE_POWER))
+            .times(LogNormal(-0.5, 1.5))
+            .times_own(frame.axes.nrows());
+        let scales = Scales::single(LogNormal(0.0, 3.0)).followed_by(&of_inputs).followed_by(&of_axes);
+        Self { scales, axes: frame.axes.clone(), ..Self::new(Bump::Matern, frame) }
     }
 
     /// Also along two directions, which may lie anywhere among the inputs that matter.
@@ -66,6 +85,7 @@ impl Stationary {
             scales: scales.followed_by(&Scales::weights(vec![0.0; inputs])),
             centres: frame.direction.select(Axis(0), &frame.leading).insert_axis(Axis(0)),
             sizes: Array1::from_elem(inputs, PROBES_ERROR / (inputs as f64).sqrt()),
+            axes: Array2::zeros((0, frame.origin.len())),
         }
     }
 
@@ -102,18 +122,21 @@ impl Term for Stationary {
     }
 
     fn features(&self, frame: &Frame, offsets: ArrayView2<f64>) -> Array2<f64> {
-        columns(offsets, &frame.leading)
+        let (leading, along) = (columns(offsets, &frame.leading), product(offsets, self.axes.t()));
+        concatenate![Axis(1), leading, along].as_standard_layout().into_owned()
     }
 
     fn write(&self, frame: &Frame, Sum { scales, points, weights }: Sum, mean: &mut KrigingMean) {
         let (rates, directions) = self.parts(scales);
-        let centers = &points + &frame.origin.select(Axis(0), &frame.leading);
+        let origin =
+            concatenate![Axis(0), frame.origin.select(Axis(0), &frame.leading), self.axes.dot(&frame.origin)];
+        let centers = self.coordinates(&directions, (&points + &origin).view());
+        let (at_leading, projected) = centers.view().split_at(Axis(1), frame.leading.len());
         mean.bump = self.bump;
         mean.projections = directions.outer_iter().map(|direction| direction.to_vec()).collect();
+        mean.axes = self.axes.outer_iter().map(|axis| axis.to_vec()).collect();
         mean.rates = rates.to_vec();
-        mean.centers = Centers::new(centers.view());
-        mean.projected =
-            Centers::new(self.coordinates(&directions, centers.view()).slice(s![.., centers.ncols()..]));
+        (mean.centers, mean.projected) = (Centers::new(at_leading), Centers::new(projected));
         mean.weights = (weights * scales[0]).to_vec();
     }
 

@@ -35,6 +35,7 @@ fn for_every_term(test: impl Fn(Case)) {
             normals(dimension, random).to_vec(),
             &gradient,
             &(0.1 * normals(dimension, random)),
+            &[],
         );
         let points = &latin_hypercube(12, dimension, random);
         let families = [Family::Ridge, Family::SquaredExponential, Family::Matern, Family::Directions];

@@ -3,7 +3,6 @@
 use ndarray::array;
 
 use super::*;
-use crate::surrogate::Output;
 
 fn fitted(job: Job, rows: usize, simulator: impl Fn(&[f64]) -> f64) -> Surrogate {
     table(job, rows, simulator).finish(|_| unreachable!()).unwrap()
@@ -16,9 +15,10 @@ fn rolling(x: &[f64]) -> f64 {
 #[test]
 fn intervals_are_narrow_at_the_runs_and_widen_away_from_them() {
     let mut study = table(job(3, 0), 30, rolling);
-    let output = study.finish(|_| unreachable!()).unwrap().outputs.remove(0);
+    let surrogate = study.finish(|_| unreachable!()).unwrap();
     let mean_std = |points: Vec<Array1<f64>>| {
-        points.iter().map(|point| output.std(point.view(), Model::Best)).sum::<f64>() / points.len() as f64
+        points.iter().map(|point| surrogate.response(0).value_and_std(point.view()).1).sum::<f64>()
+            / points.len() as f64
     };
     let at_runs =
         mean_std(study.history.samples().map(|sample| sample.point.unit(&study.job.space)).collect());
@@ -27,20 +27,21 @@ fn intervals_are_narrow_at_the_runs_and_widen_away_from_them() {
     });
     assert!(2.0 * at_runs < inside && 3.0 * inside < outside, "{at_runs} {inside} {outside}");
 
-    let output = run(job(5, 40), ridge).outputs.remove(0);
-    let std = |reach: f64| output.std((reach * array![1.0, 0.0, -1.0, 1.0, 1.0]).view(), Model::Best);
-    assert!(output.is_ridge() && 10.0 * std(0.1) < std(2.0), "{} {}", std(0.1), std(2.0));
+    let surrogate = run(job(5, 40), ridge);
+    let std =
+        |reach: f64| surrogate.response(0).value_and_std((reach * array![1.0, 0.0, -1.0, 1.0, 1.0]).view()).1;
+    assert!(surrogate.outputs[0].is_ridge() && 10.0 * std(0.1) < std(2.0), "{} {}", std(0.1), std(2.0));
 }
 
 #[test]
 fn a_sign_is_kept_unless_the_model_is_sure_that_it_changes() {
-    let least = |output: &Output| {
+    let least = |surrogate: &Surrogate| {
         let points = latin_hypercube(2000, 3, &mut random(8, 0));
-        points.outer_iter().map(|point| output.interval(point, Model::Best)[0]).fold(f64::MAX, f64::min)
+        points.outer_iter().map(|point| surrogate.response(0).interval(point)[0]).fold(f64::MAX, f64::min)
     };
     let square = |x: &[f64]| (x[0] * x[1] - 0.4 * x[2]).abs().powf(1.5);
-    let output = fitted(job(3, 0), 40, square).outputs.remove(0);
-    assert_eq!((output.sign, least(&output)), (Some(1), 0.0));
+    let surrogate = fitted(job(3, 0), 40, square);
+    assert_eq!((surrogate.outputs[0].sign, least(&surrogate)), (Some(1), 0.0));
     assert_eq!(fitted(job(3, 0), 40, |x| -square(x)).outputs[0].sign, Some(-1));
 
     // A margin of safety that fails only in a corner, which no run reached.

@@ -1,5 +1,6 @@
 mod claims;
 mod probing;
+mod problems;
 mod sobol;
 
 use ndarray::{Array1, aview1};
@@ -7,7 +8,7 @@ use ndarray::{Array1, aview1};
 use crate::data::{Answer, History, Phase, Point, Role, Round, Sample};
 use crate::numerics::design::{in_ball, latin_hypercube, normal, normals, random};
 use crate::plan::{Step, Study};
-use crate::problem::{Domain, Input, Job, Scale, Shape, Space};
+use crate::problem::{Domain, Input, Job, Shape, Space};
 use crate::surrogate::{Model, Surrogate, Verdict};
 
 fn job(dimension: usize, budget: usize) -> Job {
@@ -32,7 +33,7 @@ fn truth(surrogate: &Surrogate, simulator: impl Fn(&[f64]) -> f64) -> (f64, f64)
     for unit in scatter(500, surrogate.space.dimension(), &mut random(99, 0)).outer_iter() {
         let physical = surrogate.space.to_physical(unit);
         let (response, located) = (simulator(&physical), surrogate.locate(&physical).unwrap());
-        let [low, high] = surrogate.outputs[0].interval(located.view(), Model::Best);
+        let [low, high] = surrogate.response(0).interval(located.view());
         covered += f64::from((low..=high).contains(&response)) / 500.0;
         errors.push(surrogate.outputs[0].value(located.view(), Model::Best) - response);
         responses.push(response);
@@ -51,7 +52,7 @@ fn beam(x: &[f64]) -> f64 {
 
 fn beam_job(budget: usize, seed: u64) -> Job {
     let bounds = [(1.0, 3.0), (2.0, 2.0), (1.0, 2.0), (1.0, 1.5), (0.8, 1.4)];
-    let input = |(index, (low, high))| Input { name: format!("x{index}"), low, high, scale: Scale::Linear };
+    let input = |(index, (low, high))| Input::between(format!("x{index}"), low, high);
     Job::new(bounds.into_iter().enumerate().map(input).collect::<Vec<_>>().into(), seed).with_budget(budget)
 }
 
@@ -60,7 +61,7 @@ fn table(job: Job, rows: usize, simulator: impl Fn(&[f64]) -> f64) -> Study {
         let physical = job.space.to_physical(unit);
         Sample {
             role: Role::Given,
-            answer: Answer(vec![simulator(&physical)]),
+            answer: Answer::new(vec![simulator(&physical)]),
             point: Point::Physical(physical),
         }
     };

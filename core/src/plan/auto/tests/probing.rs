@@ -14,7 +14,8 @@ fn planned(job: Job, simulator: impl Fn(&[f64]) -> f64) -> History {
     let mut study = Study::new(job).unwrap();
     while study.history.rounds.last().is_none_or(|round| round.phase != Phase::Exploring) {
         let Ok(Step::Ask(round)) = study.ask(&Default::default()) else { panic!("the job ended") };
-        let answer = |(_, point): &(Role, Point)| Answer(vec![simulator(&point.physical(&study.job.space))]);
+        let answer =
+            |(_, point): &(Role, Point)| Answer::new(vec![simulator(&point.physical(&study.job.space))]);
         let answers = round.points.iter().map(answer).collect();
         study.tell(round, answers);
     }

@@ -1,18 +1,20 @@
-//! Sobol indices of any predictor, by moving one input at a time from points spread evenly over the cube.
+//! Sobol indices of any model, by moving one input at a time from points spread evenly by the inputs' own distributions.
 //!
 //! With D the change in the response as input i alone is drawn anew, the total index is E[D²] / 2V (Jansen, 1999).
 //! The first-order index is the mean square of D's average over the points, the main effect, over V.
 
-use ndarray::{Array1, Array2, ArrayView1};
+mod subject;
+
+use ndarray::Array1;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::kriging::Section;
-use super::{Axis, Predictor, Validation};
+use self::subject::{Function, Subject};
+use super::{Predictor, Response, Validation};
 use crate::numerics::design::EvenPoints;
-use crate::numerics::linalg::{standard_deviation, unit_of};
-use crate::problem::Domain;
+use crate::numerics::linalg::standard_deviation;
+use crate::problem::{Domain, Space};
 
 /// So many inputs are moved: those with the largest slopes. The rest act so little that their slopes will do.
 const MOST_MOVED: usize = 64;
@@ -24,8 +26,11 @@ const NODES: usize = 8;
 const MOST_BATCHES: usize = 32;
 /// Points for the slopes and the variance hold at most this many coordinates, or are one batch.
 const MOST_COORDINATES: usize = 4_000_000;
+/// Multiply-adds for the moves of a composed output, which take a few seconds; but so many inputs are always moved.
+const WORK: usize = 4_000_000_000;
+const FEWEST_MOVED: usize = 8;
 
-/// The shares of the response's variance that one input causes, under uniform inputs.
+/// The shares of the response's variance that one input causes, with the inputs taken as independent.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct SobolIndex {
     /// Its position in `inputs`.
@@ -39,7 +44,7 @@ pub struct SobolIndex {
     pub total_interval: [f64; 2],
 }
 
-/// What the points show of a predictor.
+/// What the points show of a model. Inputs go by their ranks among the free ones.
 #[derive(Clone, Debug)]
 pub struct Shares {
     /// For each input, its total index; on the ball, its share of the mean squared gradient.
@@ -49,35 +54,44 @@ pub struct Shares {
 }
 
 impl Shares {
-    pub fn of(predictor: Predictor, dimension: usize, domain: Domain) -> Self {
-        let points = |leading: &[usize]| EvenPoints::new(dimension, leading, domain == Domain::Ball);
-        let batches = (MOST_COORDINATES / dimension / BATCH).clamp(1, MOST_BATCHES);
-        let (count, mut lengths) =
-            (BATCH * batches.min(if domain == Domain::Ball { 16 } else { 2 }), Array1::zeros(dimension));
-        for point in (0..count).map(|index| points(&[]).get(index)) {
-            lengths.zip_mut_with(&predictor.gradient(point.view()), |length: &mut f64, slope| {
-                *length = length.hypot(*slope)
-            });
-        }
-        let unit = unit_of(lengths.iter().copied());
-        let squares = (lengths / unit).pow2() / count as f64;
+    /// Of a model over the free coordinates.
+    pub fn of(predictor: Predictor, space: &Space, domain: Domain) -> Self {
+        Self::of_subject(&Subject::new(Function::Stored(predictor), space, domain), usize::MAX)
+    }
+
+    /// Each move then costs a whole prediction, so a costly one gets fewer.
+    pub fn of_response(response: Response, space: &Space, domain: Domain) -> Self {
+        let affordable = WORK / (response.cost() * BATCH * NODES);
+        Self::of_subject(
+            &Subject::new(Function::Composed(response), space, domain),
+            affordable.max(FEWEST_MOVED),
+        )
+    }
+
+    /// `affordable` bounds the inputs that are moved, and the batches of each.
+    fn of_subject(subject: &Subject, affordable: usize) -> Self {
+        let (inputs, domain) = (subject.inputs(), subject.domain);
+        let batches =
+            (MOST_COORDINATES / subject.space.dimension() / BATCH).clamp(1, MOST_BATCHES.min(affordable / 4));
+        let (squares, unit) =
+            subject.squared_slopes(BATCH * batches.min(if domain == Domain::Ball { 16 } else { 2 }));
         let whole = squares.sum();
         if domain == Domain::Ball || !whole.is_normal() {
             let totals = squares.iter().map(|square| if whole.is_normal() { square / whole } else { 0.0 });
             return Self { totals: totals.collect(), moved: Vec::new() };
         }
-        let mut inputs: Vec<usize> = (0..dimension).filter(|&input| squares[input] > 0.0).collect();
+        let mut inputs: Vec<usize> = (0..inputs).filter(|&input| squares[input] > 0.0).collect();
         inputs.sort_by(|&a, &b| squares[b].total_cmp(&squares[a]));
-        inputs.truncate(MOST_MOVED);
+        inputs.truncate(MOST_MOVED.min(affordable));
         // Whole powers of two keep Sobol's sequence balanced.
         let allowed = |input: usize| {
             ((MOST_BATCHES as f64 * squares[input] / whole) as usize).next_power_of_two().min(batches)
         };
-        let points = points(&inputs);
+        let points = subject.even_points(&inputs);
         let run = |batch: usize| {
             let moved: Vec<usize> =
                 inputs.iter().copied().take_while(|&input| batch < allowed(input)).collect();
-            Batch::new(predictor, &points, batch, &moved, unit)
+            Batch::new(subject, &points, batch, &moved, unit)
         };
         let batches: Vec<Batch> = (0..batches).into_par_iter().map(run).collect();
         let responses: Array1<f64> =
@@ -96,8 +110,24 @@ impl Shares {
         Self { totals: totals.iter().map(|total| total.min(1.0)).collect(), moved }
     }
 
+    /// With 0 for the fixed inputs.
+    pub fn by_input(&self, space: &Space) -> Vec<f64> {
+        let mut totals = vec![0.0; space.inputs().len()];
+        space.free_inputs().zip(&self.totals).for_each(|(input, &total)| totals[input] = total);
+        totals
+    }
+
+    /// The levels of a category share its total.
+    pub fn by_coordinate(&self, space: &Space) -> Vec<f64> {
+        let shared = |(input, &total): (usize, &f64)| {
+            space.positions(input).map(move |_| total / space.positions(input).len() as f64)
+        };
+        space.free_inputs().zip(&self.totals).flat_map(shared).collect()
+    }
+
     /// Of the inputs that were moved, the greatest first.
-    pub fn indices(&self, validation: &Validation) -> Vec<SobolIndex> {
+    pub fn indices(&self, space: &Space, validation: &Validation) -> Vec<SobolIndex> {
+        let free: Vec<usize> = space.free_inputs().collect();
         let error = validation.nrmse.min(1.0);
         let index = |&(input, first_share, batches): &(usize, f64, usize)| {
             let total = self.totals[input];
@@ -114,7 +144,7 @@ impl Shares {
             // A mean over one batch keeps a little of the interactions.
             let least = interval((first_order - (total - first_order) / BATCH as f64).max(0.0))[0];
             let (first_order_interval, total_interval) = ([least, interval(first_order)[1]], interval(total));
-            SobolIndex { input, first_order, total, first_order_interval, total_interval }
+            SobolIndex { input: free[input], first_order, total, first_order_interval, total_interval }
         };
         let mut indices: Vec<SobolIndex> = self.moved.iter().map(index).collect();
         indices.sort_by(|a, b| b.total.total_cmp(&a.total));
@@ -130,57 +160,24 @@ struct Batch {
 
 impl Batch {
     /// Responses are in this `unit`, so that their squares neither overflow nor vanish.
-    fn new(predictor: Predictor, points: &EvenPoints, batch: usize, inputs: &[usize], unit: f64) -> Self {
+    fn new(subject: &Subject, points: &EvenPoints, batch: usize, inputs: &[usize], unit: f64) -> Self {
         // Van der Corput's sequence, from ⅓ so that no node lies on a face.
         let shift = (f64::from((batch as u8).reverse_bits()) / 256.0 + 1.0 / 3.0).fract();
-        let nodes = Array1::from_shape_fn(NODES, |node| 2.0 * (node as f64 + shift) / NODES as f64 - 1.0);
-        let (mut effects, mut squares) = (Array2::zeros((inputs.len(), NODES)), vec![0.0; inputs.len()]);
-        let mut responses = Vec::new();
-        for point in (0..BATCH).map(|index| points.get(batch * BATCH + index)) {
-            let response = predictor.value(point.view()) / unit;
+        let even = Array1::from_shape_fn(NODES, |node| 2.0 * (node as f64 + shift) / NODES as f64 - 1.0);
+        let nodes: Vec<Array1<f64>> = inputs.iter().map(|&input| subject.nodes(input, &even)).collect();
+        let mut effects: Vec<Array1<f64>> = nodes.iter().map(|nodes| Array1::zeros(nodes.len())).collect();
+        let (mut squares, mut responses) = (vec![0.0; inputs.len()], Vec::new());
+        for point in (0..BATCH).map(|index| subject.point(points.get(batch * BATCH + index))) {
+            let response = subject.value(point.view()) / unit;
             responses.push(response);
-            let mover = (!inputs.is_empty()).then(|| Mover::new(predictor, point.view()));
+            let mover = (!inputs.is_empty()).then(|| subject.mover(point.view()));
             for (rank, (&input, mover)) in inputs.iter().zip(mover.iter().cycle()).enumerate() {
-                let changes = mover.moved(input, &nodes) / unit - response;
-                squares[rank] += changes.dot(&changes) / (2 * NODES * BATCH) as f64;
-                effects.row_mut(rank).scaled_add(1.0 / BATCH as f64, &changes);
+                let changes = mover.moved(input, &nodes[rank]) / unit - response;
+                squares[rank] += changes.dot(&changes) / (2 * changes.len() * BATCH) as f64;
+                effects[rank].scaled_add(1.0 / BATCH as f64, &changes);
             }
         }
-        let first_orders = effects.outer_iter().map(|effect| effect.dot(&effect) / NODES as f64);
+        let first_orders = effects.iter().map(|effect| effect.dot(effect) / effect.len() as f64);
         Self { responses, parts: first_orders.zip(squares).map(Into::into).collect() }
-    }
-}
-
-/// A predictor about one point.
-enum Mover<'a> {
-    Ridge { axis: &'a Axis, profile: &'a super::Profile, point: ArrayView1<'a, f64>, position: f64 },
-    Members(Vec<(f64, Section<'a>)>),
-}
-
-impl<'a> Mover<'a> {
-    fn new(predictor: Predictor<'a>, point: ArrayView1<'a, f64>) -> Self {
-        match predictor {
-            Predictor::Ridge(axis, profile) => {
-                Self::Ridge { axis, profile, point, position: axis.position(point) }
-            }
-            _ => Self::Members(
-                predictor.members().map(|(weight, mean)| (weight, mean.section(point))).collect(),
-            ),
-        }
-    }
-
-    /// The response with this input at each of the `nodes`.
-    fn moved(&self, input: usize, nodes: &Array1<f64>) -> Array1<f64> {
-        match self {
-            // On the cube, an axis is a direction.
-            Self::Ridge { axis, profile, point, position } => {
-                nodes.mapv(|x| profile.value(position + axis.entries()[input] * (x - point[input])))
-            }
-            Self::Members(members) => {
-                members.iter().fold(Array1::zeros(nodes.len()), |sum, (weight, section)| {
-                    sum + *weight * section.moved(input, nodes)
-                })
-            }
-        }
     }
 }

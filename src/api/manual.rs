@@ -1,0 +1,74 @@
+//! The routes of a job whose evaluator is `manual`.
+
+use axum::extract::{Request, State};
+use axum::http::HeaderMap;
+use axum::response::{IntoResponse, Response};
+use serde::Deserialize;
+use utoipa::IntoParams;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_axum::routes;
+
+use super::fits::is_table;
+use super::samples::{FormatOption, csv_file};
+use crate::jobs::Jobs;
+use crate::protocol::extract::{Json, Path, Query, has_content_type, parse_body, read_body};
+use crate::protocol::{AnswerList, JobId, Pending, Problem, Receipt, non_finite_as_null};
+use crate::table::{Decimal, Dialect, pending_csv};
+
+pub fn routes() -> OpenApiRouter<Jobs> {
+    OpenApiRouter::new().routes(routes!(get_pending)).routes(routes!(post_answers))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct TableOption {
+    /// The decimal mark, where a table leaves it in doubt.
+    #[param(inline)]
+    decimal: Option<Decimal>,
+}
+
+/// Get the points that a manual job waits for.
+///
+/// With `Accept: text/csv` the answer has `id` and a column for each input.
+#[utoipa::path(get, path = "/v1/jobs/{id}/pending", tag = "jobs", params(("id" = JobId, Path), FormatOption),
+    responses(
+        (status = 200, description = "The points.", content((Pending = "application/json"), (String = "text/csv"))),
+        (status = 409, description = "The job is not manual.", body = Problem),
+    ))]
+async fn get_pending(
+    State(jobs): State<Jobs>,
+    Path(id): Path<JobId>,
+    Query(option): Query<FormatOption>,
+    headers: HeaderMap,
+) -> Result<Response, Problem> {
+    let pending = jobs.pending(id).await?;
+    Ok(if option.is_csv(&headers) {
+        csv_file(&format!("points-{id}"), pending_csv(&pending).into())
+    } else {
+        Json(pending).into_response()
+    })
+}
+
+/// Give a manual job answers.
+///
+/// Any part of a round will do, in any order, and repeats are harmless. A table has `id` and a column for each output.
+#[utoipa::path(post, path = "/v1/jobs/{id}/answers", tag = "jobs", params(("id" = JobId, Path), TableOption),
+    request_body(content((AnswerList = "application/json"), (String = "text/csv"))),
+    responses(
+        (status = 200, description = "The answers are stored.", body = Receipt),
+        (status = 409, description = "An answer contradicts a stored one, so none is stored; or the job is not manual.", body = Problem),
+    ))]
+async fn post_answers(
+    State(jobs): State<Jobs>,
+    Path(id): Path<JobId>,
+    Query(TableOption { decimal }): Query<TableOption>,
+    request: Request,
+) -> Result<Json<Receipt>, Problem> {
+    let (is_table, is_json) =
+        (is_table(request.headers()), has_content_type(request.headers(), "application/json"));
+    let body = read_body(request).await?;
+    if is_table {
+        return Ok(Json(jobs.tell_table(id, body, Dialect { decimal, ..Dialect::default() }).await?));
+    }
+    Ok(Json(jobs.tell(id, parse_body(is_json, non_finite_as_null(&body).into_owned().into()).await?).await?))
+}
