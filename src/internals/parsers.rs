@@ -2,8 +2,10 @@
 
 use std::hint::black_box;
 
-use ridgefit_core::problem::Space;
-use ridgefit_core::surrogate::{Model, Surrogate};
+use ridgefit_core::problem::expression::{Condition, Scope};
+use ridgefit_core::problem::{OutputSpec, Space};
+use ridgefit_core::surrogate::{Model, Surrogate, Wanted};
+use serde_json::json;
 
 use crate::protocol::Reading;
 use crate::table::{self, Dialect, Points, Selection};
@@ -38,12 +40,23 @@ pub fn evaluator_reply(bytes: &[u8]) {
 pub fn surrogate_file(bytes: &[u8]) {
     let Ok(surrogate) = Surrogate::from_json(&String::from_utf8_lossy(bytes)) else { return };
     let corner: Vec<f64> = surrogate.space.inputs().iter().map(|input| input.high).collect();
-    let Ok(unit) = surrogate.locate(&corner) else { return };
-    for output in &surrogate.outputs {
-        for model in [Model::Best, Model::Ridge] {
-            black_box(output.value(unit.view(), model));
-            black_box(output.interval(unit.view(), model));
-            black_box(surrogate.physical_gradient(&corner, output.gradient(unit.view(), model).view()));
-        }
+    for model in [Model::Best, Model::Ridge] {
+        black_box(surrogate.predict(&corner, Wanted { model, errors: true, gradients: true })).ok();
+    }
+}
+
+/// As a derived output and as a constraint. One that is accepted must also be safe to compute.
+pub fn expression(bytes: &[u8]) {
+    let (text, space) = (String::from_utf8_lossy(bytes), Space::unit(2));
+    if let Ok(condition) = Condition::new(&text, &Scope::of_inputs(&space)) {
+        black_box(condition.violation(&[0.5, -1.0], &[]));
+    }
+    let outputs =
+        json!([{"name": "u", "size": 4}, {"name": "v", "size": [2, 2]}, {"name": "w", "expression": text}]);
+    let Ok(outputs) = serde_json::from_value::<Vec<OutputSpec>>(outputs) else { return };
+    let expressions =
+        Scope::derive_all(&space, outputs.iter().map(|output| (output.name.as_str(), &output.form)));
+    for expression in expressions.into_iter().flatten().flatten() {
+        black_box(expression.value(&[0.5, -1.0], &[2.0; 8]));
     }
 }

@@ -20,14 +20,18 @@ fn copy_of(example: &str) -> Folder {
     folder
 }
 
-/// Runs the command in the job file's comment, and checks the surrogate against the formula for the sag.
-fn run_and_check(folder: &Folder) {
+/// Runs the command in the job file's comment, and gives what it printed.
+fn run(folder: &Folder) -> String {
     let job = folder.read("job.toml");
     let line = job.lines().find_map(|line| line.strip_prefix("# ridgefit run ")).unwrap();
     let mut shell = Command::new("sh");
     shell.args(["-c", &format!("\"$0\" run --output s.json {line}"), env!("CARGO_BIN_EXE_ridgefit")]);
-    assert_has(&Outcome::of(shell.current_dir(&folder.0).env("LC_ALL", "C")).ok().out, &["sag", "verdict"]);
+    Outcome::of(shell.current_dir(&folder.0).env("LC_ALL", "C")).ok().out
+}
 
+/// Checks the surrogate against the formula for the sag.
+fn run_and_check(folder: &Folder) {
+    assert_has(&run(folder), &["sag", "verdict"]);
     folder.write("point.csv", "span,depth,load\n8.5,0.34,2500\n");
     let sag = 4.0 * 2500.0 * 8.5_f64.powi(3) / (210e9 * 0.1 * 0.34_f64.powi(3));
     let predicted = folder.run("predict s.json point.csv").ok().rows()[0][0];
@@ -54,6 +58,26 @@ fn the_dakota_driver() {
 #[test]
 fn the_input_deck() {
     run_and_check(&copy_of("template"));
+}
+
+#[test]
+#[ignore = "needs ngspice"]
+fn the_filter_in_ngspice() {
+    let folder = copy_of("ngspice");
+    assert_has(&run(&folder), &["gain", "ripple"]);
+    folder.write("point.csv", "c1,l2,c3\n4.7e-9,8e-6,5e-9\n");
+    let predicted = folder.run("predict s.json point.csv").ok().rows().remove(0);
+    // The ladder's transfer function, with the reactances in units of its 50 ohms.
+    let gain = |frequency: f64| {
+        let [b1, x2, b3] =
+            [4.7e-9 * 50.0, 8e-6 / 50.0, 5e-9 * 50.0].map(|it| it * std::f64::consts::TAU * frequency);
+        20.0 * (2.0 / (2.0 - x2 * (b1 + b3)).hypot(b1 + x2 + b3 - b1 * x2 * b3)).log10()
+    };
+    let mut exact: Vec<f64> = (1..=20).map(|step| gain(1e5 * f64::from(step))).collect();
+    let passband = || exact[..10].iter().copied();
+    exact.push(passband().fold(f64::MIN, f64::max) - passband().fold(f64::MAX, f64::min));
+    assert_eq!(predicted.len(), exact.len());
+    assert!(predicted.iter().zip(&exact).all(|(a, b)| (a - b).abs() < 0.05), "{predicted:?} for {exact:?}");
 }
 
 #[tokio::test]

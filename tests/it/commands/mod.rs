@@ -3,6 +3,7 @@
 mod examples;
 mod fit;
 mod missing_output;
+mod problems;
 mod reader;
 mod run;
 mod run_faults;

@@ -3,6 +3,7 @@
 mod failures;
 mod fields;
 mod lifecycle;
+mod manual;
 mod recovery;
 mod replicas;
 mod results;
