@@ -7,6 +7,7 @@ from accuracy import peers, ridges, rough
 from cases import Case, Saved
 from cost import predictions, size, speed
 from honesty import honesty
+from large import large
 from report import Bench
 
 
@@ -21,10 +22,10 @@ def main() -> None:
         help="keeps the test sets and the peers' errors for the next run; delete it to measure them again",
     )
     commands = parser.add_subparsers(required=True, metavar="BENCHMARK")
-    for benchmark in (peers, rough, ridges, honesty, speed, predictions, size):
+    for benchmark in (peers, rough, ridges, honesty, speed, predictions, size, large):
         command = commands.add_parser(benchmark.__name__, help=str(benchmark.__doc__).replace("%", "%%"))
         command.set_defaults(benchmark=benchmark, cases=[])
-        if benchmark is not ridges:
+        if benchmark not in (ridges, large):
             command.add_argument(
                 "cases", nargs="*", metavar="MODEL:CALLS", help="or a group; in place of the usual ones"
             )

@@ -282,8 +282,10 @@ mod tests {
 
     #[test]
     fn a_bad_entry_spoils_only_itself() {
-        let (deep, long) =
-            (format!("{}{}", "[".repeat(9_999), "]".repeat(9_999)), format!("{:?}", [0; 1_001]));
+        let (deep, long) = (
+            format!("{}{}", "[".repeat(9_999), "]".repeat(9_999)),
+            format!("{:?}", vec![0; limits::VALUES + 1]),
+        );
         let messages = [r#""mesh failed""#, r#""NaN""#, r#"{"error": 3}"#, r#"["no", "no"]"#];
         let mistakes = [r#""1.5""#, "true", r#"{"sag": 1}"#, "[[1, 2]]", r#""\ud800""#, &deep, &long];
         for entry in messages.into_iter().chain(mistakes) {

@@ -287,7 +287,7 @@ async fn refuses_a_newer_database(location: Location) {
     store.close().await;
     drop(store);
     let refusal = Store::open(&location).await.err().unwrap().to_string();
-    assert!(refusal.contains("has version 99") && refusal.contains("reads up to version 1."), "{refusal}");
+    assert!(refusal.contains("has version 99") && refusal.contains("reads up to version 2."), "{refusal}");
 }
 
 #[tokio::test]

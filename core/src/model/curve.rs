@@ -73,6 +73,8 @@ pub fn fit_curve(
     } else {
         reduction.entries.clone()
     };
+    // The first part stands for the curve in â and ĝ, so it is the entry that varies most.
+    entries.sort_by_key(|entry| Some(entry) != reduction.entries.first());
     let mut parts: Vec<Modelled> = Vec::new();
     for batch in entries.chunks(if is_whole { FEW_ENTRIES } else { BATCH }) {
         if !parts.is_empty() && !reduction.would_gain(&parts) {
@@ -160,7 +162,7 @@ impl Reduction {
         left /= unit;
         let shifts = left.mean_axis(Axis(0)).expect("there are runs");
         left -= &shifts;
-        let (entries, columns, weights) = pivot(left, most.min(runs.len() / 2), context)?;
+        let (entries, [columns, weights]) = pivot(left, most.min(runs.len() / 2), context)?;
         let missing = (0..span.len()).filter(|&entry| !is_present[entry]).collect();
         let runs = runs.into_iter().map(|(run, _)| run).collect();
         Ok(Some(Self { runs, missing, means: first + shifts * unit, unit, entries, columns, weights }))
@@ -198,7 +200,7 @@ fn pivot(
     mut left: Array2<f64>,
     most: usize,
     context: &Context,
-) -> Result<(Vec<usize>, Array2<f64>, Array2<f64>), Cancelled> {
+) -> Result<(Vec<usize>, [Array2<f64>; 2]), Cancelled> {
     let (mut entries, mut columns, mut weights, mut whole) = (Vec::new(), Vec::new(), Vec::new(), None);
     while entries.len() < most {
         context.cancel.check()?;
@@ -219,8 +221,7 @@ fn pivot(
     }
     Ok((
         entries,
-        stack_rows(left.nrows(), columns.into_iter()),
-        stack_rows(left.ncols(), weights.into_iter()),
+        [stack_rows(left.nrows(), columns.into_iter()), stack_rows(left.ncols(), weights.into_iter())],
     ))
 }
 

@@ -101,7 +101,9 @@ pub fn unknown_name<'a>(kind: &str, name: &str, known: impl Iterator<Item = &'a 
         known.clone().map(|other| (likeness(other), other)).reduce(|a, b| if b.0 > a.0 { b } else { a });
     let mut listed: Vec<String> = known.take(LISTED + 1).map(|other| format!("`{other}`")).collect();
     listed.get_mut(LISTED).into_iter().for_each(|last| *last = "and so on".into());
-    let nearest = nearest.map_or(String::new(), |(_, nearest)| format!(" The nearest is `{nearest}`."));
+    let nearest = nearest
+        .filter(|&(likeness, _)| likeness > 0.0)
+        .map_or(String::new(), |(_, nearest)| format!(" The nearest is `{nearest}`."));
     format!("there is no {kind} `{name}`.{nearest} Use one of: {}.", listed.join(", "))
 }
 

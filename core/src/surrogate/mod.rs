@@ -107,7 +107,6 @@ pub struct Output {
     pub uncertainty: Option<Uncertainty>,
     /// What predicts a curve, a vector or a field. â, ĝ and `observed.samples` are then those of its first part.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    #[schema(no_recursion)]
     pub curve: Option<Curve>,
     /// For a derived output that is its `expression` of the others' predictions, and has no richer model of its own.
     #[serde(default, skip_serializing_if = "Option::is_none")]

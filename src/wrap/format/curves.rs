@@ -65,3 +65,33 @@ fn is_on_axis(found: f64, axis: &[f64], place: usize) -> bool {
     let step = neighbours.map(|other| (other - axis[place]).abs()).reduce(f64::min).unwrap_or(0.0);
     (found - axis[place]).abs() <= (OF_A_STEP * step).max(OF_ITS_SIZE * axis[place].abs())
 }
+
+#[cfg(test)]
+mod tests {
+    use serde_json::json;
+
+    use super::*;
+
+    fn read(text: &str) -> Option<Result<Vec<f64>, String>> {
+        let curve = |name| json!({"name": name, "axis": {"name": "time", "values": [0, 0.5, 1]}});
+        let outputs: Vec<OutputSpec> =
+            serde_json::from_value(json!([curve("u"), "mass", curve("v")])).unwrap();
+        from_columns(text, &outputs).map(|values| values.map_err(|error| error.to_string()))
+    }
+
+    #[test]
+    fn curves_stand_side_by_side_or_follow_each_other() {
+        let values = Some(Ok(vec![1.0, 2.0, 3.0, 9.0, 4.0, 5.0, 6.0]));
+        assert_eq!(read("time,u,v\r\n0,1,4\r\n0.5001,2,5\r\n1,3,6\r\n9\r\n"), values);
+        assert_eq!(read("9\n0 1\n0.5 2\n1 3\n\n0 4\n0.5 5\n1 6\n"), values);
+        assert_eq!(read("1 2 3 9 4 5 6"), None);
+    }
+
+    #[test]
+    fn an_axis_that_changes_is_named() {
+        let moved = read("0 1 4\n0.6 2 5\n1 3 6\n9").unwrap().unwrap_err();
+        assert!(moved.contains("at 0.6 in row 2"), "{moved}");
+        let longer = read("0 1 4\n0.3 2 5\n0.6 2 5\n1 3 6\n9").unwrap().unwrap_err();
+        assert!(longer.contains("has 4 rows"), "{longer}");
+    }
+}

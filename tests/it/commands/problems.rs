@@ -38,3 +38,23 @@ fn ask_and_tell_take_three_rounds() {
     let predicted = folder.run("predict s.json points.csv").ok().rows()[0][0];
     assert!((predicted - 0.5 * 0.3_f64.exp()).abs() < 0.02, "{predicted}");
 }
+
+#[test]
+fn a_dakota_driver_gives_gradients() {
+    let folder = Folder::new();
+    folder.write("job.toml", "dimension = 20\nbudget = 10\nseed = 1\n[evaluator]\ngradients = true\n");
+    let program = r#"NR > 1 && NR <= 21 { y += ($1 + $1 * $1 / 4) / NR; slopes = slopes " " (1 + $1 / 2) / NR }
+        /ASV_1/ { asked = $1 } END { printf "%.17g\n", y; if (asked == 3) print "[" slopes " ]" }"#;
+    folder.write("driver.sh", format!("awk '{program}' \"$1\" > \"$2\"\n"));
+    folder.run("run job.toml --output s.json --format dakota -- sh ./driver.sh").ok();
+    assert!(!folder.read("s.json").contains("gradients_"));
+
+    // Ten values alone could not tell twenty inputs apart.
+    let point: Vec<f64> = (0..20).map(|index| [0.5, -0.5, 0.2][index % 3]).collect();
+    let exact: f64 = point.iter().zip(2..).map(|(x, line)| (x + x * x / 4.0) / f64::from(line)).sum();
+    let names: Vec<String> = (1..=20).map(|place| format!("x{place}")).collect();
+    let cells: Vec<String> = point.iter().map(f64::to_string).collect();
+    folder.write("points.csv", format!("{}\n{}\n", names.join(","), cells.join(",")));
+    let predicted = folder.run("predict s.json points.csv").ok().rows()[0][0];
+    assert!((predicted - exact).abs() < 0.05, "{predicted} for {exact}");
+}

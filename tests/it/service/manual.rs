@@ -35,7 +35,7 @@ async fn answers_come_in_any_way(mut service: Service) {
     assert_eq!(tell(&service, json!([answer(&first[2]), answer(&first[0])])).await.json(200)["stored"], 2);
     assert_eq!(tell(&service, json!([answer(&first[0])])).await.json(200)["repeated"], 1);
     let conflict = json!([answer(&first[1]), {"id": first[0]["id"], "value": 99}]);
-    assert_mentions(tell(&service, conflict).await.problem(409), &["99"]);
+    assert_mentions(tell(&service, conflict).await.problem(409), &["answers[1]", "Nothing was stored"]);
     tell(&service, json!([{"id": 10_000, "value": 1}])).await.problem(422);
 
     service.restart().await;

@@ -31,7 +31,7 @@ fn expressions_have_their_usual_values() {
         ("sqrt(abs(-16)) + log(exp(width))", 6.0),
         ("max(gain) - min(gain)", 3.0),
         ("mean(gain[1:3]) + sum(gain[2:]) + gain[0]", 9.0),
-        ("max(abs(gain - mass), 6.5)", 6.5),
+        ("sum(max(abs(gain - mass), 4.5))", 20.0),
         ("sum(gain * gain)", 30.0),
         ("heat[1, 2] + sum(heat[:, 0])", 110.0),
     ] {

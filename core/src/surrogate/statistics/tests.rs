@@ -228,7 +228,7 @@ fn a_bad_request_names_its_field() {
     let of = |name: &str, distribution: Value| json!({"inputs": {name: distribution}});
     let pair = |a: &str, b: &str, correlation: f64| json!({"inputs": [a, b], "correlation": correlation});
     let cases = [
-        (of("z", at(1.0)), "`inputs`: the surrogate has no input `z`"),
+        (of("z", at(1.0)), "`inputs`: there is no input `z`. Use one of"),
         (of("held", at(1.0)), "`held` was fixed at 3"),
         (of("a", json!({"distribution": "normal", "mean": 1, "std": -1})), "`inputs.a.std`"),
         (of("a", json!({"distribution": "lognormal", "mean": 0, "std": 1})), "`inputs.a.mean`"),

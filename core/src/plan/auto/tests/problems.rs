@@ -135,6 +135,15 @@ fn a_derived_output_is_predicted_from_its_curve() {
 }
 
 #[test]
+fn a_vector_is_led_by_the_entry_that_varies_most() {
+    let job = read(json!({"dimension": 2, "outputs": [{"name": "u", "size": 3}], "budget": 12})).unwrap();
+    let (surrogate, _) = solve(job, |x| Answer::new(vec![0.0, x[0], 5.0 * x[1]]));
+    assert_eq!(surrogate.outputs[0].curve.as_ref().unwrap().entries, [2, 0, 1]);
+    let values = surrogate.predict(&[0.5, 0.2], Wanted::default()).unwrap().values;
+    assert!((&aview1(&values) - &aview1(&[0.0, 0.5, 1.0])).abs().sum() < 1e-3, "{values:?}");
+}
+
+#[test]
 fn right_gradients_save_calls_and_wrong_ones_are_set_aside() {
     let weight = |index: usize| 1.0 / (1.0 + index as f64).sqrt();
     let value =
