@@ -54,9 +54,8 @@ impl Jobs {
         Ok(PlanView {
             calls: expected_calls(&plan),
             memory_bytes: need.memory.peak(),
-            settings,
+            settings: Settings { rounds: Some(plan.rounds), ..settings },
             stages: plan.stages,
-            rounds: plan.rounds,
             warnings: sentences(&notices),
             notices,
         })

@@ -168,14 +168,12 @@ pub struct JobFilter {
     pub limit: Option<usize>,
 }
 
-/// What a job would cost.
+/// What a job would cost. `rounds` is always there, and is about how many times the job will wait for its answers.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct PlanView {
     /// The expected calls, which are at most `budget`.
     pub calls: usize,
     pub stages: Vec<Stage>,
-    /// About how many times the job waits for all its answers before it can go on.
-    pub rounds: usize,
     /// The most memory that the service expects the job to take, if it has no more outputs than it names.
     pub memory_bytes: usize,
     pub warnings: Vec<String>,

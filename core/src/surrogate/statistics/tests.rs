@@ -242,7 +242,7 @@ fn a_bad_request_names_its_field() {
         (json!({"correlations": [pair("a", "b", 0.9), pair("b", "c", 0.8)]}), "contradict"),
         (json!({"inputs": {"a": at(1.0)}, "correlations": [pair("a", "b", 0.1)]}), "`a` does not vary"),
         (json!({"quantiles": [0.5, 95]}), "`quantiles[1]`"),
-        (json!({"thresholds": {"stress": [1]}}), "no output `stress`"),
+        (json!({"thresholds": {"stress": [1]}}), "no single-valued output `stress`"),
         (json!({"samples": 1_000_000_000_000_u64}), "`samples`"),
         (json!({"bins": 0}), "`bins`"),
     ];
