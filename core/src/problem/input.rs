@@ -4,7 +4,9 @@ use std::fmt;
 
 use serde::de::{self, Visitor};
 use serde::{Deserialize, Deserializer, Serialize};
-use utoipa::ToSchema;
+use utoipa::openapi::schema::{AnyOfBuilder, Object, Type};
+use utoipa::openapi::{RefOr, Schema};
+use utoipa::{PartialSchema, ToSchema};
 
 use super::distribution::Distribution;
 use super::size::Size;
@@ -27,7 +29,7 @@ pub enum NumberType {
 }
 
 /// A value of an input, as users and simulators write it: a number, or the name of a category.
-#[derive(Clone, Debug, PartialEq, Serialize, ToSchema)]
+#[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(untagged)]
 pub enum InputValue {
     Whole(i64),
@@ -86,6 +88,17 @@ impl fmt::Display for InputValue {
         }
     }
 }
+
+/// A derived schema would ask for exactly one of the variants, and a whole number fits two.
+impl PartialSchema for InputValue {
+    fn schema() -> RefOr<Schema> {
+        let schema =
+            AnyOfBuilder::new().item(Object::with_type(Type::Number)).item(Object::with_type(Type::String));
+        Schema::AnyOf(schema.description(Some("A number, or the name of a category.")).build()).into()
+    }
+}
+
+impl ToSchema for InputValue {}
 
 impl<'de> Deserialize<'de> for InputValue {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {

@@ -139,6 +139,31 @@ def cancel_and_resume(page: Page, evaluator: str) -> None:
     fits_a_phone_in_the_dark(page)
 
 
+def answer_by_hand(page: Page) -> None:
+    page.get_by_role("navigation").get_by_role("link", name="New job").click()
+    page.get_by_label("Protocol").select_option("manual")
+    page.get_by_label("Inputs", exact=True).fill("alloy = steel | Al 6061\nspan 1 2")
+    page.get_by_label("Output names").fill("sag[2]")
+    page.get_by_label("Derived outputs").fill("most = max(sag)")
+    page.get_by_label("Budget").fill("16")
+    page.get_by_label("Most rounds").fill("1")
+    page.get_by_role("button", name="Start the job").click()
+    with page.expect_download() as pending:
+        page.get_by_role("link", name="Pending points").click()
+    rows = ["id\tsag[0]\tsag[1]"]
+    for line in pending.value.path().read_text().splitlines()[1:]:
+        number, alloy, span = line.split(",")
+        rows.append(f"{number}\t{span}\t{float(span) * (2 if alloy == 'steel' else 3)}")
+    page.get_by_label("Or rows pasted").fill("\n".join(rows))
+    page.get_by_role("button", name="Store the answers").click()
+    page.get_by_role("link", name="Open the surrogate").click()
+    page.get_by_role("link", name="most").click()
+    for alloy, exact in [("steel", 3), ("Al 6061", 4.5)]:
+        page.get_by_role("combobox").select_option(label=alloy)
+        expect_prediction(page, exact)
+    fits_a_phone_in_the_dark(page)
+
+
 def main(service: str, evaluator: str, slow_evaluator: str, token: str | None = None) -> None:
     chromium = shutil.which("chromium")
     assert chromium, "chromium is not on PATH"
@@ -168,6 +193,7 @@ def main(service: str, evaluator: str, slow_evaluator: str, token: str | None = 
         fill_form(page, slow_evaluator)
         start(page)
         cancel_and_resume(page, evaluator)
+        answer_by_hand(page)
 
         page.goto(Path(folder, "r.html").as_uri())
         expect(page.get_by_role("heading", level=1)).to_have_text("The surrogate of y is good.")
