@@ -58,3 +58,48 @@ fn a_dakota_driver_gives_gradients() {
     let predicted = folder.run("predict s.json points.csv").ok().rows()[0][0];
     assert!((predicted - exact).abs() < 0.05, "{predicted} for {exact}");
 }
+
+#[test]
+fn a_table_gives_gradients_in_its_columns() {
+    let folder = Folder::new();
+    let names: Vec<String> = (1..=12).map(|place| format!("x{place}")).collect();
+    let slopes: Vec<f64> = (1..=12).map(|place| f64::from(place * 7 % 5) - 1.5).collect();
+    let joined = |numbers: &[f64]| numbers.iter().map(f64::to_string).collect::<Vec<_>>().join(",");
+    let point =
+        |row: u32| (1..=12).map(|place| f64::from(row * row * place + 3 * row).sin()).collect::<Vec<f64>>();
+    let value = |x: &[f64]| x.iter().zip(&slopes).map(|(x, slope)| x * slope).sum::<f64>();
+    let mut table = format!("{},y,dy/d{}\n", names.join(","), names.join(",dy/d"));
+    for x in (1..=8).map(point) {
+        table += &format!("{},{},{}\n", joined(&x), value(&x), joined(&slopes));
+    }
+    folder.write("runs.csv", table);
+    folder.run("fit runs.csv --response y --output s.json").ok();
+    folder.write("points.csv", format!("{}\n{}\n", names.join(","), joined(&point(20))));
+    let predicted = folder.run("predict s.json points.csv").ok().rows()[0][0];
+    assert!((predicted - value(&point(20))).abs() < 0.01, "{predicted}");
+}
+
+#[test]
+fn new_bounds_use_the_old_runs_and_fresh_strands_none() {
+    let folder = Folder::new();
+    folder.write(
+        "solver.sh",
+        "echo >> \"$(dirname \"$0\")/calls\"\nawk '{ printf \"%.17g\", $1 * $1 + sin($2) }'\n",
+    );
+    let run = |high: f64, budget: usize, flags: &str| {
+        folder.write(
+            "job.toml",
+            format!("budget = {budget}\ninputs = [{{ low = 0, high = {high} }}, {{ low = 0, high = 2 }}]\n"),
+        );
+        folder.run(&format!("run job.toml --output s.json {flags}-- sh ./solver.sh")).ok();
+        let made = serde_json::from_str::<serde_json::Value>(&folder.read("s.json")).unwrap()["made"].take();
+        (made["given"].as_u64().unwrap(), folder.read("calls").len())
+    };
+    assert_eq!(run(1.0, 20, ""), (0, 20));
+    assert_eq!(run(1.2, 6, ""), (20, 26));
+    assert_eq!(run(1.2, 12, "--fresh "), (0, 38));
+
+    let listed = folder.run("samples job.toml").ok().out;
+    let oldest = listed.lines().nth(3).unwrap().split(' ').next().unwrap();
+    assert_eq!(folder.run(&format!("samples job.toml {oldest}")).ok().out.lines().count(), 21);
+}

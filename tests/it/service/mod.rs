@@ -2,6 +2,7 @@
 
 mod failures;
 mod fields;
+mod gradients;
 mod lifecycle;
 mod manual;
 mod recovery;

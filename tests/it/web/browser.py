@@ -61,7 +61,7 @@ def expect_prediction(page: Page, exact: float) -> None:
 
 def predict(page: Page) -> None:
     expect(page.get_by_role("heading", level=1)).to_have_text("The surrogate of y is good.")
-    expect(page.locator("figure svg")).to_have_count(4)
+    expect(page.locator("figure svg")).to_have_count(5)
     expect_prediction(page, 16 + math.log(100))
     page.get_by_role("slider", name="load").press("End")
     expect(page.get_by_label("Value of load")).to_have_value("10000")
