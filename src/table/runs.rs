@@ -157,13 +157,16 @@ impl Named {
     }
 }
 
+/// The text of each column that has any.
+type Texts = BTreeMap<usize, Labels>;
+
 fn read_all<E: From<TableError>>(
     reader: &mut Reader<impl Read>,
     claim: impl Fn(usize) -> Result<(), E>,
-) -> Result<(Rows, Vec<Tally>, BTreeMap<usize, Labels>), E> {
+) -> Result<(Rows, Vec<Tally>, Texts), E> {
     claim(reader.header.names.len() * BYTES_PER_COLUMN)?;
     let mut tallies = vec![Tally::default(); reader.header.names.len()];
-    let (mut rows, mut labels) = (Rows::new(), BTreeMap::<usize, Labels>::new());
+    let (mut rows, mut labels) = (Rows::new(), Texts::new());
     while let Some(row) = reader.next_row()? {
         // A row costs as much again as a few cells.
         if rows.len() * (tallies.len() + 16) > MAX_CELLS {
@@ -185,7 +188,7 @@ fn read_all<E: From<TableError>>(
 fn take_categories(
     header: &Header,
     named: &Named,
-    labels: &BTreeMap<usize, Labels>,
+    labels: &Texts,
     rows: &mut Rows,
     tallies: &mut [Tally],
 ) -> Result<HashMap<usize, Vec<String>>, TableError> {
