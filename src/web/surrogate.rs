@@ -179,7 +179,7 @@ fn figure(drawing: &Drawing, caption: &str, path: Option<String>) -> Markup {
 fn caption(plot: Plot, surrogate: &Surrogate, output: &Output) -> String {
     let validation = &output.validation;
     match plot {
-        Plot::Curve => "With every input in the middle of its bounds. The sliders below move it.".into(),
+        Plot::Curve => "With every input in the middle of its bounds.".into(),
         Plot::Effects => "Each input moves alone, with the others in the middle of their bounds.".into(),
         Plot::Profile if output.form.is_curve() => {
             "Of the entry that varies most. Predictions use a richer model.".into()
