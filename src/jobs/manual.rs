@@ -42,18 +42,17 @@ impl Jobs {
 
     pub async fn tell(&self, id: JobId, list: AnswerList) -> Result<Receipt> {
         let (_, job) = self.manual(id).await?;
-        let told = list.answers.into_iter().map(|given| {
-            // A gradient that cannot be read is refused for its size.
-            let slopes = given
-                .gradient
-                .as_deref()
-                .map(|gradient| slopes(gradient).unwrap_or_else(|| vec![f64::NAN; limits::INPUTS + 1]));
-            Told {
-                place: given.id,
-                answer: Answer { values: given.value.0, slopes: slopes.unwrap_or_default() },
+        let field = |position: usize| format!("answers[{position}]");
+        let mut told = Vec::new();
+        for (position, given) in list.answers.into_iter().enumerate() {
+            let mut answer = Answer::new(given.value.0);
+            match given.gradient.as_deref().map(slopes) {
+                Some(None) if !answer.is_failure() => return Err(bad_gradient(field(position), &job).into()),
+                read => answer.slopes = read.flatten().unwrap_or_default(),
             }
-        });
-        self.store_told(id, &job, told.collect(), |position| format!("answers[{position}]")).await
+            told.push(Told { place: given.id, answer });
+        }
+        self.store_told(id, &job, told, field).await
     }
 
     /// The table has `id` and a column for each value. Any columns of the inputs must agree with the ids.
@@ -84,9 +83,7 @@ impl Jobs {
         told: Vec<Told>,
         field: impl Fn(usize) -> String,
     ) -> Result<Receipt> {
-        let refusal = |position: usize, problem: String| {
-            FieldError::new(field(position), format!("{problem} Nothing was stored."))
-        };
+        let refusal = |position: usize, problem: String| nothing_stored(field(position), &problem);
         let miscounted = |position: usize, expected: usize| {
             let found = told[position].answer.values.len();
             refusal(
@@ -106,11 +103,7 @@ impl Jobs {
                 return Err(miscounted(position, expected).into());
             }
             if ![0, values * inputs].contains(&answer.slopes.len()) {
-                return Err(refusal(
-                    position,
-                    format!("give a `gradient` with {inputs} slopes for each value."),
-                )
-                .into());
+                return Err(bad_gradient(field(position), job).into());
             }
         }
         let receipt = self.store().tell(id, &told).await?.map_err(|refused| match refused {
@@ -137,6 +130,15 @@ impl Jobs {
     }
 }
 
+fn nothing_stored(field: String, problem: &str) -> FieldError {
+    FieldError::new(field, format!("{problem} Nothing was stored."))
+}
+
+fn bad_gradient(field: String, job: &Job) -> FieldError {
+    let inputs = job.space.inputs().len();
+    nothing_stored(field, &format!("give a `gradient` with {inputs} slopes for each value."))
+}
+
 /// A spreadsheet may round the inputs, but one that was sorted without its ids would store wrong answers.
 fn check_inputs(row: &AnswerRow, job: &Job, asked: &[f64]) -> std::result::Result<(), FieldError> {
     let inputs = job.space.inputs();
@@ -146,10 +148,10 @@ fn check_inputs(row: &AnswerRow, job: &Job, asked: &[f64]) -> std::result::Resul
     };
     let (input, id) = (&inputs[cell.input], row.id);
     let problem = format!(
-        "the point {id} has `{}` = {}, and this row has {}. Keep each id with its row. Nothing was stored.",
+        "the point {id} has `{}` = {}, and this row has {}. Keep each id with its row.",
         input.name,
         setting(input, asked[cell.input]),
         setting(input, cell.value)
     );
-    Err(FieldError::new(format!("line {}", row.line), problem))
+    Err(nothing_stored(format!("line {}", row.line), &problem))
 }

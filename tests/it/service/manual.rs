@@ -37,6 +37,13 @@ async fn answers_come_in_any_way(mut service: Service) {
     let conflict = json!([answer(&first[1]), {"id": first[0]["id"], "value": 99}]);
     assert_mentions(tell(&service, conflict).await.problem(409), &["answers[1]", "Nothing was stored"]);
     tell(&service, json!([{"id": 10_000, "value": 1}])).await.problem(422);
+    for gradient in [json!("steep"), json!([1, 2])] {
+        let given = json!([{"id": first[1]["id"], "value": 1, "gradient": gradient}]);
+        assert_mentions(
+            tell(&service, given).await.problem(422),
+            &["answers[0]", "3 slopes", "Nothing was stored"],
+        );
+    }
 
     service.restart().await;
     let left = next_round(&service, &id).await;
