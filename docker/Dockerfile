@@ -8,8 +8,9 @@ WORKDIR /src
 # Empty crates build the dependencies in a layer of their own, which outlives changes to the source.
 COPY Cargo.toml Cargo.lock ./
 COPY core/Cargo.toml core/
+COPY python/Cargo.toml python/
 RUN sed -i '/^\[\[bench\]\]/,/^$/d' core/Cargo.toml \
-    && mkdir -p src core/src && touch core/src/lib.rs && echo 'fn main() {}' > src/main.rs \
+    && mkdir -p src core/src python/src && touch core/src/lib.rs python/src/lib.rs && echo 'fn main() {}' > src/main.rs \
     && cargo build --release --locked
 
 FROM dependencies AS build

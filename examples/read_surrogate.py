@@ -1,8 +1,9 @@
-"""Predicts from a surrogate's file with NumPy and SciPy alone, as `docs/surrogate.md` describes.
+"""Predicts from a surrogate's file with NumPy and SciPy alone, as `docs/reference/surrogate.md` describes.
 
     python3 read_surrogate.py surrogate.json points.csv
 
 The table has a named column for each input that varies. It prints what `ridgefit predict --interval` does.
+It knows format 1, so it refuses a surrogate with a category, a curve or a derived output.
 """
 
 import csv
@@ -70,6 +71,8 @@ def latent(model: Json, x: Array) -> Array:
     if projections := model.get("projections"):
         v = np.c_[v, v[:, : len(projections[0])] @ np.transpose(projections)]
         centers = np.c_[centers, model["projected"]]
+    if axes := model.get("axes"):
+        v, centers = np.c_[v, u @ np.transpose(axes)], np.c_[model["centers"], model["projected"]]
     for center, weight in zip(centers, model["weights"], strict=True):
         distances = (v - center) ** 2 @ model["rates"]
         z += weight * (matern(distances) if model.get("bump") == "matern" else np.expm1(-0.5 * distances))

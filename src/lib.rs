@@ -4,9 +4,11 @@
 //! `docs/architecture.md` says where each thing lives; each group of modules below imports only from the
 //! groups above it.
 
+mod export;
 mod figures;
 mod plot;
 
+mod finding;
 mod room;
 
 mod access;

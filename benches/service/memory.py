@@ -38,6 +38,10 @@ CASES: dict[str, Work] = {
     "auto, 2,000 inputs, 800 calls": partial(job, function="diffusion", dimension=2000, budget=800),
     "auto, 40,000 inputs, 60 calls": partial(job, dimension=40_000, budget=60),
     "auto, 100,000 inputs, 10 calls": partial(job, dimension=100_000, budget=10),
+    "an optimum, 20 inputs, 100 calls": partial(job, dimension=20, budget=100, goal={"minimize": "y"}),
+    "a probability, 200 inputs, 100 calls": partial(
+        job, dimension=200, budget=100, goal={"probability": ["y > 0.3"]}
+    ),
     "coordinate, 10,000 inputs": partial(job, dimension=10_000, method="coordinate"),
     "basis_pursuit, 100,000 inputs": partial(job, dimension=100_000, method="basis_pursuit"),
     "dantzig, 20,000 inputs": partial(job, dimension=20_000, method="dantzig"),

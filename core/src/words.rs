@@ -15,9 +15,12 @@ pub fn setting(input: &Input, physical: f64) -> String {
 
 /// "`span`, `depth` and 12 more", for free coordinates.
 pub fn input_names(space: &Space, inputs: &[usize]) -> String {
-    let name = |&input: &usize| format!("`{}`", space.input_at(input).name);
-    let names = inputs.iter().take(NAMED_INPUTS).map(name).collect::<Vec<_>>().join(", ");
-    match inputs.len().saturating_sub(NAMED_INPUTS) {
+    names(&Vec::from_iter(inputs.iter().map(|&input| space.input_at(input).name.as_str())))
+}
+
+pub fn names(all: &[&str]) -> String {
+    let names = all.iter().take(NAMED_INPUTS).map(|name| format!("`{name}`")).collect::<Vec<_>>().join(", ");
+    match all.len().saturating_sub(NAMED_INPUTS) {
         0 => names,
         more => format!("{names} and {more} more"),
     }

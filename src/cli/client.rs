@@ -124,7 +124,7 @@ impl Client {
         ClientError::Foreign { url: self.base.to_string(), status, start: excerpt(text) }
     }
 
-    async fn text(
+    pub async fn text(
         &self,
         method: Method,
         path: &str,

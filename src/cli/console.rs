@@ -20,9 +20,9 @@ pub struct Usage(pub String);
 #[error("Standard output was closed.")]
 pub struct OutputClosed;
 
-pub fn print(text: &str) -> anyhow::Result<()> {
+pub fn print(text: &(impl AsRef<[u8]> + ?Sized)) -> anyhow::Result<()> {
     let mut out = io::stdout().lock();
-    match out.write_all(text.as_bytes()).and_then(|()| out.flush()) {
+    match out.write_all(text.as_ref()).and_then(|()| out.flush()) {
         Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Err(OutputClosed.into()),
         written => written.context("Cannot write to standard output"),
     }

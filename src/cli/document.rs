@@ -33,6 +33,12 @@ impl Document {
         Ok(document)
     }
 
+    /// One with no name, and no lines to point at.
+    #[cfg(feature = "internals")]
+    pub fn unfiled(value: Value) -> Self {
+        Self { text: value.to_string(), value, name: String::new(), is_json: true }
+    }
+
     /// `value` keeps only the last of two equal keys. Call this once `value` is known to be a `T`.
     pub fn refuse_repeated_keys<T: DeserializeOwned>(&self) -> anyhow::Result<()> {
         match self.is_json.then(|| serde_json::from_str::<T>(&self.text)) {
@@ -105,6 +111,7 @@ impl Document {
 
     fn at(&self, line: Option<usize>, problem: String) -> anyhow::Error {
         match line {
+            _ if self.name.is_empty() => anyhow!(problem),
             Some(line) => anyhow!("{}, line {line}: {problem}", self.name),
             None => anyhow!("{}: {problem}", self.name),
         }
@@ -123,7 +130,9 @@ fn path_of_null(value: &Value) -> Option<String> {
             (0..).zip(list).find_map(|(place, entry)| Some(format!("[{place}]{}", path_of_null(entry)?)))
         }
         Value::Object(fields) => {
-            fields.iter().find_map(|(key, entry)| Some(format!(".{key}{}", path_of_null(entry)?)))
+            // Among measurements, it is a gap.
+            let mut fields = fields.iter().filter(|&(key, _)| key != "match" && key != "measurement_noise");
+            fields.find_map(|(key, entry)| Some(format!(".{key}{}", path_of_null(entry)?)))
         }
         _ => None,
     }

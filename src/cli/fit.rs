@@ -6,14 +6,16 @@ use anyhow::Context;
 use ridgefit_core::cancel::Cancel;
 use ridgefit_core::data::{History, Phase, Round};
 use ridgefit_core::plan::{self, Step};
+use ridgefit_core::surrogate::Surrogate;
 
 use super::console;
 use super::results::Results;
-use crate::table::{Runs, Selection, read_runs};
+use crate::table::{Runs, Selection, TableError, read_runs_within};
 
 const EXAMPLES: &str = "\
 Examples:
   ridgefit fit runs.csv --response sag --output surrogate.json
+  ridgefit fit design.xlsx results.csv --response 'stress_*' --sheet Runs
   ridgefit fit dakota_tabular.dat --response sag --response mass --log load --bounds span=6:10";
 
 /// Fit a surrogate to runs that you already have
@@ -23,9 +25,13 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// A table with commas, semicolons, tabs or spaces between its cells; `-` reads standard input
+    /// A workbook, or a table with commas, semicolons, tabs or spaces between its cells; `-` reads standard input
     #[arg(value_name = "DATA.csv")]
     table: PathBuf,
+
+    /// The responses, if they are apart. Rows pair up by the columns that both files have, or else in order
+    #[arg(value_name = "RESULTS.csv")]
+    responses_apart: Option<PathBuf>,
 
     #[command(flatten)]
     selection: Selection,
@@ -35,20 +41,28 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    args.results.check(Some(&args.table))?;
-    let runs = read_runs(console::open(&args.table)?, &args.selection);
-    let Runs { job, samples, notes } = runs.with_context(|| args.table.display().to_string())?;
-    notes.iter().for_each(console::warn);
-
-    let rounds = vec![Round { phase: Phase::Loading, samples, memo: String::new() }];
-    let Step::Finish(surrogate) = plan::next(&job, &History { rounds, retried: 0 }, &Cancel::default())?
-    else {
-        unreachable!("a job with a budget of 0 asks for no points");
-    };
+    let paths: Vec<&PathBuf> = [&args.table].into_iter().chain(&args.responses_apart).collect();
+    paths.iter().try_for_each(|path| args.results.check(Some(path)))?;
+    let apart = args.responses_apart.as_deref().map(console::open).transpose()?;
+    let runs =
+        read_runs_within::<TableError, _>(console::open(&args.table)?, apart, &args.selection, |_| Ok(()));
+    let runs = runs.with_context(|| {
+        paths.iter().map(|path| path.display().to_string()).collect::<Vec<_>>().join(" and ")
+    })?;
+    runs.notes.iter().for_each(console::warn);
+    let surrogate = fitted(runs, &Cancel::default())?;
     surrogate.warnings.iter().for_each(console::warn);
     args.results.deliver(&surrogate, &serde_json::to_string(&surrogate)?)?;
     if args.results.output.is_none() {
         console::say("Add `--output FILE` to keep this surrogate.");
     }
     Ok(())
+}
+
+pub fn fitted(Runs { job, samples, .. }: Runs, cancel: &Cancel) -> anyhow::Result<Surrogate> {
+    let rounds = vec![Round { phase: Phase::Loading, samples, memo: String::new() }];
+    match plan::next(&job, &History { rounds, retried: 0 }, cancel)? {
+        Step::Finish(surrogate) => Ok(*surrogate),
+        Step::Ask(_) => unreachable!("a job with a budget of 0 asks for no points"),
+    }
 }

@@ -1,6 +1,7 @@
 //! The command line. Each command has a module of its own name; `manual` has `ask` and `tell`.
 
 mod demo;
+mod export;
 mod figures;
 mod fit;
 mod health;
@@ -23,6 +24,11 @@ mod progress;
 mod results;
 mod summary;
 
+// The same, for the Python package.
+#[cfg(feature = "internals")]
+pub mod embedded;
+
+use std::ffi::OsString;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -54,6 +60,7 @@ enum Command {
     Fit(fit::Args),
     Predict(predict::Args),
     Statistics(statistics::Args),
+    Export(export::Args),
     Wrap(wrap::Args),
     Serve(serve::Args),
     Mock(mock::Args),
@@ -66,12 +73,16 @@ enum Command {
 
 /// Runs the `ridgefit` command with this process's arguments.
 pub fn main() -> ExitCode {
-    match dispatch(Cli::parse().command) {
-        Ok(()) => ExitCode::SUCCESS,
-        Err(error) if error.is::<OutputClosed>() => ExitCode::SUCCESS,
+    exit_status(std::env::args_os()).into()
+}
+
+fn exit_status(arguments: impl IntoIterator<Item = OsString>) -> u8 {
+    match dispatch(Cli::parse_from(arguments).command) {
+        Ok(()) => 0,
+        Err(error) if error.is::<OutputClosed>() => 0,
         Err(error) => {
             console::say(format_args!("error: {error:#}"));
-            ExitCode::from(if error.is::<Usage>() { 2 } else { 1 })
+            if error.is::<Usage>() { 2 } else { 1 }
         }
     }
 }
@@ -86,6 +97,7 @@ fn dispatch(command: Command) -> anyhow::Result<()> {
         Command::Fit(args) => fit::run(args),
         Command::Predict(args) => predict::run(args),
         Command::Statistics(args) => statistics::run(args),
+        Command::Export(args) => export::run(args),
         Command::Wrap(args) => block_on(wrap::run(args)),
         Command::Serve(args) => block_on(serve::run(args)),
         Command::Mock(args) => block_on(mock::run(args)),

@@ -5,15 +5,13 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 use rayon::prelude::*;
-use ridgefit_core::surrogate::{Model, Surrogate, Verdict, Wanted};
+use ridgefit_core::surrogate::{Model, Surrogate, Wanted};
 
 use super::console;
-use crate::table::{Dialect, LineSet, Points, TableError, Writer, excerpt};
+use crate::table::{Dialect, LineSet, Points, TableError, Writer};
 
 /// Rows are predicted in parallel, in batches of about this many numbers.
 const BATCH_NUMBERS: usize = 1 << 16;
-/// An input with a smaller Sobol index moves the response by under 10⁻⁴ of its standard deviation.
-const NO_EFFECT: f64 = 1e-8;
 
 const EXAMPLE: &str = "\
 Example:
@@ -53,8 +51,7 @@ pub struct Args {
 pub fn run(args: Args) -> anyhow::Result<()> {
     let surrogate = console::read_surrogate(&args.surrogate)?;
     let in_table = || args.points.display().to_string();
-    let has_effect =
-        |input: usize| surrogate.outputs.iter().any(|output| output.sensitivity[input] > NO_EFFECT);
+    let has_effect = |input: usize| surrogate.depends_on(input);
     let mut points =
         Points::open(console::open(&args.points)?, surrogate.space.inputs(), has_effect, &args.dialect)
             .with_context(in_table)?;
@@ -75,16 +72,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
             "Extrapolated at {points}, outside the surrogate's domain. The error there is unknown."
         ));
     }
-    for output in surrogate.outputs.iter().filter(|output| output.validation.verdict == Verdict::Poor) {
-        let (name, error) = (excerpt(&output.name), output.validation.nrmse);
-        if output.missing {
-            console::warn(format_args!("`{name}` had too few values to fit, so its cells are empty."));
-        } else {
-            console::warn(format_args!(
-                "The surrogate of `{name}` is poor: its validated NRMSE is {error:.2}."
-            ));
-        }
-    }
+    super::summary::doubts(&surrogate).for_each(console::warn);
     Ok(())
 }
 
@@ -113,9 +101,8 @@ impl Args {
         let columns = [("", true), ("_low", self.interval), ("_high", self.interval), ("_std", self.std)];
         let suffixes: Vec<_> =
             columns.into_iter().filter_map(|(suffix, is_wanted)| is_wanted.then_some(suffix)).collect();
-        let (mut csv, (derived, sent)): (Writer, (Vec<_>, Vec<_>)) =
-            (Writer::default(), surrogate.outputs.iter().partition(|output| output.form.is_derived()));
-        for name in sent.into_iter().chain(derived).flat_map(|output| output.form.entry_names(&output.name)) {
+        let mut csv = Writer::default();
+        for (name, _) in surrogate.entries() {
             suffixes.iter().for_each(|suffix| csv.text(&format!("{name}{suffix}")));
         }
         csv.end_row();

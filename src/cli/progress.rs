@@ -7,6 +7,7 @@ use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::client::Client;
 use super::console;
+use crate::finding::in_brief;
 use crate::protocol::{JobState, JobView};
 
 const FIRST_POLL: Duration = Duration::from_millis(20);
@@ -92,9 +93,10 @@ impl Progress {
     }
 }
 
-fn status(job: &JobView) -> String {
+pub fn status(job: &JobView) -> String {
     let mut parts = vec![format!("{}/{} calls", job.calls.spent(), job.calls.planned)];
     parts.extend((job.calls.failed > 0).then(|| format!("{} failed", job.calls.failed)));
+    parts.extend(job.result.as_ref().and_then(in_brief));
     parts.push(match job.seconds_left.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()) {
         _ if job.waiting.is_some() => "waiting".into(),
         Some(left) if left.as_secs() == 0 => "under a second left".into(),

@@ -25,38 +25,17 @@ pub struct Results {
 }
 
 impl Results {
-    /// Finds out before any work is done that a file cannot be written, or is the one being read.
     pub fn check(&self, source: Option<&Path>) -> anyhow::Result<()> {
-        for path in [&self.output, &self.report].into_iter().flatten().filter(|path| *path != "-") {
-            let real = path.canonicalize().ok();
-            if real.is_some() && real == source.and_then(|source| source.canonicalize().ok()) {
-                return Err(Usage(format!(
-                    "{} would be overwritten by the result. Choose another name.",
-                    path.display()
-                ))
-                .into());
-            }
-            anyhow::ensure!(
-                !path.is_dir(),
-                "Cannot write {}: it is a folder. Name a file in it.",
-                path.display()
-            );
-            if real.is_none() && !path.is_symlink() {
-                draft(path)
-                    .map_err(|error| io::Error::from(error.kind()))
-                    .with_context(|| cannot_write(path))?;
-            }
-        }
-        Ok(())
+        [&self.output, &self.report].into_iter().flatten().try_for_each(|path| check(path, source))
     }
 
     /// `document` is the surrogate as JSON.
     pub fn deliver(&self, surrogate: &Surrogate, document: &str) -> anyhow::Result<()> {
         if let Some(path) = &self.output {
-            write(path, &format!("{document}\n"), "the surrogate")?;
+            write(path, format!("{document}\n"), "the surrogate")?;
         }
         if let Some(path) = &self.report {
-            write(path, &web::report(surrogate, &Cancel::default()), "the report")?;
+            write(path, web::report(surrogate, &Cancel::default()), "the report")?;
         }
         if [&self.output, &self.report].into_iter().flatten().any(|path| path == "-" || path == "/dev/stdout")
         {
@@ -67,20 +46,36 @@ impl Results {
     }
 }
 
-/// An earlier file is replaced whole or not at all. A link or a device is written through.
-fn write(path: &Path, text: &str, what: &str) -> anyhow::Result<()> {
+/// Finds out before any work is done that a file cannot be written, or is the one being read.
+pub fn check(path: &Path, source: Option<&Path>) -> anyhow::Result<()> {
     if path == "-" {
-        return console::print(text);
+        return Ok(());
+    }
+    let (real, name) = (path.canonicalize().ok(), path.display());
+    if real.is_some() && real == source.and_then(|source| source.canonicalize().ok()) {
+        return Err(Usage(format!("{name} would be overwritten by the result. Choose another name.")).into());
+    }
+    anyhow::ensure!(!path.is_dir(), "Cannot write {name}: it is a folder. Name a file in it.");
+    if real.is_none() && !path.is_symlink() {
+        draft(path).map_err(|error| io::Error::from(error.kind())).with_context(|| cannot_write(path))?;
+    }
+    Ok(())
+}
+
+/// An earlier file is replaced whole or not at all. A link or a device is written through.
+pub fn write(path: &Path, content: impl AsRef<[u8]>, what: &str) -> anyhow::Result<()> {
+    if path == "-" {
+        return console::print(&content);
     }
     let is_special = path.symlink_metadata().is_ok_and(|metadata| !metadata.is_file());
     let replace = |mut draft: NamedTempFile| {
-        draft.write_all(text.as_bytes())?;
+        draft.write_all(content.as_ref())?;
         draft.as_file().sync_all()?;
         draft.persist(path).map(drop).map_err(|error| error.error)
     };
     match draft(path) {
         Ok(draft) if !is_special => replace(draft),
-        _ => std::fs::write(path, text),
+        _ => std::fs::write(path, &content),
     }
     .with_context(|| cannot_write(path))?;
     console::say(format_args!("Wrote {what} to {}.", path.display()));

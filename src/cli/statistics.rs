@@ -10,12 +10,15 @@ use ridgefit_core::words::{counted, percent, resolved, significant};
 
 use super::console;
 use super::document::Document;
+use super::summary::{aligned, printable};
+use crate::finding::{chance_in_words, of_chance};
 use crate::plot::leading_inputs;
 use crate::protocol::from_value;
 use crate::table::excerpt;
 
 const EXAMPLES: &str = r#"Examples:
   ridgefit statistics surrogate.json --threshold 250
+  ridgefit statistics surrogate.json --probability "sag <= 2" --probability "mass < 9"
   ridgefit statistics surrogate.json loads.json --json
 
 where loads.json holds
@@ -35,6 +38,9 @@ pub struct Args {
     /// A limit whose chance of being exceeded is wanted; may be repeated
     #[arg(long, value_name = "LIMIT", allow_hyphen_values = true)]
     threshold: Vec<f64>,
+    /// A condition, such as "sag <= 2"; may be repeated, for the chance that all hold
+    #[arg(long, value_name = "CONDITION", allow_hyphen_values = true)]
+    probability: Vec<String>,
     /// A probability from 0 to 1 whose quantile is wanted; may be repeated
     #[arg(long, value_name = "PROBABILITY")]
     quantile: Vec<f64>,
@@ -51,11 +57,18 @@ pub struct Args {
 
 pub fn run(args: Args) -> anyhow::Result<()> {
     let surrogate = console::read_surrogate(&args.surrogate)?;
-    let statistics = surrogate.statistics(&args.request()?, &Cancel::default())?;
+    let request = args.request()?;
+    let statistics = surrogate.statistics(&request, &Cancel::default())?;
     let mut out = String::new();
     if args.json {
         writeln!(out, "{}", serde_json::to_string(&statistics)?)?;
     } else {
+        if !request.probability.is_empty() {
+            writeln!(out, "{}\n", printable(&chance_in_words(&statistics.chance, &request.probability)))?;
+            of_chance(&statistics.chance, &surrogate.space)
+                .iter()
+                .try_for_each(|table| writeln!(out, "{}", aligned(table)))?;
+        }
         for (output, figures) in
             surrogate.fitted_outputs().filter(|output| !output.form.is_curve()).zip(&statistics.outputs)
         {
@@ -106,6 +119,9 @@ impl Args {
         if !self.threshold.is_empty() {
             request.thresholds = Some(Thresholds::ForAll(self.threshold.clone()));
         }
+        if !self.probability.is_empty() {
+            request.probability.clone_from(&self.probability);
+        }
         if !self.quantile.is_empty() {
             request.quantiles.clone_from(&self.quantile);
         }
@@ -147,11 +163,7 @@ fn tabulate(
     for (label, extreme) in [("minimum", &figures.minimum), ("maximum", &figures.maximum)] {
         row(
             label,
-            format!(
-                "{:<22} {}",
-                shown(extreme.value),
-                extreme.place(&surrogate.space, &leading).replace(char::is_control, " ")
-            ),
+            format!("{:<22} {}", shown(extreme.value), printable(&extreme.place(&surrogate.space, &leading))),
         )?;
     }
     let Histogram { edges, counts } = &figures.histogram;

@@ -1,9 +1,10 @@
-//! A surrogate in a few lines: verdict, error, leading inputs and calls.
+//! A job's end in a few lines: the answer to its goal, and then verdict, error, leading inputs and calls.
 
 use ridgefit_core::problem::Input;
-use ridgefit_core::surrogate::{Axis, Output, Surrogate};
+use ridgefit_core::surrogate::{Axis, Output, Surrogate, Verdict};
 use ridgefit_core::words::{counted, setting};
 
+use crate::finding::{Finding, Table};
 use crate::plot::{how_made, notable_inputs};
 use crate::table::excerpt;
 
@@ -13,9 +14,15 @@ const DETAILED_OUTPUTS: usize = 4;
 const MISSING: &str = "missing, since it had too few values to fit";
 
 pub fn summary(surrogate: &Surrogate) -> String {
-    let mut lines = Vec::new();
+    let (mut lines, finding) = (Vec::new(), Finding::of_surrogate(surrogate));
+    if let Some(finding) = &finding {
+        lines.extend([printable(&finding.headline()), finding.standing(), String::new()]);
+        lines.extend(finding.tables().iter().map(aligned));
+        lines.push("The surrogate, over the whole domain".into());
+    }
+    let is_brief = finding.is_some() || surrogate.outputs.len() > DETAILED_OUTPUTS;
     for output in &surrogate.outputs {
-        let (name, is_brief) = (excerpt(&output.name), surrogate.outputs.len() > DETAILED_OUTPUTS);
+        let name = excerpt(&output.name);
         match (output.missing, is_brief) {
             (true, true) => lines.push(format!("{name}: {MISSING}")),
             (true, false) => lines.push(format!("{name}\n  {MISSING}\n")),
@@ -30,6 +37,42 @@ pub fn summary(surrogate: &Surrogate) -> String {
         (calls, given) => format!("Spent {calls} calls, with {given} runs from the table or an earlier job."),
     });
     lines.join("\n") + "\n"
+}
+
+/// A warning for each output whose predictions are not to be trusted.
+pub fn doubts(surrogate: &Surrogate) -> impl Iterator<Item = String> {
+    surrogate.outputs.iter().filter(|output| output.validation.verdict == Verdict::Poor).map(|output| {
+        let (name, error) = (excerpt(&output.name), output.validation.nrmse);
+        match output.missing {
+            true => format!("`{name}` had too few values to fit, so its cells are empty."),
+            false => format!("The surrogate of `{name}` is poor: its validated NRMSE is {error:.2}."),
+        }
+    })
+}
+
+/// In columns, under its title, and with an empty line below.
+pub fn aligned(table: &Table) -> String {
+    let header = table.header.iter().map(|name| name.to_lowercase()).collect();
+    let rows: Vec<Vec<String>> = [header]
+        .into_iter()
+        .chain(table.rows.iter().map(|row| row.iter().map(|cell| printable(cell)).collect()))
+        .collect();
+    let width = |column: usize| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0);
+    let line = |row: &Vec<String>| {
+        let cells: String =
+            row.iter().enumerate().map(|(column, cell)| format!("  {cell:<0$}", width(column))).collect();
+        cells.trim_end().to_owned()
+    };
+    let lines = [table.title.clone()]
+        .into_iter()
+        .chain(rows.iter().map(line))
+        .chain(table.remark.iter().map(|remark| format!("  {remark}")));
+    lines.map(|line| line + "\n").collect()
+}
+
+/// Users' text must not steer the terminal.
+pub fn printable(text: &str) -> String {
+    text.replace(char::is_control, " ")
 }
 
 fn in_brief(surrogate: &Surrogate, output: &Output) -> String {

@@ -1,3 +1,5 @@
-//! Private parts that the fuzz targets drive. Not a stable interface.
+//! Private parts that the fuzz targets and the Python package drive. Not a stable interface.
 
 pub mod parsers;
+
+pub use crate::cli::embedded;

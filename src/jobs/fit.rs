@@ -12,15 +12,16 @@ use super::{Jobs, Result};
 use crate::protocol::{JobView, Settings};
 use crate::room::Allowance;
 use crate::store::{Definition, NewJob};
-use crate::table::{Runs, Selection, read_runs_within};
+use crate::table::{Runs, Selection, read_runs_within, unpacked_size};
 
 impl Jobs {
     pub async fn submit_fit(&self, table: Bytes, selection: Selection) -> Result<JobView> {
         self.check_queue().await?;
         let allowance = Allowance::current();
         let Runs { job, samples, notes } = blocking(move |cancel| {
+            allowance.claim(2 * unpacked_size(&table)?)?;
             let source = UntilCancelled { bytes: &table, cancel };
-            read_runs_within(source, &selection, |bytes| Ok(allowance.claim(bytes)?))
+            read_runs_within(source, None, &selection, |bytes| Ok(allowance.claim(bytes)?))
         })
         .await?;
         let new = NewJob {

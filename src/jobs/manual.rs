@@ -9,21 +9,22 @@ use ridgefit_core::words::setting;
 use super::blocking::blocking;
 use super::{Jobs, JobsError, Result};
 use crate::protocol::{AnswerList, FieldError, JobId, Pending, PendingPoint, Protocol, Receipt, slopes};
-use crate::room;
+use crate::room::{self, Allowance};
 use crate::store::{JobRecord, Refusal, Told};
-use crate::table::{AnswerRow, Dialect, read_answers};
+use crate::table::{AnswerRow, Dialect, read_answers, unpacked_size};
 
 /// As it is stored, as a value, and as text.
 const BYTES_PER_NUMBER: usize = 96;
 /// A table's numbers take at most so many times its own size.
 const TABLE_GROWTH: usize = 16;
+/// So much is kept of why a run failed.
+const ERROR_LENGTH: usize = 2000;
 
 impl Jobs {
     pub async fn pending(&self, id: JobId) -> Result<Pending> {
         let (record, job) = self.manual(id).await?;
-        room::claim(
-            (record.calls.planned - record.calls.spent()) * job.space.inputs().len() * BYTES_PER_NUMBER,
-        )?;
+        let waiting = record.calls.planned.saturating_sub(record.calls.spent());
+        room::claim(waiting * job.space.inputs().len() * BYTES_PER_NUMBER)?;
         let requests =
             if record.state.has_ended() { Vec::new() } else { self.store().unanswered(id, 0).await? };
         blocking(move |_| {
@@ -50,7 +51,9 @@ impl Jobs {
                 Some(None) if !answer.is_failure() => return Err(bad_gradient(field(position), &job).into()),
                 read => answer.slopes = read.flatten().unwrap_or_default(),
             }
-            told.push(Told { place: given.id, answer });
+            let error = given.error.filter(|_| answer.is_failure());
+            let error = error.map(|error| shorten(&error.replace('\0', " "), ERROR_LENGTH));
+            told.push(Told { place: given.id, answer, error });
         }
         self.store_told(id, &job, told, field).await
     }
@@ -58,8 +61,9 @@ impl Jobs {
     /// The table has `id` and a column for each value. Any columns of the inputs must agree with the ids.
     pub async fn tell_table(&self, id: JobId, table: Bytes, dialect: Dialect) -> Result<Receipt> {
         let (record, job) = self.manual(id).await?;
-        room::claim(TABLE_GROWTH * table.len())?;
+        let allowance = Allowance::current();
         let (job, (rows, notes)) = blocking(move |_| {
+            allowance.claim(TABLE_GROWTH * table.len() + 2 * unpacked_size(&table)?)?;
             let read = read_answers(&table[..], &job, record.output_count, &dialect)?;
             Ok((job, read))
         })
@@ -69,8 +73,10 @@ impl Jobs {
                 check_inputs(row, &job, &point.physical(&job.space))?;
             }
         }
-        let (lines, told): (Vec<usize>, Vec<Told>) =
-            rows.into_iter().map(|row| (row.line, Told { place: row.id, answer: row.answer })).unzip();
+        let (lines, told): (Vec<usize>, Vec<Told>) = rows
+            .into_iter()
+            .map(|row| (row.line, Told { place: row.id, answer: row.answer, error: None }))
+            .unzip();
         let receipt = self.store_told(id, &job, told, |position| format!("line {}", lines[position])).await?;
         Ok(Receipt { warnings: notes.iter().map(ToString::to_string).collect(), ..receipt })
     }

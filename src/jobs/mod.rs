@@ -82,6 +82,12 @@ impl Jobs {
         self.runner.drain(patience).await;
     }
 
+    /// The open file that holds a SQLite ledger's lock.
+    #[cfg(feature = "internals")]
+    pub fn lock(&self) -> Option<&std::fs::File> {
+        self.store().lock()
+    }
+
     pub async fn close(&self) {
         self.closed.cancel();
         self.store().close().await;
@@ -98,7 +104,9 @@ impl Jobs {
     }
 
     pub async fn get(&self, id: JobId) -> Result<JobView> {
-        Ok(self.view(self.record(id).await?))
+        let view = self.view(self.record(id).await?);
+        let result = if view.settings.goal.is_some() { self.store().result(id).await? } else { None };
+        Ok(JobView { result, ..view })
     }
 
     pub async fn list(&self, filter: JobFilter) -> Result<JobList> {

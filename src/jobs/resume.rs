@@ -1,9 +1,9 @@
-//! Lets an ended job go on, with a new budget or evaluator, or with another try at its failed points.
+//! Lets an ended job go on, with a new budget, goal or evaluator, or with another try at its failed points.
 
 use std::collections::BTreeMap;
 
 use ridgefit_core::plan;
-use ridgefit_core::problem::{Job, limits};
+use ridgefit_core::problem::{GoalSpec, Job, limits};
 
 use super::blocking::blocking;
 use super::{Jobs, JobsError, Result};
@@ -26,6 +26,18 @@ impl Jobs {
         self.check_queue().await?;
         let Definition { mut job, evaluator: stored } = self.stored_definition(id).await?;
         job.target_error = request.target_error.or(job.target_error).filter(|&target| target > 0.0);
+        let has_new_goal = request.goal.is_some() && request.goal != job.goal;
+        if let Some(goal) = request.goal.clone().filter(|_| has_new_goal) {
+            let (target_error, calls, values) = (request.target_error, record.calls, record.output_count);
+            job = blocking(move |_| with_new_goal(job, goal, target_error, calls, values)).await?;
+        }
+        if job.goal.is_some() && job.target_error.is_some() {
+            return Err(FieldError::new(
+                "target_error",
+                "this job has a `goal`. Remove that with `{}`, or leave this out.",
+            )
+            .into());
+        }
         let evaluator = self.changed_evaluator(stored.as_ref(), request.evaluator.clone())?;
         match &evaluator {
             Some(evaluator) => {
@@ -53,6 +65,7 @@ impl Jobs {
             regroup: batch_size(&settings) != batch_size(&record.settings),
             progress: fresh_progress(record.progress, record.calls.failed > 0 && !request.retry_failed),
             retry_failed: request.retry_failed,
+            has_new_goal,
             definition: Definition { job, evaluator: sealed },
             settings,
         };
@@ -86,6 +99,26 @@ impl Jobs {
 fn fresh_progress(earlier: Progress, keeps_failures: bool) -> Progress {
     let notes = if keeps_failures { earlier.notes } else { BTreeMap::new() };
     Progress { phase: JobPhase::Starting, notes, ..earlier }
+}
+
+/// A budget that we chose starts anew for it. The outputs are so many `values`, unless the job names them.
+fn with_new_goal(
+    job: Job,
+    goal: GoalSpec,
+    target_error: Option<f64>,
+    calls: Calls,
+    values: usize,
+) -> Result<Job> {
+    let job = match goal == GoalSpec::default() {
+        true => Job { goal: None, ..job },
+        false => Job { target_error: target_error.filter(|&target| target > 0.0), ..job }
+            .with_goal(goal, values)?,
+    };
+    if !job.budget_is_ours || job.budget == 0 {
+        return Ok(job);
+    }
+    let job = plan::settle(job)?.job;
+    Ok(Job { budget: (calls.planned + job.budget).min(limits::BUDGET), ..job })
 }
 
 /// A budget that the user named is never passed. One that we chose grows by the calls asked for again.

@@ -46,12 +46,20 @@ impl Columns {
         self.job.space.inputs().iter().map(|input| &input.name)
     }
 
-    fn view(&self, StoredSample { place, round, sample }: StoredSample) -> SampleView {
+    fn view(&self, StoredSample { place, round, sample, error }: StoredSample) -> SampleView {
         let (space, answer) = (&self.job.space, sample.answer);
         let gradient = (!answer.slopes.is_empty())
             .then(|| answer.slopes.chunks(space.inputs().len()).map(Vec::from).collect());
         let point = space.written(&sample.point.physical(space));
-        SampleView { index: place, round, role: sample.role, point, value: Value(answer.values), gradient }
+        SampleView {
+            index: place,
+            round,
+            role: sample.role,
+            point,
+            value: Value(answer.values),
+            gradient,
+            error,
+        }
     }
 
     fn csv_header(&self) -> String {

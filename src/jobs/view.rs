@@ -45,6 +45,7 @@ impl Jobs {
             waiting,
             waiting_code,
             cancelling: record.cancelling,
+            result: None,
             surrogate_id: record.outcome.surrogate_ids.last().copied(),
             surrogate_ids: record.outcome.surrogate_ids,
             verdict: record.outcome.verdict,

@@ -1,6 +1,6 @@
 //! A curve with its band, or a field as shaded cells.
 
-use ridgefit_core::problem::Size;
+use ridgefit_core::problem::{Form, Size};
 use ridgefit_core::surrogate::{Estimates, Output, Surrogate};
 use ridgefit_core::words::significant;
 
@@ -30,18 +30,12 @@ pub fn band(output: &Output, names: [&str; 2], values: &[f64], band: &[[f64; 2]]
         let first = outer.first().map_or(0, |slices| slices / 2) * rows * columns;
         return field(output, names[0], &values[first..][..rows * columns], [rows, columns]);
     }
-    let axis = output.form.axis.as_ref();
-    let place = |entry: usize| axis.map_or(entry as f64, |axis| axis.values[entry]);
+    let (axis, (across, places)) = (output.form.axis.as_ref(), along_curve(&output.form));
     let entries = || {
         (0..values.len()).step_by(values.len().div_ceil(POINTS)).filter(|&entry| values[entry].is_finite())
     };
-    let line = |height: &dyn Fn(usize) -> f64| entries().map(|entry| [place(entry), height(entry)]).collect();
-    let name = axis.map_or("entry".into(), |axis| label(&axis.name, axis.unit.as_deref()));
-    let across = if axis.is_some_and(|axis| is_geometric(&axis.values)) {
-        Axis::log(name)
-    } else {
-        Axis::linear(name)
-    };
+    let line =
+        |height: &dyn Fn(usize) -> f64| entries().map(|entry| [places[entry], height(entry)]).collect();
     Chart::new(
         format!("The {} and its {}", names[0], names[1]),
         across,
@@ -56,6 +50,15 @@ pub fn band(output: &Output, names: [&str; 2], values: &[f64], band: &[[f64; 2]]
     .series(Series::new(names[1], Mark::Dashed, BLUE, line(&|entry| band[entry][0])))
     .series(Series::new("", Mark::Dashed, BLUE, line(&|entry| band[entry][1])))
     .draw()
+}
+
+/// The axis to draw it along, and each entry's place on that.
+pub fn along_curve(form: &Form) -> (Axis, Vec<f64>) {
+    let Some(axis) = &form.axis else {
+        return (Axis::linear("entry"), (0..form.count()).map(|entry| entry as f64).collect());
+    };
+    let name = label(&axis.name, axis.unit.as_deref());
+    (if is_geometric(&axis.values) { Axis::log(name) } else { Axis::linear(name) }, axis.values.clone())
 }
 
 /// Whether it is spaced as a sweep by decades is: its middle value lies far below the middle of its ends.

@@ -17,8 +17,8 @@ use super::effects::effects;
 use super::plane::plane;
 use super::{Axis, Chart, Drawing, Mark, Series};
 
-pub(super) const BLUE: usize = 0;
-const ORANGE: usize = 1;
+pub const BLUE: usize = 0;
+pub const ORANGE: usize = 1;
 const GREEN: usize = 2;
 const RED: usize = 4;
 const GREY: usize = 5;
@@ -197,6 +197,7 @@ fn profile(surrogate: &Surrogate, output: &Output) -> Drawing {
         .series(Series::new("probes", Mark::Rings, GREY, with_role(&[Role::Base, Role::Probe])))
         .series(Series::new("on the line", Mark::Rings, GREEN, with_role(&[Role::Profile])))
         .series(Series::new("scattered runs", Mark::Dots, BLUE, with_role(&[Role::Scattered, Role::Given])))
+        .series(Series::new("runs for the goal", Mark::Rings, BLUE, with_role(&[Role::Aimed])))
         .series(Series::new("failed", Mark::Crosses, RED, failed))
         .draw()
 }

@@ -42,6 +42,9 @@ pub struct GivenAnswer {
     #[serde(default)]
     #[schema(value_type = Option<Vec<serde_json::Value>>)]
     pub gradient: Option<Box<RawValue>>,
+    /// Why the run failed. It is kept with the sample.
+    #[serde(default)]
+    pub error: Option<String>,
 }
 
 /// What became of the answers.

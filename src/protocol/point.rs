@@ -1,12 +1,10 @@
 //! Points as callers write them: numbers, with the names of categories among them.
 
 use std::borrow::Cow;
-use std::fmt;
 
-use ridgefit_core::problem::field::{shorten, unknown_name};
+use ridgefit_core::problem::field::{Bounded, shorten, unknown_name};
 use ridgefit_core::problem::{Input, InputValue, limits};
-use serde::de::{self, SeqAccess, Visitor};
-use serde::{Deserialize, Deserializer};
+use serde::Deserialize;
 
 use super::field::list;
 
@@ -18,7 +16,8 @@ pub struct Points {
 }
 
 /// A value for every input, in physical units.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(from = "Bounded<InputValue, { limits::INPUTS }>")]
 pub struct GivenPoint {
     /// With NaN in place of each name.
     pub numbers: Vec<f64>,
@@ -57,36 +56,12 @@ pub fn level_of(input: &Input, name: &str) -> Result<f64, String> {
     })
 }
 
-impl<'de> Deserialize<'de> for GivenPoint {
-    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_seq(PointVisitor)
-    }
-}
-
-struct PointVisitor;
-
-impl<'de> Visitor<'de> for PointVisitor {
-    type Value = GivenPoint;
-
-    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str("a list")
-    }
-
-    fn visit_seq<A: SeqAccess<'de>>(self, mut sequence: A) -> Result<GivenPoint, A::Error> {
-        let (mut numbers, mut names) = (Vec::new(), Vec::new());
-        while let Some(value) = sequence.next_element::<InputValue>()? {
-            if numbers.len() == limits::INPUTS {
-                return Err(de::Error::custom(format!(
-                    "the limit is {} entries, and this list has more",
-                    limits::INPUTS
-                )));
-            }
-            numbers.push(value.number().unwrap_or(f64::NAN));
-            if let InputValue::Name(name) = value {
-                names.push(name.into());
-            }
+impl From<Bounded<InputValue, { limits::INPUTS }>> for GivenPoint {
+    fn from(Bounded(values): Bounded<InputValue, { limits::INPUTS }>) -> Self {
+        let name = |value| if let InputValue::Name(name) = value { Some(name.into()) } else { None };
+        Self {
+            numbers: values.iter().map(|value| value.number().unwrap_or(f64::NAN)).collect(),
+            names: values.into_iter().filter_map(name).collect(),
         }
-        numbers.shrink_to_fit();
-        Ok(GivenPoint { numbers, names: names.into() })
     }
 }

@@ -1,6 +1,6 @@
 //! What a user asks of a job. Its fields are defined in the core's `problem`; here it gains an evaluator.
 
-use ridgefit_core::problem::{self, Job, Method, limits};
+use ridgefit_core::problem::{self, GoalSpec, Job, Method, limits};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
@@ -59,6 +59,8 @@ pub struct ResumeRequest {
     /// Replaces the job's. 0 removes it.
     #[schema(minimum = 0)]
     pub target_error: Option<f64>,
+    /// Replaces the job's, and is answered from all its runs. `{}` removes it.
+    pub goal: Option<GoalSpec>,
     /// The fields given here replace the job's. Headers do not follow the URL to another origin.
     pub evaluator: Option<EvaluatorSpec>,
     /// Asks again for the points that failed. Each costs a call.

@@ -44,4 +44,7 @@ pub struct SampleView {
     /// The simulator's own, if it gave one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gradient: Option<ByOutput>,
+    /// Why a run by hand failed, if its answer said.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<String>,
 }

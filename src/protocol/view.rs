@@ -1,10 +1,10 @@
-//! What the service says about a job. No view grows with the number of inputs.
+//! What the service says about a job. Only its `goal` and `result` grow with the problem.
 
 use jiff::Timestamp;
 use ridgefit_core::data::Phase;
 use ridgefit_core::notice::Notice;
 use ridgefit_core::plan::Stage;
-use ridgefit_core::problem;
+use ridgefit_core::problem::{self, GoalResult};
 use ridgefit_core::surrogate::Verdict;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -51,6 +51,7 @@ pub enum JobPhase {
     Probing,
     Profiling,
     Exploring,
+    Seeking,
     /// Computing the next points, or the surrogate.
     Fitting,
     Done,
@@ -65,6 +66,7 @@ impl JobPhase {
             Self::Probing => "probing",
             Self::Profiling => "profiling",
             Self::Exploring => "exploring",
+            Self::Seeking => "seeking",
             Self::Fitting => "fitting",
             Self::Done => "done",
         }
@@ -79,6 +81,7 @@ impl From<Phase> for JobPhase {
             Phase::Probing => Self::Probing,
             Phase::Profiling => Self::Profiling,
             Phase::Exploring => Self::Exploring,
+            Phase::Seeking => Self::Seeking,
         }
     }
 }
@@ -126,6 +129,9 @@ pub struct JobView {
     pub waiting_code: Option<String>,
     /// The job was cancelled, and waits for its answers in flight.
     pub cancelling: bool,
+    /// The answer to its `goal`: the best so far while it runs. A list of jobs leaves it out.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub result: Option<GoalResult>,
     /// The newest surrogate.
     pub surrogate_id: Option<SurrogateId>,
     /// Every surrogate of this job, oldest first. Each resume that succeeds adds one.

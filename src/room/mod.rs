@@ -1,7 +1,7 @@
 //! The memory and the connections that this process has, shared out before they are used.
 //!
 //! A job waits for a [`Place`], and a request claims an [`Allowance`] or is refused at once. Both go by
-//! estimates, which lie above what was measured. `docs/operations.md` has the rules.
+//! estimates, which lie above what was measured. `docs/guides/operations.md` has the rules.
 
 mod allowance;
 pub mod machine;

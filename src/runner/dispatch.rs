@@ -120,7 +120,12 @@ impl<'a> Dispatcher<'a> {
         let (now, is_check) = (Instant::now(), attempt.request.is_none());
         let mut following = Vec::new();
         match delivery {
-            Delivery::Answered => self.triage.answered(&attempt),
+            Delivery::Answered => {
+                self.triage.answered(&attempt);
+                if self.sender.tally().finding() == Finding::Doubtful {
+                    self.triage.doubt(now);
+                }
+            }
             Delivery::Misshapen if is_check => {
                 self.sender.tally().notice_changed_form();
                 self.triage.came_back_empty(&attempt);

@@ -13,26 +13,28 @@ use crate::store::JobRecord;
 const FAILURES_IN_A_ROW: usize = 10;
 const MISSHAPEN_IN_A_ROW: usize = 2;
 
+#[derive(Default)]
 pub struct Tally {
     answered: usize,
     /// How many outputs each value must have; 0 until that is known.
     outputs: usize,
     /// The values that had the wrong form, under this owner.
     misshapen: usize,
-    streak: Streak,
-    /// When this owner stored each failure that no later request has shown to be the point's own, and its place.
-    suspects: Vec<(Instant, usize)>,
+    /// The failures that no later request has shown to be the point's own.
+    suspects: Vec<Suspect>,
+    /// The failures under earlier owners, while no point has succeeded.
+    inherited: usize,
+    /// A point that had worked has come back in the wrong form too.
+    has_changed_form: bool,
     /// Why a point last failed, as a sentence.
     pub last_reason: Option<String>,
 }
 
-/// The points that have failed since a value last came.
-#[derive(Default)]
-struct Streak {
-    failures: usize,
-    misshapen: usize,
-    /// A point that had worked has come back in the wrong form too.
-    has_changed_form: bool,
+struct Suspect {
+    stored: Instant,
+    /// `None` once it has been taken back.
+    place: Option<usize>,
+    is_misshapen: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -53,10 +55,8 @@ impl Tally {
         Self {
             answered,
             outputs: record.output_count.max(job.value_count()),
-            misshapen: 0,
-            streak: Streak { failures: if answered == 0 { since_resume } else { 0 }, ..Streak::default() },
-            suspects: Vec::new(),
-            last_reason: None,
+            inherited: if answered == 0 { since_resume } else { 0 },
+            ..Self::default()
         }
     }
 
@@ -85,34 +85,36 @@ impl Tally {
         if answered > 0 {
             return self.clear(sent);
         }
-        self.streak.failures += places.len();
-        self.streak.misshapen += misshapen;
-        self.suspects.extend(places.iter().map(|&place| (Instant::now(), place)));
+        let stored = Instant::now();
+        let suspect = |(&place, rank)| Suspect { stored, place: Some(place), is_misshapen: rank < misshapen };
+        self.suspects.extend(places.iter().zip(0..).map(suspect));
     }
 
     /// A value has come, so the failures from before it was `sent` were the points' own. It says nothing of later
     /// ones: a long solve may hold a licence that has since expired.
     pub fn clear(&mut self, sent: Instant) {
-        self.suspects.retain(|&(stored, _)| stored > sent);
-        self.streak = Streak::default();
+        self.suspects.retain(|suspect| suspect.stored > sent);
+        self.suspects.iter_mut().for_each(|suspect| suspect.is_misshapen = false);
+        (self.inherited, self.has_changed_form) = (0, false);
     }
 
     pub fn notice_changed_form(&mut self) {
-        self.streak.has_changed_form = true;
+        self.has_changed_form = true;
     }
 
     /// The places of the failures that were not the points' own after all.
     pub fn take_back(&mut self) -> Vec<usize> {
-        self.suspects.drain(..).map(|(_, place)| place).collect()
+        self.suspects.iter_mut().filter_map(|suspect| suspect.place.take()).collect()
     }
 
     pub fn finding(&self) -> Finding {
-        let is_misshapen = self.streak.misshapen >= MISSHAPEN_IN_A_ROW;
-        let keeps_failing = self.streak.failures >= FAILURES_IN_A_ROW;
-        if self.streak.has_changed_form || is_misshapen && self.misshapen > self.answered {
+        let misshapen = self.suspects.iter().filter(|suspect| suspect.is_misshapen).count();
+        let failures = self.inherited + self.suspects.len();
+        let (is_misshapen, keeps_failing) = (misshapen >= MISSHAPEN_IN_A_ROW, failures >= FAILURES_IN_A_ROW);
+        if self.has_changed_form || is_misshapen && self.misshapen > self.answered {
             Finding::Misshapen
         } else if keeps_failing && !self.has_worked() {
-            Finding::NeverWorked(self.streak.failures)
+            Finding::NeverWorked(failures)
         } else if is_misshapen || keeps_failing {
             Finding::Doubtful
         } else {
@@ -127,13 +129,15 @@ mod tests {
 
     #[test]
     fn a_value_vouches_only_for_failures_from_before_it_was_sent() {
-        let (streak, suspects) = Default::default();
-        let mut tally = Tally { answered: 1, outputs: 1, misshapen: 0, streak, suspects, last_reason: None };
+        let mut tally = Tally { answered: 1, outputs: 1, ..Tally::default() };
         tally.count(&[1], 0, 0, Instant::now());
         let long_solve = Instant::now();
         while Instant::now() == long_solve {}
-        tally.count(&[3, 4], 0, 0, Instant::now());
+        let later: Vec<usize> = (3..3 + FAILURES_IN_A_ROW).collect();
+        tally.count(&later, 0, 0, Instant::now());
         tally.count(&[2], 1, 0, long_solve);
-        assert_eq!(tally.take_back(), [3, 4]);
+        assert_eq!((tally.finding(), tally.take_back()), (Finding::Doubtful, later));
+        tally.clear(Instant::now());
+        assert_eq!(tally.finding(), Finding::Sound);
     }
 }

@@ -97,7 +97,7 @@ mod tests {
 
     #[test]
     fn the_manual_lists_every_code_once() {
-        let manual = include_str!("../../docs/notices.md");
+        let manual = include_str!("../../docs/reference/notices.md");
         for code in Warning::VARIANTS {
             assert_eq!(manual.matches(&format!("| `{code}` |")).count(), 1, "{code}");
         }

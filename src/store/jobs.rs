@@ -7,7 +7,9 @@ use sqlx::Row;
 
 use super::postgres::allow_upload;
 use super::record::{count, from_word};
-use super::{Definition, JobRecord, Progress, Result, Store, StoredEvaluator, now, off_thread, samples};
+use super::{
+    Definition, JobRecord, Progress, Result, Store, StoredEvaluator, now, off_thread, results, samples,
+};
 use crate::protocol::{JobId, JobState, Settings};
 
 /// The client's key for a submission, and a digest of what it submitted.
@@ -35,6 +37,8 @@ pub struct Reopening {
     pub retry_failed: bool,
     /// The batch size has changed, so the points still to be sent form new requests.
     pub regroup: bool,
+    /// The stored result then answers another question.
+    pub has_new_goal: bool,
 }
 
 impl Store {
@@ -165,6 +169,9 @@ impl Store {
         let batch_size = reopening.settings.evaluator.map_or(1, |evaluator| evaluator.batch_size);
         if reopening.regroup {
             samples::regroup_unanswered(&mut transaction, id, batch_size).await?;
+        }
+        if reopening.has_new_goal {
+            results::replace(&mut transaction, id, None).await?;
         }
         if reopening.retry_failed {
             samples::reopen_failed(&mut transaction, id, batch_size).await?;

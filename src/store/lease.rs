@@ -1,5 +1,6 @@
 //! Ownership. A job has one owner, and each of the owner's writes checks that the epoch is still its own.
 
+use ridgefit_core::problem::GoalResult;
 use ridgefit_core::surrogate::Surrogate;
 use serde::{Deserialize, Serialize};
 use serde_json::to_string as json;
@@ -8,7 +9,7 @@ use sqlx::{AnyConnection, Row};
 
 use super::postgres::allow_upload;
 use super::record::{Outcome, StoredNotice, count, from_json, from_word};
-use super::{Progress, Result, Store, now};
+use super::{Progress, Result, Store, now, results};
 use crate::protocol::{JobId, JobState, SurrogateId};
 
 /// A job at one epoch. It is void once the job has changed hands.
@@ -47,7 +48,7 @@ impl Standing {
 }
 
 pub enum Ending {
-    Succeeded { id: SurrogateId, document: String, outcome: Outcome },
+    Succeeded { id: SurrogateId, document: String, outcome: Outcome, result: Option<Box<GoalResult>> },
     Failed(String),
 }
 
@@ -61,7 +62,12 @@ impl Ending {
             nrmse: worst.map(|validation| validation.nrmse),
             warnings: surrogate.notices.iter().cloned().map(StoredNotice::Coded).collect(),
         };
-        Ok(Self::Succeeded { id: SurrogateId::fresh(), document: json(surrogate)?, outcome })
+        Ok(Self::Succeeded {
+            id: SurrogateId::fresh(),
+            document: json(surrogate)?,
+            outcome,
+            result: surrogate.result.clone(),
+        })
     }
 
     pub fn state(&self) -> JobState {
@@ -142,7 +148,8 @@ impl Store {
             return Ok(false);
         }
         let error = match ending {
-            Ending::Succeeded { id, document, outcome } => {
+            Ending::Succeeded { id, document, outcome, result } => {
+                results::replace(&mut transaction, lease.job, result.as_deref()).await?;
                 add_surrogate(&mut transaction, lease.job, *id, document, outcome).await?;
                 None
             }

@@ -14,6 +14,7 @@ const FEWEST_DIGITS: usize = 4;
 pub struct Told {
     pub place: usize,
     pub answer: Answer,
+    pub error: Option<String>,
 }
 
 /// Why answers were not taken, with the position of the first that is at fault.
@@ -54,7 +55,7 @@ impl Store {
         let query = sqlx::query_scalar("UPDATE jobs SET takeovers = 0 WHERE id = $1 RETURNING output_count");
         let mut outputs: i64 = query.bind(&id).fetch_optional(&mut *transaction).await?.unwrap_or(0);
         let (mut receipt, mut answered, mut failed) = (Receipt::default(), 0i64, 0i64);
-        for (position, Told { place, answer }) in answers.iter().enumerate() {
+        for (position, Told { place, answer, error }) in answers.iter().enumerate() {
             let query = sqlx::query(
                 "SELECT answer FROM samples WHERE job_id = $1 AND place = $2 AND role <> 'given'",
             );
@@ -81,11 +82,13 @@ impl Store {
                 _ => return Ok(Err(Refusal::Miscounted(position, outputs as usize))),
             }
             allow_upload(&mut transaction, blob::size_of_answer(answer)).await?;
-            let query = sqlx::query("UPDATE samples SET answer = $3 WHERE job_id = $1 AND place = $2");
+            let query =
+                sqlx::query("UPDATE samples SET answer = $3, error = $4 WHERE job_id = $1 AND place = $2");
             query
                 .bind(&id)
                 .bind(*place as i64)
                 .bind(blob::from_answer(answer))
+                .bind(error.as_deref().unwrap_or_default())
                 .execute(&mut *transaction)
                 .await?;
             receipt.stored += 1;

@@ -14,6 +14,7 @@ mod open;
 mod postgres;
 mod queue;
 mod record;
+mod results;
 mod samples;
 mod seats;
 mod sqlite;
@@ -90,6 +91,11 @@ impl Store {
     /// Whether other replicas may be using the same database.
     pub fn is_shared(&self) -> bool {
         self.lock.is_none()
+    }
+
+    #[cfg(feature = "internals")]
+    pub fn lock(&self) -> Option<&File> {
+        self.lock.as_deref()
     }
 
     /// Repeats an operation for as long as the database is down or full. It must be safe to repeat.

@@ -10,7 +10,7 @@ use uuid::Uuid;
 
 use super::postgres::allow_upload;
 use super::record::{count, from_word, to_word};
-use super::{Lease, Progress, Result, Store, StoreError, blob, lease};
+use super::{Lease, Progress, Result, Store, StoreError, blob, lease, results};
 use crate::protocol::JobId;
 
 /// One statement inserts this many rows, or fewer once they pass `INSERT_BYTES`.
@@ -31,6 +31,7 @@ pub struct StoredSample {
     pub place: usize,
     pub round: usize,
     pub sample: Sample,
+    pub error: Option<String>,
 }
 
 struct NewSample<'a> {
@@ -59,6 +60,9 @@ impl Store {
             let samples =
                 samples.map(|((role, point), key)| NewSample { role: *role, point, key, answer: None });
             insert_samples(&mut transaction, lease.job, number, samples.collect()).await?;
+            if round.result.is_some() {
+                results::replace(&mut transaction, lease.job, round.result.as_deref()).await?;
+            }
         }
         transaction.commit().await?;
         Ok(true)
@@ -217,8 +221,9 @@ async fn ask_anew(
 ) -> Result<i64> {
     let (failure, mut failures) = (blob::from_answer(&Answer::default()), 0);
     for (place, key) in places.iter().zip(fresh_keys(batch_size)) {
-        let reopen =
-            sqlx::query("UPDATE samples SET answer = NULL WHERE job_id = $1 AND place = $2 AND answer = $3");
+        let reopen = sqlx::query(
+            "UPDATE samples SET answer = NULL, error = NULL WHERE job_id = $1 AND place = $2 AND answer = $3",
+        );
         let reopen = reopen.bind(job.to_string()).bind(place).bind(&failure);
         failures += reopen.execute(&mut *connection).await?.rows_affected() as i64;
         let rekey = sqlx::query(
@@ -298,5 +303,6 @@ fn stored_sample(row: &AnyRow) -> Result<StoredSample> {
         point: blob::to_point(row.try_get("point")?)?,
         answer: blob::to_answer(row.try_get("answer")?)?,
     };
-    Ok(StoredSample { place: count(row, "place")?, round: count(row, "round")?, sample })
+    let error = row.try_get::<Option<String>, _>("error")?.filter(|error| !error.is_empty());
+    Ok(StoredSample { place: count(row, "place")?, round: count(row, "round")?, sample, error })
 }

@@ -77,7 +77,7 @@ async fn take(store: &Store, job: JobId) -> Lease {
 fn round(points: u32) -> PlannedRound {
     let points =
         (0..points).map(|number| (Role::Probe, Point::Sparse(vec![(1, f64::from(number))]))).collect();
-    PlannedRound { phase: Phase::Probing, points, memo: "{\"é\":1}".into(), expected_calls: 0 }
+    PlannedRound { phase: Phase::Probing, points, memo: "{\"é\":1}".into(), expected_calls: 0, result: None }
 }
 
 /// A running job with one round.
@@ -233,6 +233,7 @@ async fn retried_points_get_new_keys_and_others_keep_theirs(store: Store) {
         progress: Progress::default(),
         retry_failed: true,
         regroup: false,
+        has_new_goal: false,
     };
     assert!(store.reopen(lease.job, epoch, reopening()).await.unwrap());
     assert!(!store.reopen(lease.job, epoch, reopening()).await.unwrap());
@@ -256,7 +257,7 @@ async fn deleting_leaves_nothing(store: Store) {
     let (lease, _) = running(&store, 3, 1).await;
     assert!(!store.delete(lease.job).await.unwrap());
     let id = SurrogateId::fresh();
-    let ending = Ending::Succeeded { id, document: "{}".into(), outcome: Outcome::default() };
+    let ending = Ending::Succeeded { id, document: "{}".into(), outcome: Outcome::default(), result: None };
     assert!(store.end(lease, &ending, &Progress::default()).await.unwrap());
     assert_eq!(record(&store, lease.job).await.outcome.surrogate_ids, [id]);
     assert_eq!(store.job_of(id).await.unwrap(), Some(lease.job));
@@ -287,7 +288,7 @@ async fn refuses_a_newer_database(location: Location) {
     store.close().await;
     drop(store);
     let refusal = Store::open(&location).await.err().unwrap().to_string();
-    assert!(refusal.contains("has version 99") && refusal.contains("reads up to version 2."), "{refusal}");
+    assert!(refusal.contains("has version 99") && refusal.contains("reads up to version 4."), "{refusal}");
 }
 
 #[tokio::test]

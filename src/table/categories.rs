@@ -6,7 +6,9 @@ use ridgefit_core::problem::{Input, InputValue, limits};
 
 use super::error::TableError;
 use super::names::loose;
+use super::note::Note;
 use super::number::parse_printed;
+use super::report::list;
 use crate::protocol::level_of;
 
 /// Columns with such a name tell of the run, and are no part of it.
@@ -67,6 +69,15 @@ impl Labels {
             && !name.is_empty()
             && !REMARKS.contains(&&*loose(name))
     }
+}
+
+/// `Steel` beside `steel` is likely a slip, but `M` and `m` may be two things, so they are not merged.
+pub fn note_on_levels(column: &str, levels: &[String]) -> Option<Note> {
+    let mut seen = BTreeMap::new();
+    levels.iter().find_map(|level| {
+        let twin = seen.insert(loose(level.trim_end_matches('.')), level)?;
+        Some(Note::LevelsAlike { column: column.into(), levels: list([twin, level]) })
+    })
 }
 
 /// The physical value of a cell of a category. A spreadsheet may have changed its case, or made `6061` of `6061.0`.

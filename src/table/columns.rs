@@ -2,8 +2,10 @@
 
 use super::error::TableError;
 use super::names::{Header, loose};
+use super::note::Note;
 use super::number::is_quantity;
 use super::reader::Cell;
+use super::report::list;
 
 /// Names, as [`loose`] gives them, that say a column only numbers the rows.
 const INDEX_NAMES: [&str; 31] = [
@@ -41,6 +43,9 @@ const INDEX_NAMES: [&str; 31] = [
 ];
 /// The columns that stand beside `role` in a job's exported samples.
 const EXPORTED: [&str; 3] = ["index", "sample", "round"];
+/// How the names begin that Dakota gives to responses without descriptors.
+const DAKOTA_RESPONSES: [&str; 5] =
+    ["response_fn_", "obj_fn", "least_sq_term_", "nln_ineq_con_", "nln_eq_con_"];
 /// Fewer rows may count upwards by chance.
 const ROWS_TO_TELL_A_COUNT: usize = 8;
 
@@ -99,6 +104,8 @@ pub struct Columns<'a> {
     pub tallies: &'a [Tally],
     pub rows: &'a [(usize, Vec<f64>)],
     pub responses: &'a [usize],
+    /// Where the columns of a file of results begin.
+    pub first_result: Option<usize>,
 }
 
 impl Columns<'_> {
@@ -107,6 +114,10 @@ impl Columns<'_> {
         let tally = &self.tallies[column];
         if tally.is_empty() {
             Some("no values")
+        } else if self.first_result.is_some_and(|first| first <= column)
+            && !self.header.names[column].contains("/d")
+        {
+            Some("in the file of results. Name it with `response` to fit it too")
         } else if tally.is_text() {
             Some("text, not numbers. If it is an input, name it with the option `category`")
         } else if !tally.is_category && self.is_index(column) {
@@ -117,9 +128,23 @@ impl Columns<'_> {
             Some(
                 "in Dakota's file, what follows a response is a response. Name it with `response` to fit it too",
             )
+        } else if self.dakota_columns() > 0 && self.has_dakota_response_name(column) {
+            Some("Dakota's name of a response. Name it with `response` to fit it too")
         } else {
             None
         }
+    }
+
+    /// In Dakota's file, responses follow the inputs with nothing between. `last` is the last input.
+    pub fn note_on_dakota_inputs(&self, last: usize) -> Option<Note> {
+        let is_unmarked = self.dakota_columns() > 0
+            && self.first_result.is_none()
+            && !(0..self.tallies.len()).any(|column| self.has_dakota_response_name(column));
+        is_unmarked.then(|| Note::DakotaInputsAssumed { last: list([&self.header.names[last]]) })
+    }
+
+    fn has_dakota_response_name(&self, column: usize) -> bool {
+        DAKOTA_RESPONSES.iter().any(|start| self.header.names[column].starts_with(start))
     }
 
     /// How many columns of its own Dakota has put first.

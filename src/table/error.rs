@@ -8,6 +8,8 @@ pub const MAX_CELLS: usize = 50_000_000;
 pub const MAX_COLUMNS: usize = 200_000;
 /// Room for 10⁶ numbers with every digit.
 pub const MAX_LINE_BYTES: usize = 32 << 20;
+/// Of a workbook: as a file, unpacked, and as text.
+pub const MAX_WORKBOOK_BYTES: usize = 256 << 20;
 
 /// An option is named without dashes, since it is a flag of a command and a parameter of the route alike.
 #[derive(Debug, thiserror::Error)]
@@ -16,6 +18,26 @@ pub enum TableError {
     Io(#[from] std::io::Error),
     #[error("The file is {0}. Save it as plain UTF-8 text (from a spreadsheet, as CSV).")]
     NotText(&'static str),
+    #[error(
+        "The file is a zip archive, but no workbook that can be read ({0}). Save it as .xlsx with no password, or as CSV."
+    )]
+    BadWorkbook(String),
+    #[error("The workbook unpacks to more than the limit of {} MB. Save its sheet as CSV.", MAX_WORKBOOK_BYTES >> 20)]
+    WorkbookTooLarge,
+    #[error("The workbook has no sheet {absent}. Its sheets are {present}.")]
+    NoSheet { absent: String, present: String },
+    #[error("The workbook has the sheets {sheets}. Name one with the option `sheet`.")]
+    WhichSheet { sheets: String },
+    #[error(
+        "There are {inputs} rows of inputs and {results} of results. Give both files a column that names the run, or a \
+         row for each run, with `nan` where it failed."
+    )]
+    RowsDiffer { inputs: usize, results: usize },
+    #[error(
+        "line {line} of the results has no row of its own among the inputs, going by {keys}. Make the files agree there, \
+         or rename a column that does not name the run."
+    )]
+    NoPartner { line: usize, keys: String },
     #[error("The table is empty. It needs a line of column names, then a row of numbers for each point.")]
     Empty,
     #[error("The option `noise` is {0:?}. Give the standard deviation of one response: 0 or more.")]
@@ -57,6 +79,16 @@ pub enum TableError {
     Ambiguous { line: usize, column: String, text: String },
     #[error("line {line}, {column} has no finite value. Fill it in, or remove the row.")]
     NoValue { line: usize, column: String },
+    #[error(
+        "line {line}: {found} is not on the output's axis, or is there twice. Give the output an `axis` with the values at \
+         which it was measured."
+    )]
+    OffAxis { line: usize, found: f64 },
+    #[error(
+        "The table has {rows} rows, and the output has {entries} values. Write NaN for each gap, or add a column that is \
+         named after its axis."
+    )]
+    MeasuredRows { rows: usize, entries: usize },
     #[error("line {line} {cause}")]
     Point { line: usize, cause: ridgefit_core::surrogate::PointError },
     #[error("line {line} {problem}")]

@@ -33,10 +33,24 @@ pub enum Note {
     InputsAbsent { inputs: String },
     #[error("Took {columns} as categories. Name any that is only a remark with `ignore`.")]
     ColumnsAsCategories { columns: String },
+    #[error("In `{column}`, {levels} count as different names. If they are one, spell them alike.")]
+    LevelsAlike { column: String, levels: String },
     #[error("Took {count} columns as the gradients of the responses.")]
     ColumnsAsGradients { count: usize },
     #[error("Passed over {rows} with no value yet. For a run that failed, write `failed`.")]
     RowsUnanswered { rows: String },
+    #[error("Read the sheet {sheet}, of {sheets}. The option `sheet` names another.")]
+    SheetChosen { sheet: String, sheets: String },
+    #[error(
+        "Formulas in {rows} have no stored value, and count as empty. Open the workbook in a spreadsheet and save it, \
+         which computes them."
+    )]
+    FormulasUncomputed { rows: String },
+    #[error(
+        "Dakota's file does not say where its responses begin, so every column up to {last} is taken as an input. Name \
+         any earlier response with `ignore` or `response`."
+    )]
+    DakotaInputsAssumed { last: String },
     #[error("Read {columns} as {inputs}.")]
     ColumnsRespelled { columns: String, inputs: String },
 }
@@ -51,7 +65,7 @@ mod tests {
 
     #[test]
     fn the_manual_lists_every_code_once() {
-        let manual = include_str!("../../docs/notices.md");
+        let manual = include_str!("../../docs/reference/notices.md");
         for code in Note::VARIANTS {
             assert_eq!(manual.matches(&format!("| `{code}` |")).count(), 1, "{code}");
         }

@@ -2,10 +2,10 @@
 
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet, VecDeque};
-use std::io::Read;
+use std::io::{Chain, Cursor, Read};
 
 use super::decimals::Decimals;
-use super::error::{MAX_COLUMNS, TableError};
+use super::error::{MAX_COLUMNS, MAX_WORKBOOK_BYTES, TableError};
 use super::layout::Layout;
 use super::names::{Header, loose};
 use super::number::Spelling;
@@ -13,6 +13,7 @@ use super::options::Dialect;
 use super::report::{Dropped, excerpt};
 use super::split::{Separator, next_record};
 use super::text::{Line, Lines};
+use super::workbook::{SIGNATURE, sheet_as_csv};
 use super::write::unguard;
 
 /// The layout is told from this many lines, or from fewer once they fill `SAMPLE_BYTES`.
@@ -63,7 +64,7 @@ pub struct Reader<R> {
     pub keeps_text: BTreeSet<usize>,
     /// Columns that are known to hold the names of a category, which may be any word.
     categories: BTreeSet<usize>,
-    lines: Lines<R>,
+    lines: Lines<Chain<Cursor<Vec<u8>>, R>>,
     sample: VecDeque<Line>,
     separator: Separator,
     decimals: Decimals,
@@ -74,13 +75,21 @@ pub struct Reader<R> {
 
 impl<R: Read> Reader<R> {
     /// `wanted` are names that the header should hold. They tell it from a title or a row of units.
-    pub fn open(source: R, wanted: &[String], dialect: &Dialect) -> Result<Self, TableError> {
-        let mut lines = Lines::new(source)?;
+    pub fn open(mut source: R, wanted: &[String], dialect: &Dialect) -> Result<Self, TableError> {
+        let (mut head, mut dropped) = (Vec::new(), Dropped::default());
+        source.by_ref().take(SIGNATURE.len() as u64).read_to_end(&mut head)?;
+        if head == SIGNATURE {
+            if source.by_ref().take(MAX_WORKBOOK_BYTES as u64).read_to_end(&mut head)? == MAX_WORKBOOK_BYTES {
+                return Err(TableError::WorkbookTooLarge);
+            }
+            let (csv, notes) = sheet_as_csv(&head, dialect.sheet.as_deref(), wanted)?;
+            (head, dropped.of_workbook) = (["\u{feff}", &csv].concat().into_bytes(), notes);
+        }
+        let mut lines = Lines::new(Cursor::new(head).chain(source))?;
         let mut sample = first_lines(&mut lines)?;
         let layout = Layout::of(&sample, wanted);
         let separator = layout.separator;
         let (mut header, above) = choose_header(&layout, &sample, dialect)?;
-        let mut dropped = Dropped::default();
         for line in sample.drain(..above).filter(|line| line.number != header.line) {
             dropped.add("above the header", line.number);
         }

@@ -48,23 +48,29 @@ impl LineSet {
     }
 }
 
-/// The rows that were dropped, by reason.
+/// What a reader has passed over.
 #[derive(Debug, Default)]
-pub struct Dropped(Vec<(&'static str, LineSet)>);
+pub struct Dropped {
+    pub of_workbook: Vec<Note>,
+    /// By reason.
+    rows: Vec<(&'static str, LineSet)>,
+}
 
 impl Dropped {
     pub fn add(&mut self, reason: &'static str, line: usize) {
-        let known = self.0.iter().position(|(known, _)| *known == reason);
+        let known = self.rows.iter().position(|(known, _)| *known == reason);
         let index = known.unwrap_or_else(|| {
-            self.0.push((reason, LineSet::default()));
-            self.0.len() - 1
+            self.rows.push((reason, LineSet::default()));
+            self.rows.len() - 1
         });
-        self.0[index].1.add(line);
+        self.rows[index].1.add(line);
     }
 
     pub fn notes(&self) -> impl Iterator<Item = Note> {
-        self.0
+        let rows = self
+            .rows
             .iter()
-            .filter_map(|(reason, lines)| Some(Note::RowsNotData { rows: lines.describe("row")?, reason }))
+            .filter_map(|(reason, lines)| Some(Note::RowsNotData { rows: lines.describe("row")?, reason }));
+        self.of_workbook.clone().into_iter().chain(rows)
     }
 }

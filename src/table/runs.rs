@@ -6,20 +6,16 @@ use std::io::Read;
 use ridgefit_core::data::{Answer, Point, Role, Sample};
 use ridgefit_core::problem::{Form, Input, InputValue, Job, NumberType, Scale, limits, spans};
 
-use super::categories::Labels;
+use super::categories::note_on_levels;
 use super::columns::{Columns, Tally};
-use super::error::{MAX_CELLS, TableError};
+use super::error::TableError;
+use super::files::{Contents, Files, Texts};
+use super::join::Rows;
 use super::names::Header;
 use super::note::{Note, paragraph};
 use super::options::Selection;
-use super::reader::Reader;
 use super::report::{LineSet, list};
 use super::responses::{Responses, each_once, slope_columns};
-
-// Until they are stored, a row is held as it was read and as a sample, and a column as a name and an input.
-const BYTES_PER_CELL: usize = 16;
-const BYTES_PER_ROW: usize = 300;
-const BYTES_PER_COLUMN: usize = 600;
 
 /// A fit, ready to run.
 #[derive(Debug)]
@@ -30,9 +26,6 @@ pub struct Runs {
     /// Every row and column that was left out, and why.
     pub notes: Vec<Note>,
 }
-
-/// A line's number, and a value or NaN for each column.
-type Rows = Vec<(usize, Vec<f64>)>;
 
 /// The columns that the user named.
 struct Named {
@@ -46,39 +39,52 @@ struct Named {
     listed: Vec<usize>,
 }
 
+#[cfg(any(test, feature = "internals"))]
 pub fn read_runs(source: impl Read, selection: &Selection) -> Result<Runs, TableError> {
-    read_runs_within(source, selection, |_| Ok(()))
+    read_runs_within(source, None, selection, |_| Ok(()))
 }
 
-/// `claim` is asked for the bytes that each row will take, and may end the reading.
-pub fn read_runs_within<E: From<TableError>>(
-    source: impl Read,
+/// The responses may be in a file `apart`. `claim` is asked for the bytes that each row will take, and may end the reading.
+pub fn read_runs_within<E: From<TableError>, R: Read>(
+    source: R,
+    apart: Option<R>,
     selection: &Selection,
     claim: impl Fn(usize) -> Result<(), E>,
 ) -> Result<Runs, E> {
     if selection.responses.is_empty() && selection.curve.is_empty() {
         return Err(TableError::NoResponse.into());
     }
-    let mut reader = Reader::open(source, &Responses::wanted(selection), &selection.dialect)?;
-    reader.drops_statistics = true;
-    let Responses { outputs, columns } = Responses::find(&reader.header, selection)?;
-    let named = Named::find(&reader.header, selection, columns)?;
-    reader.expect_categories(named.categories.iter().copied());
-    let (mut rows, mut tallies, labels) = read_all(&mut reader, claim)?;
-    let Reader { header, dropped, .. } = reader;
+    let files = Files::open(source, apart, selection)?;
+    let (header, first_result) = (files.header(), files.first_result());
+    let selection = &selection.expanded(&header, first_result.unwrap_or(0));
+    let Responses { outputs, columns } = Responses::find(&header, selection)?;
+    let named = Named::find(&header, selection, columns)?;
+    let Contents { mut rows, mut tallies, labels, mut notes } =
+        files.read(&header, &named.categories, claim)?;
     let levels = take_categories(&header, &named, &labels, &mut rows, &mut tallies)?;
 
-    let columns = Columns { header: &header, tallies: &tallies, rows: &rows, responses: &named.responses };
+    let columns = Columns {
+        header: &header,
+        tallies: &tallies,
+        rows: &rows,
+        responses: &named.responses,
+        first_result,
+    };
     let (inputs, on_columns) = choose_inputs(&columns, &named)?;
     let (inputs, slopes) = without_slopes(&header, inputs, &named.responses);
-    let mut notes: Vec<Note> =
-        dropped.notes().chain(on_columns).chain(note_on_late_inputs(&header, &inputs, &named)).collect();
+    notes.extend(on_columns.into_iter().chain(note_on_late_inputs(&header, &inputs, &named)));
+    // With one input there is no doubt, and whoever names a column has looked at them.
+    let is_unsure = inputs.len() > 1 && selection.ignore.is_empty() && selection.keep.is_empty();
+    notes.extend(inputs.last().filter(|_| is_unsure).and_then(|&last| columns.note_on_dakota_inputs(last)));
     let guessed: Vec<&String> = inputs
         .iter()
         .filter(|&column| levels.contains_key(column) && !named.categories.contains(column))
         .map(|&column| &header.names[column])
         .collect();
     notes.extend((!guessed.is_empty()).then(|| Note::ColumnsAsCategories { columns: list(guessed) }));
+    notes.extend(
+        inputs.iter().filter_map(|column| note_on_levels(&header.names[*column], levels.get(column)?)),
+    );
     notes.extend(
         (!slopes.is_empty()).then(|| Note::ColumnsAsGradients { count: slopes.iter().flatten().count() }),
     );
@@ -154,33 +160,6 @@ impl Named {
             integers,
             listed,
         })
-    }
-}
-
-/// The text of each column that has any.
-type Texts = BTreeMap<usize, Labels>;
-
-fn read_all<E: From<TableError>>(
-    reader: &mut Reader<impl Read>,
-    claim: impl Fn(usize) -> Result<(), E>,
-) -> Result<(Rows, Vec<Tally>, Texts), E> {
-    claim(reader.header.names.len() * BYTES_PER_COLUMN)?;
-    let mut tallies = vec![Tally::default(); reader.header.names.len()];
-    let (mut rows, mut labels) = (Rows::new(), Texts::new());
-    while let Some(row) = reader.next_row()? {
-        // A row costs as much again as a few cells.
-        if rows.len() * (tallies.len() + 16) > MAX_CELLS {
-            return Err(TableError::TooManyCells { line: row.line }.into());
-        }
-        claim(BYTES_PER_ROW + tallies.len() * BYTES_PER_CELL)?;
-        row.texts.into_iter().for_each(|(column, text)| labels.entry(column).or_default().add(text));
-        let values = tallies.iter_mut().zip(row.cells).map(|(tally, cell)| tally.add(row.line, cell));
-        rows.push((row.line, values.collect()));
-    }
-    if rows.is_empty() {
-        Err(TableError::NoRows { line: reader.header.line }.into())
-    } else {
-        Ok((rows, tallies, labels))
     }
 }
 

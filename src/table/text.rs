@@ -14,7 +14,7 @@ const WESTERN: &[u8] = b"us";
 
 const NOT_TEXT: [(&[u8], &str); 7] = [
     (b"PK\x03\x04", "a workbook or a zip archive"),
-    (b"\xd0\xcf\x11\xe0", "an Excel workbook"),
+    (b"\xd0\xcf\x11\xe0", "an old .xls workbook, or one with a password"),
     (b"\x1f\x8b", "compressed with gzip"),
     (b"\x89HDF", "an HDF5 file"),
     (b"\x93NUMPY", "a NumPy array"),

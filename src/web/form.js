@@ -8,6 +8,7 @@ const STAGES = {
   probing: "Finding what matters",
   profiling: "Tracing the response",
   exploring: "Sampling and validating",
+  seeking: "Closing in on the answer",
 };
 
 // A line has one kind of separator, so that a decimal comma is refused and never read as two numbers.
@@ -44,6 +45,28 @@ function readDerived(line, number) {
   return { name: name.trim(), expression: expression.trim() };
 }
 
+// Each output begins a line, and its values may go on over the next.
+function readMeasured(text) {
+  const goal = { match: {}, measurement_noise: {} };
+  for (const entry of text.trim().split(/\n(?=[^=\n]+=)/)) {
+    const [, name, listed, noise] = entry.replaceAll("−", "-").match(/^([^=]+)=(.*)(?:±|\+\/?-)(.*)$/s) ?? [];
+    const cells = listed?.trim().split(/\s*[,;]\s+|\s+/) ?? [];
+    if (!name || !NUMBER.test(noise.trim()) || !cells.every((cell) => cell === "-" || NUMBER.test(cell))) {
+      throw new Error("The measurements are not like `signal = 0.31 0.52 - 0.66 ± 0.005`, with decimal points.");
+    }
+    const values = cells.map((cell) => (cell === "-" ? null : Number(cell)));
+    goal.match[name.trim()] = values.length === 1 ? values[0] : values;
+    goal.measurement_noise[name.trim()] = Number(noise);
+  }
+  return goal;
+}
+
+function withGoal({ aim, objective = "", conditions = [], measured = "", ...fields }) {
+  if (aim === "match") return { ...fields, goal: readMeasured(measured) };
+  if (aim === "probability") return { ...fields, goal: { probability: conditions } };
+  return aim ? { ...fields, goal: { [aim]: objective, subject_to: conditions } } : fields;
+}
+
 function readHeader(line, number) {
   const [, name, value] = line.match(/^([^:]+):(.*)$/) ?? [];
   if (!name) throw new Error(`Line ${number} of the headers is not like \`Name: value\`.`);
@@ -69,6 +92,7 @@ const READERS = {
   outputs: (text) => text.split(",").map(readOutput),
   derived: (text) => readLines(text, readDerived),
   constraints: (text) => readLines(text, (line) => line),
+  conditions: (text) => readLines(text, (line) => line),
   "evaluator.gradients": () => true,
   "evaluator.headers": (text) => Object.fromEntries(readLines(text, readHeader)),
   more: readJson,
@@ -85,7 +109,7 @@ function readForm(form) {
     const [outer, inner] = name.split(".");
     fields[outer] = inner ? { ...fields[outer], [inner]: read(text) } : read(text);
   }
-  return fields;
+  return withGoal(fields);
 }
 
 // Null while the form lacks what every job needs.

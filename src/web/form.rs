@@ -40,7 +40,7 @@ impl<'a> Field<'a> {
         Self { kind: "lines", ..Self::text(name, label) }
     }
 
-    fn choice(name: &'a str, label: &'a str, options: &'a [(&'a str, &'a str)]) -> Self {
+    pub fn choice(name: &'a str, label: &'a str, options: &'a [(&'a str, &'a str)]) -> Self {
         Self { kind: "choice", options, ..Self::text(name, label) }
     }
 
@@ -82,11 +82,12 @@ impl Render for Field<'_> {
 
 pub fn page() -> Page {
     let main = html! {
-        header.title { h1 { "New job" } }
+        header.title { h1 { "New job" } a.button href="/fits/new" { "Upload a table instead" } }
         form #job .split novalidate {
             div {
                 (group("Simulator", simulator()))
                 (group("Inputs and outputs", variables()))
+                (group("Goal", goal("The best surrogate")))
                 (group("Calls", calls()))
                 details.card { summary { "More settings" } div.fields { (more()) } }
             }
@@ -126,6 +127,29 @@ fn variables() -> Markup {
         (Field::text("outputs", "Output names").example("optional").hint("Separated by commas. A curve of 60 values is gain[60]."))
         (Field::lines("derived", "Derived outputs").example("ripple = max(gain) - min(gain)"))
         (Field::lines("constraints", "Constraints").example("weld <= width").hint("No point that breaks one is run."))
+    }
+}
+
+/// `none` names the choice that sets no goal. The style shows only the fields that the choice needs.
+pub fn goal(none: &str) -> Markup {
+    let aims = [
+        ("", none),
+        ("minimize", "The least of"),
+        ("maximize", "The greatest of"),
+        ("probability", "The chance that conditions hold"),
+        ("match", "The inputs that match measurements"),
+    ];
+    html! {
+        (Field::choice("aim", "What to find", &aims))
+        div.for-optimum { (Field::text("objective", "Output or expression").example("mass")) }
+        div.for-optimum.for-probability {
+            (Field::lines("conditions", "Conditions").example("sag <= 2\nmax(stress) < 250").hint("A line for each. All must hold."))
+        }
+        div.for-match {
+            (Field::lines("measured", "Measurements").example("mass = 8.2 ± 0.1\nsignal = 0.31 0.52 - 0.66 ± 0.005").hint(
+                "For each output, its values and then “±” or “+-” and their noise. “-” is a gap. A column may be pasted."
+            ))
+        }
     }
 }
 

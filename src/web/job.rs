@@ -3,12 +3,13 @@
 use maud::{Markup, html};
 use ridgefit_core::words::{counted, grouped};
 
-use super::form::Field;
+use super::form::{self, Field};
 use super::page::Page;
 use super::text::{ago, badge, duration, error, fact, method, prose, short, warnings};
+use crate::finding::Finding;
 use crate::protocol::{JobPhase, JobState, JobView, Protocol};
 
-pub fn page(job: &JobView) -> Page {
+pub fn page(job: &JobView, finding: Option<&Finding>) -> Page {
     let title = job.settings.name.clone().unwrap_or_else(|| format!("Job {}", short(job.id)));
     let main = html! {
         header.title {
@@ -17,6 +18,7 @@ pub fn page(job: &JobView) -> Page {
         }
         p #problem .note.problem role="alert" hidden {}
         div #live {
+            div #finding { @if let Some(finding) = finding { (super::finding::section(finding, job.state == JobState::Succeeded)) } }
             (status(job))
             div #warnings { (warnings(&job.warnings)) }
             div #resuming { @if job.state.has_ended() { (resume(job)) } }
@@ -58,7 +60,7 @@ fn answers(job: &JobView) -> Markup {
                 }
             }
             div.fields {
-                div.field.wide { label for="answers-file" { "A CSV file" } input #answers-file type="file" accept=".csv,.tsv,.txt"; }
+                div.field.wide { label for="answers-file" { "A CSV file or a workbook" } input #answers-file type="file" accept=".csv,.tsv,.txt,.xlsx"; }
                 (Field::lines("answers-text", "Or rows pasted from a spreadsheet").example("id,sag\n0,1.9\n1,failed"))
             }
             div.actions { button #tell .primary { "Store the answers" } }
@@ -100,6 +102,7 @@ pub fn cancel_button(job: &JobView) -> Markup {
 fn activity(job: &JobView) -> &'static str {
     match (job.state, job.phase) {
         (JobState::Queued, _) => "Waiting for its turn",
+        (JobState::Succeeded, _) if job.result.is_some() => "The job has ended",
         (JobState::Succeeded, _) => "The surrogate is ready",
         (JobState::Failed, _) => "An error stopped the job. Its answers are kept.",
         (JobState::Cancelled, _) => "The job was cancelled. Its answers are kept.",
@@ -111,6 +114,7 @@ fn activity(job: &JobView) -> &'static str {
         (_, JobPhase::Probing) => "Finding the inputs that matter",
         (_, JobPhase::Profiling) => "Tracing the response",
         (_, JobPhase::Exploring) => "Sampling the whole domain",
+        (_, JobPhase::Seeking) => "Closing in on the answer",
         (_, JobPhase::Fitting | JobPhase::Done) => "Fitting",
     }
 }
@@ -160,6 +164,7 @@ fn resume(job: &JobView) -> Markup {
                 (Field::whole("budget", "Budget").example(&job.settings.budget.to_string()).hint(&budget))
                 (Field::url("evaluator.url", "Evaluator URL").hint(url))
             }
+            details { summary { "Another goal, on the same runs" } div.fields { (form::goal("The same")) } }
             @if job.calls.failed > 0 {
                 label.check {
                     input type="checkbox" name="retry_failed";

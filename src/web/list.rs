@@ -53,8 +53,11 @@ fn row(job: &JobView) -> Markup {
     html! {
         tr id={ "job-" (job.id) } {
             td {
-                a.name id={ "open-" (job.id) } href={ "/jobs/" (job.id) } { (source(job)) }
+                a.name id={ "open-" (job.id) } href={ "/jobs/" (job.id) } {
+                    (settings.name.clone().unwrap_or_else(|| source(job)))
+                }
                 small {
+                    @if settings.name.is_some() { (source(job)) " · " }
                     (short(job.id)) " · " (counted(settings.input_count, "input")) " · " (method(settings.method))
                     " · " (ago(job.created_at))
                 }
@@ -62,7 +65,9 @@ fn row(job: &JobView) -> Markup {
             td { (state(job)) }
             td { (progress(job)) }
             td {
-                @if let (Some(id), Some(verdict), Some(nrmse)) = (job.surrogate_id, job.verdict, job.nrmse) {
+                @if settings.goal.is_some() {
+                    a href={ "/jobs/" (job.id) } { "The answer" @if job.state != JobState::Succeeded { " so far" } }
+                } @else if let (Some(id), Some(verdict), Some(nrmse)) = (job.surrogate_id, job.verdict, job.nrmse) {
                     a.result id={ "surrogate-" (id) } href={ "/surrogates/" (id) } {
                         (badge(verdict)) span { "error " (error(nrmse)) }
                     }

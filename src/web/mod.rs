@@ -3,6 +3,8 @@
 //! Pages are rendered here, where maud escapes users' text. `script.js` only keeps them fresh and sends
 //! their forms to the REST routes, so the dashboard can do nothing that a client of those cannot.
 
+mod brief;
+mod finding;
 mod form;
 mod job;
 mod list;
@@ -13,6 +15,7 @@ mod sobol;
 mod spread;
 mod surrogate;
 mod text;
+mod upload;
 
 use axum::extract::State;
 use axum::http::StatusCode;
@@ -25,6 +28,7 @@ use utoipa_axum::router::OpenApiRouter;
 
 use self::page::{Fragment, Page};
 pub use self::report::report;
+use crate::finding::Finding;
 use crate::jobs::Jobs;
 use crate::protocol::extract::{Path, Query};
 use crate::protocol::{JobFilter, JobId, Problem, SurrogateId};
@@ -36,6 +40,7 @@ pub fn routes() -> OpenApiRouter<Jobs> {
     OpenApiRouter::new()
         .route("/", get(jobs_page))
         .route("/jobs/new", get(async || form::page()))
+        .route("/fits/new", get(async || upload::page()))
         .route("/jobs/{id}", get(job_page))
         .route("/surrogates/{id}", get(surrogate_page))
         .route("/surrogates/{id}/report.html", get(report_file))
@@ -79,7 +84,11 @@ async fn jobs_page(State(jobs): State<Jobs>, Query(filter): Query<JobFilter>) ->
 }
 
 async fn job_page(State(jobs): State<Jobs>, id: Id<JobId>) -> Result<Page, Page> {
-    Ok(job::page(&jobs.get(id?.0).await?))
+    let job = jobs.get(id?.0).await?;
+    let definition = if job.result.is_some() { Some(jobs.definition(job.id).await?) } else { None };
+    let finding =
+        definition.as_ref().zip(job.result.as_ref()).and_then(|(job, result)| Finding::of_job(job, result));
+    Ok(job::page(&job, finding.as_ref()))
 }
 
 async fn surrogate_page(

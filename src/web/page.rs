@@ -66,6 +66,7 @@ impl IntoResponse for Page {
                 nav aria-label="Main" {
                     a href="/" { "Jobs" }
                     a href="/jobs/new" { "New job" }
+                    a href="/fits/new" { "Fit a table" }
                     a href="/docs" { "API" }
                 }
             }

@@ -6,11 +6,11 @@ use maud::{Markup, html};
 use ridgefit_core::cancel::Cancel;
 use ridgefit_core::problem::{Distribution, Input, InputValue, Scale};
 use ridgefit_core::surrogate::{Output, Surrogate};
-use ridgefit_core::words::{counted, setting};
+use ridgefit_core::words::{counted, grouped, setting};
 
-use super::surrogate::{output_badge, outputs, plots, provenance, verdict};
+use super::surrogate::{answer, output_badge, outputs, plots, provenance, verdict};
 use super::text::{error, prose};
-use super::{page, spread};
+use super::{brief, page, spread};
 use crate::plot::{label, leading_inputs};
 
 // These keep the file small enough to mail.
@@ -22,7 +22,22 @@ const LARGEST_ATTACHMENT: usize = 2 << 20;
 pub fn report(surrogate: &Surrogate, cancel: &Cancel) -> String {
     let (in_full, others) = surrogate.outputs.split_at(surrogate.outputs.len().min(OUTPUTS_IN_FULL));
     let attachment = serde_json::to_vec(surrogate).ok().filter(|json| json.len() <= LARGEST_ATTACHMENT);
+    let inputs = surrogate.space.inputs().len();
+    let omissions = [
+        (!others.is_empty()).then(|| format!("It has plots for only the first {OUTPUTS_IN_FULL} outputs.")),
+        (inputs > INPUTS_LISTED)
+            .then(|| format!("It lists only the {INPUTS_LISTED} leading inputs, of {}.", grouped(inputs))),
+        attachment.is_none().then(|| "The model itself is too large to attach, so ask for its file.".into()),
+    ];
+    let mut omissions = Vec::from_iter(omissions.into_iter().flatten());
+    omissions.splice(
+        ..0,
+        (!omissions.is_empty()).then(|| "This report is cut short, to be small enough to mail.".into()),
+    );
     let main = html! {
+        @if let Some(name) = &surrogate.name { header.title { h1 { (name) } } }
+        (brief::section(surrogate, &omissions))
+        (answer(surrogate))
         (outputs(in_full, None, |index, _| format!("#output-{index}")))
         @for index in 0..in_full.len() {
             article id={ "output-" (index) } { (sections(surrogate, index, cancel)) }
@@ -39,7 +54,8 @@ pub fn report(surrogate: &Surrogate, cancel: &Cancel) -> String {
         }
         (provenance(surrogate))
     };
-    page::file(&format!("Surrogate of {}", surrogate.first_fitted_output().name), main)
+    let title = || format!("Surrogate of {}", surrogate.first_fitted_output().name);
+    page::file(&surrogate.name.clone().unwrap_or_else(title), main)
 }
 
 fn sections(surrogate: &Surrogate, index: usize, cancel: &Cancel) -> Markup {

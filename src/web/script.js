@@ -135,6 +135,24 @@ document.addEventListener("submit", async (event) => {
   }
 });
 
+// A table of runs
+
+onSubmit(byId("fit"), async () => {
+  const [body] = byId("table").files;
+  const lists = ["response", "ignore", "log", "category"];
+  const parameters = [...new FormData(byId("fit"))].flatMap(([name, text]) =>
+    (lists.includes(name) ? text.split(",") : [text]).map((part) => [name, part.trim()]).filter(([, part]) => part));
+  try {
+    if (!body) throw new Error("Choose the file with the runs.");
+    // The service tells a workbook by its content.
+    const options = { method: "POST", headers: { "Content-Type": "text/csv" }, body };
+    const job = await (await send(`/v1/fits?${new URLSearchParams(parameters)}`, options)).json();
+    location.assign(`/jobs/${job.id}`);
+  } catch (error) {
+    showProblem(error.message);
+  }
+});
+
 // Sliders
 
 function bounds(row) {

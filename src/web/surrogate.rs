@@ -11,8 +11,9 @@ use super::form::Field;
 use super::job::samples_path;
 use super::page::Page;
 use super::text::{badge, error, fact, method, prose, short, warnings};
-use super::{prediction, sobol};
-use crate::plot::{Drawing, Plot, how_made};
+use super::{finding, prediction, sobol};
+use crate::finding::Finding;
+use crate::plot::{Drawing, Plot, how_made, label};
 use crate::protocol::{JobId, SurrogateId};
 
 pub fn page(id: SurrogateId, job: JobId, surrogate: &Surrogate, index: usize) -> Page {
@@ -31,6 +32,7 @@ pub fn page(id: SurrogateId, job: JobId, surrogate: &Surrogate, index: usize) ->
                 a.button href={ "/surrogates/" (id) "/report.html" } download { "Report (HTML)" }
             }
         }
+        (answer(surrogate))
         (outputs(&surrogate.outputs, Some(output), |_, output| choosing(output)))
         (verdict(surrogate, output))
         @if !output.missing {
@@ -50,6 +52,15 @@ pub fn page(id: SurrogateId, job: JobId, surrogate: &Surrogate, index: usize) ->
         (provenance(surrogate))
     };
     Page::new(format!("Surrogate of {}", output.name), main)
+}
+
+/// That to the job's goal, with its warnings.
+pub fn answer(surrogate: &Surrogate) -> Markup {
+    let of_goal = surrogate.notices.iter().filter(|notice| notice.is_of_goal()).map(|notice| &notice.message);
+    html! {
+        @if let Some(finding) = Finding::of_surrogate(surrogate) { (finding::section(&finding, true)) }
+        (warnings(&Vec::from_iter(of_goal)))
+    }
 }
 
 /// Links to the outputs, each with its verdict, when there are several.
@@ -106,7 +117,7 @@ pub fn verdict(surrogate: &Surrogate, output: &Output) -> Markup {
             }
             dl.facts.large {
                 (fact("Error (NRMSE)", error(validation.nrmse)))
-                (fact("RMS error", significant(validation.rmse, 2)))
+                (fact(&label("RMS error", output.form.unit.as_deref()), significant(validation.rmse, 2)))
                 @if validation.noise > 0.0 { (fact("Noise σ", significant(validation.noise, 2))) }
                 @if made.calls > 0 { (fact("Calls spent", grouped(made.calls))) }
                 @if made.given > 0 { (fact("Runs given", grouped(made.given))) }
@@ -134,7 +145,9 @@ fn evidence(output: &Output) -> String {
 fn warnings_about(surrogate: &Surrogate, output: &Output) -> Vec<String> {
     let advice = output.validation.reason.as_ref().map(|reason| &reason.code);
     let is_shown = |notice: &&Notice| {
-        notice.output.as_ref().is_none_or(|name| *name == output.name) && Some(&notice.code) != advice
+        notice.output.as_ref().is_none_or(|name| *name == output.name)
+            && !notice.is_of_goal()
+            && Some(&notice.code) != advice
     };
     let coded = surrogate.notices.iter().filter(is_shown).map(|notice| notice.message.clone());
     // A file from before `notices` has only its sentences.

@@ -23,4 +23,6 @@ pub use self::format::dakota_results;
 pub use self::options::{DEFAULT_DIRECTORY, Options, SetupError};
 pub use self::route::router;
 pub use self::runs::Wrap;
+#[cfg(feature = "internals")]
+pub use self::supervisor::LAUNCHER;
 pub use self::supervisor::{SupervisorArgs, supervise};

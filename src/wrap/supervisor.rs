@@ -9,6 +9,7 @@ use std::io;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::sync::OnceLock;
 use std::time::Duration;
 
 use nix::unistd::Pid;
@@ -31,6 +32,9 @@ const SCRIPT: &str = r#"trap 'exec >/dev/null' HUP INT TERM
 "$@" >"$RIDGEFIT_STDOUT" 2>"$RIDGEFIT_STDERR"
 set -- $?; printf '\n{"status":%d}\n' "$1"; exit "$1""#;
 
+/// The script that starts the command, where the running binary is an interpreter.
+pub static LAUNCHER: OnceLock<PathBuf> = OnceLock::new();
+
 #[derive(clap::Args)]
 pub struct SupervisorArgs {
     #[arg(long)]
@@ -43,6 +47,7 @@ pub struct SupervisorArgs {
 pub fn command(words: Vec<OsString>, directory: &Path, timeout: Option<f64>, record: File) -> Command {
     // After an upgrade, only Linux's link still leads to the binary that is running.
     let binary = std::env::current_exe().ok().filter(|path| path.exists());
+    let binary = LAUNCHER.get().cloned().or(binary);
     let mut command = Command::new(binary.unwrap_or_else(|| PathBuf::from("/proc/self/exe")));
     command.arg(SUBCOMMAND).args(timeout.map(|seconds| format!("--timeout={seconds}"))).arg("--").args(words);
     command.stdin(Stdio::null()).stdout(record).stderr(Stdio::null()).process_group(0);

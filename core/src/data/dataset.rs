@@ -274,8 +274,7 @@ fn outside(job: &Job, samples: &[&Sample]) -> Vec<bool> {
 }
 
 fn label(samples: &[&Sample], points: &Array2<f64>, outside: &[bool]) -> Vec<Row> {
-    let is_spread =
-        |&index: &usize| matches!(samples[index].role, Role::Given | Role::Scattered) && !outside[index];
+    let is_spread = |&index: &usize| samples[index].role.validates() && !outside[index];
     let originals = originals(points, &(0..samples.len()).filter(is_spread).collect::<Vec<_>>());
     let (mut rows, mut spread, mut has_base) = (Vec::new(), 0, false);
     for ((sample, original), &is_outside) in samples.iter().zip(originals).zip(outside) {

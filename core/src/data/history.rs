@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::point::Point;
+use crate::problem::GoalResult;
 
 /// Why a point was asked for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -15,10 +16,19 @@ pub enum Role {
     Probe,
     /// A point on the line along which ĝ is sampled.
     Profile,
-    /// A point spread over the domain. Only these and `given` ones count for validation.
+    /// A point spread over the domain.
     Scattered,
+    /// A point chosen for the job's goal.
+    Aimed,
     /// A run that the user already had. It costs no call.
     Given,
+}
+
+impl Role {
+    /// Whether such a run counts for validation.
+    pub fn validates(self) -> bool {
+        matches!(self, Self::Scattered | Self::Aimed | Self::Given)
+    }
 }
 
 /// What a round is for, as a job's progress shows it.
@@ -33,6 +43,8 @@ pub enum Phase {
     Profiling,
     /// Sampling the whole domain, to validate the surrogate and improve it.
     Exploring,
+    /// Closing in on the answer to the job's goal.
+    Seeking,
     /// Taking in the user's table, or an earlier job's runs.
     Loading,
 }
@@ -99,6 +111,8 @@ pub struct PlannedRound {
     pub memo: String,
     /// The calls that the strategy now expects the whole job to make, this round's included.
     pub expected_calls: usize,
+    /// The answer to the job's goal, as it stands before this round.
+    pub result: Option<Box<GoalResult>>,
 }
 
 /// A round whose points all have their answers, in the order in which they were planned.

@@ -35,7 +35,7 @@ pub fn inherit(from: &Job, history: &History, to: &Job) -> Result<(Round, Option
         (!answer.is_failure()).then_some((sample.role, Sample { role: Role::Given, point, answer }))
     };
     let mut carried: Vec<(Role, Sample)> = runs().filter_map(carried).collect();
-    carried.sort_by_key(|&(role, _)| !matches!(role, Role::Given | Role::Scattered));
+    carried.sort_by_key(|&(role, _)| !role.validates());
     let (roles, samples): (Vec<Role>, Vec<Sample>) = carried.into_iter().unzip();
     let (left, all) = (runs().count() - samples.len(), runs().count());
     let memo = serde_json::to_string(&roles).expect("roles are plain data");

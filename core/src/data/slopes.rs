@@ -27,7 +27,8 @@ struct Sloped {
 
 /// The probe that a job makes beside one of its first runs, to check the gradients.
 pub fn twin(history: &History) -> Option<&Sample> {
-    let exploring = history.rounds.iter().filter(|round| round.phase == Phase::Exploring);
+    let exploring =
+        history.rounds.iter().filter(|round| matches!(round.phase, Phase::Exploring | Phase::Seeking));
     exploring
         .flat_map(|round| &round.samples)
         .find(|sample| sample.role == Role::Probe && !sample.answer.is_failure())

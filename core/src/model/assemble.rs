@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use ndarray::{Array1, ArrayView1};
 
 use super::validation::{Trial, validate};
-use crate::data::{History, Role};
+use crate::data::History;
 use crate::notice::{Notice, Warning};
 use crate::numerics::linalg::root_mean_square;
 use crate::problem::{Form, Job, Population, Shape, Space};
@@ -198,7 +198,7 @@ fn notices_of(history: &History, output: usize, fit: Option<&Fitted>) -> Vec<Not
 }
 
 fn failed_share(history: &History, output: usize) -> f64 {
-    let spread = || history.samples().filter(|sample| matches!(sample.role, Role::Scattered | Role::Given));
+    let spread = || history.samples().filter(|sample| sample.role.validates());
     spread().filter(|sample| sample.answer.get(output).is_none()).count() as f64
         / spread().count().max(1) as f64
 }

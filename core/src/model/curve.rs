@@ -17,9 +17,8 @@ use super::validation::{FEWEST_POINTS, Trial, with_error};
 use crate::cancel::Cancelled;
 use crate::data::{History, Role, Sample};
 use crate::notice::{Advice, Notice};
-use crate::numerics::linalg::{
-    Cholesky, add_product, product, root_mean_square, stack_rows, standard_deviation, unit_of,
-};
+use crate::numerics::linalg::{Cholesky, product, root_mean_square, stack_rows, standard_deviation, unit_of};
+use crate::numerics::pivot::pivot;
 use crate::problem::limits;
 use crate::surrogate::{Curve, Model, NORMAL_90, Output, Validation};
 
@@ -162,7 +161,7 @@ impl Reduction {
         left /= unit;
         let shifts = left.mean_axis(Axis(0)).expect("there are runs");
         left -= &shifts;
-        let (entries, [columns, weights]) = pivot(left, most.min(runs.len() / 2), context)?;
+        let (entries, [columns, weights]) = pivot(left, most.min(runs.len() / 2), ROUNDING, context.cancel)?;
         let missing = (0..span.len()).filter(|&entry| !is_present[entry]).collect();
         let runs = runs.into_iter().map(|(run, _)| run).collect();
         Ok(Some(Self { runs, missing, means: first + shifts * unit, unit, entries, columns, weights }))
@@ -193,36 +192,6 @@ impl Reduction {
             factor.whiten_rows(product(self.columns.slice(s![..count, ..]).t(), of_parts.view()).view());
         (product(factor.solve_rows(of_parts).t(), weights), at_runs.pow2().sum_axis(Axis(1)) + 1.0 / runs)
     }
-}
-
-/// Takes out, in turn, the entry with the most `left`. Gives those entries, and Qᵀ and T with a row for each.
-fn pivot(
-    mut left: Array2<f64>,
-    most: usize,
-    context: &Context,
-) -> Result<(Vec<usize>, [Array2<f64>; 2]), Cancelled> {
-    let (mut entries, mut columns, mut weights, mut whole) = (Vec::new(), Vec::new(), Vec::new(), None);
-    while entries.len() < most {
-        context.cancel.check()?;
-        let mut squares = Array1::<f64>::zeros(left.ncols());
-        left.outer_iter()
-            .for_each(|run| squares.zip_mut_with(&run, |square, value| *square += value * value));
-        if squares.sum() <= ROUNDING * ROUNDING * *whole.get_or_insert(squares.sum()) {
-            break;
-        }
-        let entry =
-            (0..squares.len()).max_by(|&a, &b| squares[a].total_cmp(&squares[b])).expect("there are entries");
-        let column = (&left.column(entry) / squares[entry].sqrt()).insert_axis(Axis(1));
-        let row = product(column.t(), left.view());
-        add_product(&mut left, -1.0, column.view(), row.view());
-        entries.push(entry);
-        columns.push(column.remove_axis(Axis(1)));
-        weights.push(row.remove_axis(Axis(0)));
-    }
-    Ok((
-        entries,
-        [stack_rows(left.nrows(), columns.into_iter()), stack_rows(left.ncols(), weights.into_iter())],
-    ))
 }
 
 /// One of each kind, but for what holds of a single entry alone.
@@ -261,11 +230,7 @@ impl CurveFit {
             (0..span.len()).filter(|entry| curve.missing.binary_search(entry).is_err()).collect();
         let (mut errors, mut residuals, mut trials) =
             (Vec::new(), Array1::<f64>::zeros(span.len()), Vec::new());
-        for (run, sample) in history
-            .samples()
-            .enumerate()
-            .filter(|(_, sample)| matches!(sample.role, Role::Given | Role::Scattered))
-        {
+        for (run, sample) in history.samples().enumerate().filter(|(_, sample)| sample.role.validates()) {
             let actual = sample.answer.values.get(span.clone()).unwrap_or_default();
             let Some((predicted, residual)) = self.held_out(&curve, run, actual) else { continue };
             errors.push(root_mean_square((&predicted - &aview1(actual)).select(Axis(0), &present).view()));

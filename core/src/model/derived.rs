@@ -11,7 +11,7 @@ use super::assemble::Modelled;
 use super::curve::{CurveFit, pooled};
 use super::learner::Context;
 use super::validation::{FEWEST_POINTS, Trial, with_error};
-use crate::data::{History, Role, Sample};
+use crate::data::{History, Sample};
 use crate::notice::Notice;
 use crate::numerics::linalg::{root_mean_square, standard_deviation};
 use crate::surrogate::sobol::Shares;
@@ -100,12 +100,7 @@ fn trials(surrogate: &Surrogate, index: usize, fits: &[Fit], history: &History) 
         }
         Some(Trial { run, ..Trial::new(expression.value(&physical, &values), actual) })
     };
-    history
-        .samples()
-        .enumerate()
-        .filter(|(_, sample)| matches!(sample.role, Role::Given | Role::Scattered))
-        .filter_map(trial)
-        .collect()
+    history.samples().enumerate().filter(|(_, sample)| sample.role.validates()).filter_map(trial).collect()
 }
 
 /// `None` where there are too few trials, or predictions leave the expression's domain.

@@ -127,12 +127,12 @@ impl Joint {
         }
     }
 
-    /// Rows of noise-free responses, each a draw at all the points together.
-    pub fn draws(&self, count: usize, random: &mut Random) -> Array2<f64> {
+    /// Rows of noise-free responses, each a draw at all the points together, with its deviations times a stretch.
+    pub fn draws(&self, stretches: &[f64], random: &mut Random) -> Array2<f64> {
         let size = self.means.len();
         let root = Cholesky::nearest(self.rows(0..size)).lower();
-        let latents = product(stack_rows(size, (0..count).map(|_| normals(size, random))).view(), root.t());
-        (latents + &self.means).mapv(|latent| self.response(latent).0)
+        let scores = stack_rows(size, stretches.iter().map(|&stretch| stretch * normals(size, random)));
+        (product(scores.view(), root.t()) + &self.means).mapv(|latent| self.response(latent).0)
     }
 
     fn rows(&self, rows: Range<usize>) -> Array2<f64> {
@@ -185,7 +185,7 @@ mod tests {
 
     #[test]
     fn draws_have_the_means_and_the_covariance() {
-        let draws = pair().draws(20_000, &mut random(1, 0)) / 10.0;
+        let draws = pair().draws(&[1.0; 20_000], &mut random(1, 0)) / 10.0;
         let means = draws.mean_axis(Axis(0)).unwrap();
         let gaps = draws - &means;
         assert!((means - array![1.0, -1.0]).abs().sum() < 0.1);

@@ -22,7 +22,7 @@ pub mod derived;
 pub mod folds;
 pub mod gradient;
 pub mod joint;
-mod kriging;
+pub mod kriging;
 pub mod learner;
 mod link;
 mod progress;

@@ -95,7 +95,7 @@ fn every_posteriors_draws_agree_with_its_predictor_and_its_variances() {
         let (data, points) = (runs(30, 1, rippled), latin_hypercube(6, 4, &mut random(5, 0)));
         let posterior = learned(learner, &data, context);
         let joint = posterior.at(points.view());
-        for (point, draws) in joint.draws(2000, &mut random(6, 0)).axis_iter(Along(1)).enumerate() {
+        for (point, draws) in joint.draws(&[1.0; 2000], &mut random(6, 0)).axis_iter(Along(1)).enumerate() {
             let (response, slope) = joint.response(joint.means[point]);
             let deviation = slope * joint.variances[point].sqrt();
             assert!(

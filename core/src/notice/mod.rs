@@ -30,6 +30,20 @@ impl Notice {
         Self { code: kind.as_ref().into(), output: None, message: kind.to_string() }
     }
 
+    /// Whether it is about the answer to a goal, and not about the surrogate.
+    pub fn is_of_goal(&self) -> bool {
+        let codes = [
+            "no_answer",
+            "not_settled",
+            "nothing_feasible",
+            "limit_not_crossed",
+            "failures_beside_the_limit",
+            "no_fit",
+            "not_identified",
+        ];
+        codes.contains(&self.code.as_str())
+    }
+
     pub fn about(self, output: &str) -> Self {
         Self { output: Some(output.into()), ..self }
     }
@@ -58,7 +72,7 @@ mod tests {
     /// A code is renamed by renaming its variant, so this also holds released codes still.
     #[test]
     fn the_manual_lists_every_code_once() {
-        let manual = include_str!("../../../docs/notices.md");
+        let manual = include_str!("../../../docs/reference/notices.md");
         for code in Warning::VARIANTS.iter().chain(Advice::VARIANTS) {
             assert_eq!(manual.matches(&format!("| `{code}` |")).count(), 1, "{code}");
         }

@@ -82,6 +82,51 @@ pub enum Warning {
     )]
     GradientsWrong { miss: f64 },
 
+    // Of the answer to a goal.
+    #[error(
+        "Too few runs gave every value that the goal reads, so there is no answer. Mend the simulator or narrow the \
+         bounds, then resume with `retry_failed` or a larger `budget`."
+    )]
+    NoAnswer,
+    #[error(
+        "The answer had not settled when the budget ran out. Resume with a larger `budget` to improve it."
+    )]
+    NotSettled,
+    #[error(
+        "No run meets every condition, so the best is only the one that comes nearest. Relax a limit, widen the bounds, \
+         or resume with a larger `budget`."
+    )]
+    NothingFeasible,
+    #[error(
+        "No run has crossed the limit, so the probability is an extrapolation. Go by its interval, which allows for a \
+         jump that the runs have missed."
+    )]
+    LimitNotCrossed,
+    #[error(
+        "{} gave no answer to the conditions. The probability takes the simulator to go on smoothly there. If such a \
+         run means that the design has failed, have the simulator give a value beyond the limit.",
+        counted(*.failed, "run")
+    )]
+    FailuresBesideTheLimit { failed: usize },
+    #[error(
+        "No run fits within the stated noise: the best misses by {} times that. {} The intervals take the noise to be \
+         as large as the least misfit in sight.",
+        significant(*.misfit, 3),
+        if *.is_sure { "More calls are unlikely to help, so check the bounds, the model and `measurement_noise`." }
+        else { "Resume with a larger `budget`." }
+    )]
+    NoFit { misfit: f64, is_sure: bool },
+    #[error(
+        "The measurements leave {inputs} open, or fix them only together, so the best run's values of those mean little. \
+         Fix one of them, or measure something else."
+    )]
+    NotIdentified { inputs: String },
+    #[error(
+        "The calls went to the goal, so the surrogate is best near its answer, within `focus`. Elsewhere, go by its \
+         intervals. For the whole domain, start a job with no `goal` from this one."
+    )]
+    SurrogateAimed,
+
     // Of a table that leaves much of its box unseen.
     #[error(
         "The table has four values or fewer of {inputs}, so no row shows what happens between those levels."

@@ -1,6 +1,6 @@
 //! Seeded random points.
 
-use ndarray::{Array1, Array2};
+use ndarray::{Array1, Array2, ArrayView1};
 use rand::rngs::ChaCha8Rng;
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
@@ -29,6 +29,19 @@ pub fn normals(count: usize, random: &mut Random) -> Array1<f64> {
 /// Independent entries ±1.
 pub fn signs(count: usize, random: &mut Random) -> Array1<f64> {
     Array1::from_shape_simple_fn(count, || if random.random() { 1.0 } else { -1.0 })
+}
+
+/// Rising indices, each about as often as its share of the `weights` calls for (systematic resampling).
+pub fn resample(weights: ArrayView1<f64>, count: usize, random: &mut Random) -> Vec<usize> {
+    let (gap, mut due, mut indices) = (weights.sum() / count as f64, random.random::<f64>(), Vec::new());
+    for (index, weight) in weights.iter().enumerate() {
+        due += weight / gap;
+        indices.extend(std::iter::repeat_n(index, due as usize));
+        due = due.fract();
+    }
+    // Rounding may leave one too few, or too many.
+    indices.resize(count, indices.last().copied().unwrap_or(0));
+    indices
 }
 
 /// Rows in [-1, 1]ᵈ, each uniform, with one in each of the `count` slices of every input.

@@ -179,6 +179,12 @@ pub fn standard_deviation(values: ArrayView1<f64>) -> f64 {
     (gaps.dot(&gaps) / (gaps.len() - 1) as f64).sqrt() * (greatest - least)
 }
 
+/// Of one value or more, which it reorders.
+pub fn quantile(values: &mut [f64], share: f64) -> f64 {
+    let rank = ((share * values.len() as f64) as usize).min(values.len() - 1);
+    *values.select_nth_unstable_by(rank, f64::total_cmp).1
+}
+
 /// A power of two near the largest of the values. Dividing by it changes no digit, and keeps squares in range.
 pub fn unit_of(values: impl IntoIterator<Item = f64>) -> f64 {
     let largest = values.into_iter().fold(f64::MIN_POSITIVE, |largest, value| value.abs().max(largest));

@@ -224,8 +224,8 @@ impl Input {
         if self.is_discrete() || self.distribution.is_some() { self.nearest(value) } else { value }
     }
 
-    /// The ends map to the bounds themselves, and rounding never carries a point past them.
-    fn along_scale(&self, unit: f64) -> f64 {
+    /// Whatever values it takes. The ends map to the bounds themselves, and rounding never carries a point past them.
+    pub fn along_scale(&self, unit: f64) -> f64 {
         if self.is_fixed() || unit == -1.0 {
             return self.low;
         }
@@ -267,7 +267,7 @@ impl Input {
     }
 
     /// Halving first keeps bounds near `f64::MAX` from overflowing.
-    fn middle_and_half(&self) -> (f64, f64) {
+    pub(crate) fn middle_and_half(&self) -> (f64, f64) {
         let (low, high) = (self.on_scale(self.low) / 2.0, self.on_scale(self.high) / 2.0);
         (high + low, high - low)
     }

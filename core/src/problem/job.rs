@@ -9,6 +9,7 @@ use super::distribution::Correlation;
 use super::expression::Scope;
 use super::field::{FieldError, above_zero, check_range, not_negative, optional_list, whole};
 use super::forms::job_fields;
+use super::goal::{GoalSpec, Question};
 use super::inputs::{InputSpec, space_of};
 use super::limits;
 use super::names::{check_names, check_text};
@@ -55,6 +56,9 @@ job_fields! {
     optional {
         /// A title for pages and reports.
         name: String, check_text;
+
+        /// The question that the calls are spent on. Without one, the job seeks the best surrogate.
+        goal: GoalSpec;
 
         /// The most times that the job waits for answers: 3 by default for a `manual` evaluator. A resume gets as many again.
         #[serde(default, deserialize_with = "whole")]
@@ -117,8 +121,11 @@ impl<Evaluator, Webhook> JobRequest<Evaluator, Webhook> {
     pub fn to_job(&self) -> Result<Job, FieldError> {
         let space = space_of(self.inputs.as_deref(), self.dimension)?;
         self.check_fields()?;
-        let job = self.with_defaults(space);
+        let mut job = self.with_defaults(space);
         job.check()?;
+        if let Some(goal) = job.goal.take() {
+            job = job.with_goal(goal, 1)?;
+        }
         Ok(job)
     }
 
@@ -148,6 +155,35 @@ impl Job {
 
     pub fn with_budget(self, budget: usize) -> Self {
         Self { budget, budget_is_ours: false, ..self }
+    }
+
+    /// Outputs that have no names get those of so many `values`, since the goal speaks of them.
+    pub fn with_goal(self, goal: GoalSpec, values: usize) -> Result<Self, FieldError> {
+        let job = Self { outputs: self.outputs_for(values).into_owned(), goal: Some(goal), ..self };
+        let too_many =
+            format!("a `goal` takes at most {} inputs that vary. Fix the others.", limits::GOAL_INPUTS);
+        let obstacles = [
+            ("inputs", job.space.dimension() > limits::GOAL_INPUTS, too_many.as_str()),
+            ("method", job.method != Method::Auto, "only `auto` can pursue a `goal`. Leave `method` out."),
+            (
+                "domain",
+                job.domain == Domain::Ball,
+                "a `goal` needs the cube. Use that, and the `shape` `ridge`.",
+            ),
+            (
+                "target_error",
+                job.target_error.is_some(),
+                "a job with a `goal` spends its calls on that. Leave one out.",
+            ),
+        ];
+        match obstacles.into_iter().find(|obstacle| obstacle.1) {
+            Some((field, _, problem)) => Err(FieldError::new(field, problem)),
+            None => job.question().map(drop).map(|()| job),
+        }
+    }
+
+    pub fn question(&self) -> Result<Option<Question>, FieldError> {
+        self.goal.as_ref().map(|goal| goal.question(&self.space, &self.outputs)).transpose()
     }
 
     /// Checks what depends on more than one field.

@@ -1,4 +1,4 @@
-//! The limits on a request. They stand well above real use; `docs/api.md` lists them.
+//! The limits on a request. They stand well above real use; `docs/reference/api.md` lists them.
 
 pub const INPUTS: usize = 500_000;
 pub const OUTPUTS: usize = 1_000;
@@ -13,6 +13,9 @@ pub const LISTED_NUMBERS: usize = 1_000;
 pub const LEVELS: usize = 100;
 /// Levels of all the categories together.
 pub const ALL_LEVELS: usize = 1_000;
+/// Inputs that vary in a job with a goal, with each level of a category.
+pub const GOAL_INPUTS: usize = 2_000;
+/// Also the conditions of a goal.
 pub const CONSTRAINTS: usize = 100;
 pub const CORRELATIONS: usize = 10_000;
 pub const EXPRESSION_BYTES: usize = 4_096;

@@ -66,7 +66,10 @@ impl Memory {
                 + threads.min(outputs) * variances
                 + outputs * document * DOCUMENT_NUMBER
                 + values.saturating_sub(named.max(outputs))
-                    * (8 * runs + limits::curve_parts(values, 1) * DOCUMENT_NUMBER);
+                    * (8 * runs + limits::curve_parts(values, 1) * DOCUMENT_NUMBER)
+                // A goal weighs a few thousand points at once, and holds draws of each model at a few hundred.
+                + usize::from(settings.goal.is_some())
+                    * ((2 + threads.min(outputs)) * 100_000 * (inputs + kriged + 100) + outputs * 4_000_000 + 24 * runs * values);
         } else {
             let slopes = settings.measurements.unwrap_or(inputs);
             let probes =

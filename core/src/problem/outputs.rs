@@ -47,6 +47,17 @@ pub struct CurveAxis {
     pub unit: Option<String>,
 }
 
+impl CurveAxis {
+    /// Whether `found` is the value at this place. Programs print it rounded, so it may be off by 1% of a step, or
+    /// in its fifth digit.
+    pub fn is_at(&self, place: usize, found: f64) -> bool {
+        let (axis, own) = (&self.values, self.values[place]);
+        let neighbours = [place.wrapping_sub(1), place + 1].into_iter().filter_map(|other| axis.get(other));
+        let step = neighbours.map(|other| (other - own).abs()).reduce(f64::min).unwrap_or(0.0);
+        (found - own).abs() <= (0.01 * step).max(1e-4 * own.abs())
+    }
+}
+
 impl Form {
     /// How its entries are laid out, unless it is a single number.
     pub fn layout(&self) -> Option<Size> {

@@ -5,8 +5,9 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
-use ndarray::{Array1, ArrayView1};
+use ndarray::{Array1, ArrayView1, Axis};
 use rand::RngExt;
+use statrs::function::gamma::gamma_lr;
 
 use super::copula::{Copula, Pair};
 use super::distribution::{Correlation, Distribution};
@@ -15,6 +16,7 @@ use super::field::{FieldError, shorten, unknown_name};
 use super::marginal::Marginal;
 use super::space::{Domain, Space};
 use crate::numerics::design::{Random, in_ball, random};
+use crate::numerics::normal::normal_cdf;
 
 /// Fresh points that are tried against the constraints, before one is made by walking from the last that met them.
 const TRIES: usize = 20;
@@ -133,6 +135,39 @@ impl<'a> Population<'a> {
         padded
     }
 
+    /// The same for standard normal scores.
+    pub fn at_scores(&self, scores: ArrayView1<f64>) -> Array1<f64> {
+        let mut point = self.at(scores.mapv(|score| 2.0 * normal_cdf(score) - 1.0).view());
+        if self.domain == Domain::Ball {
+            self.spread_over_ball(&mut point, |ranks| {
+                // The scores give the direction, and the probability of their length gives the volume within.
+                let (own, half) = (scores.select(Axis(0), ranks), ranks.len() as f64 / 2.0);
+                let square = own.dot(&own).max(f64::MIN_POSITIVE);
+                own * (gamma_lr(half, square / 2.0).powf(0.5 / half) / square.sqrt())
+            });
+        }
+        point
+    }
+
+    /// Inputs with no distribution are uniform in the slice of the ball that the others leave. `draw` gives a point
+    /// of the unit ball for those ranks.
+    fn spread_over_ball(&self, point: &mut Array1<f64>, draw: impl FnOnce(&[usize]) -> Array1<f64>) {
+        let ranks: Vec<usize> = (0..self.free.len()).filter(|&rank| self.marginals[rank].is_none()).collect();
+        ranks.iter().for_each(|&rank| point[self.free[rank]] = 0.0);
+        let radius = (1.0 - point.dot(point)).max(0.0).sqrt();
+        if !ranks.is_empty() {
+            ranks.iter().zip(draw(&ranks)).for_each(|(&rank, x)| point[self.free[rank]] = radius * x);
+        }
+    }
+
+    pub fn space(&self) -> &'a Space {
+        self.space
+    }
+
+    pub fn constraints(&self) -> &[Condition] {
+        &self.constraints
+    }
+
     /// A point that meets the constraints.
     pub fn anchor(&self) -> Array1<f64> {
         self.at(self.anchor.view())
@@ -196,16 +231,11 @@ impl Sampler<'_> {
     }
 
     pub fn draw(&mut self, random: &mut Random) -> Array1<f64> {
-        let Population { free, marginals, domain, .. } = self.population;
-        let mut point = self.in_place_of(uniform(free.len(), random), random);
-        if *domain == Domain::Ball {
-            // Inputs with no distribution are uniform in the slice of the ball that the others leave.
-            let spread = || free.iter().zip(marginals).filter(|(_, marginal)| marginal.is_none());
-            spread().for_each(|(&input, _)| point[input] = 0.0);
-            let radius = (1.0 - point.dot(&point)).max(0.0).sqrt();
-            spread()
-                .zip(in_ball(1, spread().count(), random))
-                .for_each(|((&input, _), x)| point[input] = radius * x);
+        let population = self.population;
+        let mut point = self.in_place_of(uniform(population.free.len(), random), random);
+        if population.domain == Domain::Ball {
+            population
+                .spread_over_ball(&mut point, |ranks| in_ball(1, ranks.len(), random).remove_axis(Axis(0)));
         }
         point
     }

@@ -4,6 +4,7 @@
 //! category: 1 for the level that is taken, and -1 for the others. The entry of a fixed input, and a category's own,
 //! are 0. Strategies and fits see only the remaining ones, the *free* coordinates.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
 
 use ndarray::{Array1, ArrayView1, aview1};
@@ -218,6 +219,11 @@ impl Space {
     /// A point as a simulator gets it.
     pub fn written(&self, physical: &[f64]) -> Vec<InputValue> {
         self.inputs.iter().zip(physical).map(|(input, &x)| input.written(x)).collect()
+    }
+
+    /// The same, by name.
+    pub fn named(&self, physical: &[f64]) -> BTreeMap<String, InputValue> {
+        self.inputs.iter().map(|input| input.name.clone()).zip(self.written(physical)).collect()
     }
 
     /// From a number for each free coordinate to a padded vector.

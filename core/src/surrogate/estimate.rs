@@ -7,6 +7,7 @@ use ndarray::{Array1, ArrayView1, aview1};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::kriging::Lanes;
 use super::{Model, NORMAL_90, Output, PointError, Surrogate};
 use crate::problem::expression::Slopes;
 
@@ -86,6 +87,38 @@ impl Surrogate {
                 .extend(gradients.map(|gradient| self.physical_gradient(physical, gradient.view())));
         }
         Ok(Estimates { values: at.values, ..estimates })
+    }
+
+    /// The values alone, at up to [`LANES`](super::LANES) points in physical units: several times faster than one by one. It fills
+    /// `values` with each point's flat list, and gives how many lie outside. A refusal has its point's place.
+    pub fn predict_lanes(&self, physical: &[f64], values: &mut [f64]) -> Result<usize, (usize, PointError)> {
+        let points = || physical.chunks(self.space.inputs().len());
+        let located =
+            points().enumerate().map(|(lane, point)| self.locate(point).map_err(|error| (lane, error)));
+        let units: Vec<Array1<f64>> = located.collect::<Result<_, _>>()?;
+        let column =
+            |coordinate| std::array::from_fn(|lane| units.get(lane).map_or(0.0, |unit| unit[coordinate]));
+        let (columns, mut models): (Vec<Lanes>, Vec<Lanes>) =
+            ((0..self.space.width()).map(column).collect(), Vec::new());
+        let mut outside = 0;
+        for (lane, ((point, unit), values)) in
+            points().zip(&units).zip(values.chunks_mut(self.layout().width())).enumerate()
+        {
+            // Every point asks for the models in the same order.
+            let mut asked = 0;
+            let value_of = |output: &Output| {
+                if asked == models.len() {
+                    models.push(output.predictor(Model::Best).value_lanes(&units, &columns));
+                }
+                asked += 1;
+                if output.missing { f64::NAN } else { output.signed(models[asked - 1][lane]) }
+            };
+            values.copy_from_slice(
+                &AtPoint::with(self, unit.view(), Some(point), Model::Best, |_| true, value_of).values,
+            );
+            outside += usize::from(self.is_outside(point, unit.view()));
+        }
+        Ok(outside)
     }
 
     /// The flat list of values at a padded point.
@@ -173,6 +206,18 @@ impl<'a> AtPoint<'a> {
         model: Model,
         is_wanted: impl Fn(usize) -> bool,
     ) -> Self {
+        Self::with(surrogate, unit, physical, model, is_wanted, |output| output.value(unit, model))
+    }
+
+    /// `value_of` an output that has a model of its own.
+    fn with(
+        surrogate: &'a Surrogate,
+        unit: ArrayView1<'a, f64>,
+        physical: Option<&'a [f64]>,
+        model: Model,
+        is_wanted: impl Fn(usize) -> bool,
+        mut value_of: impl FnMut(&Output) -> f64,
+    ) -> Self {
         let (layout, outputs) = (surrogate.layout(), &surrogate.outputs);
         let is_needed = outputs.iter().any(|output| output.composed.is_some());
         let physical = physical.map_or_else(
@@ -184,11 +229,11 @@ impl<'a> AtPoint<'a> {
         for index in wanted() {
             let (output, span) = (&outputs[index], layout.spans[index].clone());
             if let Some(curve) = &output.curve {
-                let parts: Vec<f64> = curve.parts.iter().map(|part| part.value(unit, model)).collect();
+                let parts: Vec<f64> = curve.parts.iter().map(&mut value_of).collect();
                 zip(&mut at.values[span], curve.values(&parts))
                     .for_each(|(entry, value)| *entry = output.signed(value));
             } else if at.composed(index).is_none() {
-                at.values[span.start] = output.value(unit, model);
+                at.values[span.start] = value_of(output);
             }
         }
         for index in wanted() {

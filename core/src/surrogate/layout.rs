@@ -52,6 +52,13 @@ impl Layout {
         self.spans.iter().map(Range::len).sum()
     }
 
+    /// The outputs that these entries of the flat list belong to, and those that they are derived from.
+    pub fn outputs_behind(&self, entries: &BTreeSet<usize>) -> BTreeSet<usize> {
+        let owners = (0..self.spans.len())
+            .filter(|&output| entries.range(self.spans[output].clone()).next().is_some());
+        owners.flat_map(|output| self.needs[output].iter().copied().chain([output])).collect()
+    }
+
     /// The flat list of a run, from what the simulator `sent`. Whatever failed is NaN.
     pub fn with_derived(&self, physical: &[f64], sent: &[f64]) -> Vec<f64> {
         let mut values = sent.to_vec();

@@ -1,11 +1,13 @@
 //! The surrogate: the document that the service serves and `predict` reads, and what it predicts.
 //!
-//! `docs/surrogate.md` describes the format. Vectors here are [padded](Space).
+//! `docs/reference/surrogate.md` describes the format. Vectors here are [padded](Space).
 
 mod cached;
 mod curve;
 mod ensemble;
 mod estimate;
+pub mod event;
+mod export;
 mod file;
 mod kriging;
 mod layout;
@@ -26,7 +28,7 @@ use self::cached::Cached;
 pub use self::curve::Curve;
 pub use self::ensemble::{Ensemble, Member};
 pub use self::estimate::{Composed, Estimates, Response, Wanted};
-pub use self::kriging::{Bump, Centers, KrigingMean};
+pub use self::kriging::{Bump, Centers, KrigingMean, LANES};
 pub use self::layout::Layout;
 pub use self::observed::Observed;
 pub use self::predict::{Model, NORMAL_90, PointError};
@@ -37,7 +39,7 @@ pub use self::uncertainty::Uncertainty;
 pub use self::validation::{Validation, Verdict};
 use crate::notice::Notice;
 use crate::problem::field::FieldError;
-use crate::problem::{Correlation, Domain, Form, Input, Job, Method, Shape, Space};
+use crate::problem::{Correlation, Domain, Form, GoalResult, GoalSpec, Input, Job, Method, Shape, Space};
 
 /// The newest version of the format that this build reads.
 pub const FORMAT: u32 = 2;
@@ -60,6 +62,14 @@ pub struct Surrogate {
     pub correlations: Vec<Correlation>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub constraints: Vec<String>,
+    /// The job's. Its calls went to this, so the surrogate holds best within `focus`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub goal: Option<GoalSpec>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub result: Option<Box<GoalResult>>,
+    /// For each input, the least and the greatest value among the later half of the runs that served the goal.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub focus: Vec<[f64; 2]>,
     pub made: Provenance,
     pub outputs: Vec<Output>,
     pub warnings: Vec<String>,
@@ -150,6 +160,9 @@ impl Surrogate {
             space: job.space.clone(),
             correlations: job.correlations.clone(),
             constraints: job.constraints.clone(),
+            goal: job.goal.clone(),
+            result: None,
+            focus: Vec::new(),
             made,
             outputs,
             warnings: Vec::new(),
@@ -166,6 +179,9 @@ impl Surrogate {
             space: self.space.clone(),
             correlations: self.correlations.clone(),
             constraints: self.constraints.clone(),
+            goal: None,
+            result: None,
+            focus: Vec::new(),
             made: self.made.clone(),
             outputs: (0..self.outputs.len())
                 .filter(is_kept)

@@ -11,8 +11,14 @@ use crate::notice::Warning;
 use crate::problem::Space;
 
 /// How many samples of each role are kept. Probes crowd around one point, so a few stand for them all.
-const KEPT: [(Role, usize); 5] =
-    [(Role::Base, 5), (Role::Probe, 40), (Role::Profile, 80), (Role::Scattered, 250), (Role::Given, 250)];
+const KEPT: [(Role, usize); 6] = [
+    (Role::Base, 5),
+    (Role::Probe, 40),
+    (Role::Profile, 80),
+    (Role::Scattered, 250),
+    (Role::Aimed, 250),
+    (Role::Given, 250),
+];
 const KEPT_FAILURES: usize = 100;
 /// The chance that failures which strike at random are called a cluster: along t, and again over all inputs.
 const FALSE_ALARM: f64 = 0.02;
@@ -138,8 +144,7 @@ fn cluster_along_axis(
 
 /// Only scattered points count: along the profile's line, all inputs move together.
 fn cluster_in_inputs(space: &Space, history: &History, output: usize) -> Option<Cluster> {
-    let spread: Vec<&Sample> =
-        history.samples().filter(|sample| matches!(sample.role, Role::Scattered | Role::Given)).collect();
+    let spread: Vec<&Sample> = history.samples().filter(|sample| sample.role.validates()).collect();
     let test = |free: usize| {
         let run = |sample: &&Sample| (sample.point.unit(space)[free], has_failed(sample, output));
         let (chance, cluster) = densest_end(&spread.iter().map(run).collect::<Vec<_>>())?;

@@ -11,6 +11,8 @@ use crate::problem::{Domain, Input};
 pub const NORMAL_90: f64 = 1.645;
 /// An input with tails is taken to hold this far out in unit coordinates: 4.5 standard scores.
 const TAIL: f64 = 1.5;
+/// An input with a smaller Sobol index moves the response by under 10⁻⁴ of its standard deviation.
+const NO_EFFECT: f64 = 1e-8;
 
 /// Which model predicts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
@@ -55,6 +57,12 @@ impl Surrogate {
             }
             None => Ok(unit),
         }
+    }
+
+    /// Whether a prediction needs this input's value.
+    pub fn depends_on(&self, input: usize) -> bool {
+        !self.space.inputs()[input].is_fixed()
+            && self.outputs.iter().any(|output| output.sensitivity[input] > NO_EFFECT)
     }
 
     /// Whether a prediction here is an extrapolation. `unit` comes from [`Self::locate`].

@@ -3,7 +3,7 @@
 use ndarray::{Array1, ArrayView1};
 
 use super::ensemble::Ensemble;
-use super::kriging::KrigingMean;
+use super::kriging::{KrigingMean, LANES, Lanes};
 use super::profile::{Axis, Profile};
 
 /// A posterior's mean, in a form that can be stored. The set is closed, since each is part of the file's format.
@@ -53,6 +53,21 @@ impl<'a> Predictor<'a> {
             Self::Kriging(mean) => mean.value(unit),
             Self::Ensemble(ensemble) => ensemble.value(unit),
         }
+    }
+
+    /// The same at up to [`LANES`] `units`, which `columns` holds by coordinate. The other lanes mean nothing.
+    pub(super) fn value_lanes(self, units: &[Array1<f64>], columns: &[Lanes]) -> Lanes {
+        let mut sum = [0.0; LANES];
+        let mut warped: Option<(&[f64], Vec<Lanes>)> = None;
+        if let Self::Ridge(..) = self {
+            sum.iter_mut().zip(units).for_each(|(value, unit)| *value = self.value(unit.view()));
+        }
+        for (weight, mean) in self.members() {
+            warped.take_if(|(bends, _)| *bends != mean.bends);
+            let (_, warped) = warped.get_or_insert_with(|| (&mean.bends, mean.warped_lanes(columns)));
+            sum.iter_mut().zip(mean.value_lanes(warped)).for_each(|(sum, value)| *sum += weight * value);
+        }
+        sum
     }
 
     pub fn gradient(self, unit: ArrayView1<f64>) -> Array1<f64> {

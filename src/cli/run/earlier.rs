@@ -12,12 +12,12 @@ use crate::table::excerpt;
 /// A resume can change these, or they make no difference.
 const RESUMABLE: [&str; 5] = ["evaluator", "budget", "target_error", "name", "rounds"];
 /// With another value in one of these, a new job starts from the stored answers. In any other, the user must choose.
-const OF_THE_PROBLEM: [&str; 5] = ["inputs", "outputs", "constraints", "correlations", "domain"];
+const OF_THE_PROBLEM: [&str; 6] = ["inputs", "outputs", "constraints", "correlations", "domain", "goal"];
 /// The service chooses these where the file is silent.
 const CHOSEN: [&str; 6] = ["seed", "step", "measurements", "noise", "origin_repeats", "start_from"];
 
 /// A job that failed without one answer is best started anew, since its cause was perhaps in the file.
-pub fn is_worth_keeping(job: &JobView) -> bool {
+fn is_worth_keeping(job: &JobView) -> bool {
     job.state != JobState::Failed || job.calls.answered + job.calls.given > 0
 }
 
@@ -25,13 +25,23 @@ pub struct Rerun<'a> {
     pub client: &'a Client,
     pub file: &'a JobFile,
     pub retry_failed: bool,
+    /// What the user does to start afresh.
+    pub afresh: &'a str,
 }
 
 impl Rerun<'_> {
-    pub async fn go_on(&self, mut job: JobView) -> anyhow::Result<JobView> {
+    /// Submits the job, or goes on from an `earlier` one.
+    pub async fn start(&self, earlier: Option<JobView>) -> anyhow::Result<JobView> {
+        match earlier.filter(is_worth_keeping) {
+            Some(job) => self.go_on(job).await,
+            None => Ok(self.client.submit(&self.file.document.value).await?),
+        }
+    }
+
+    async fn go_on(&self, mut job: JobView) -> anyhow::Result<JobView> {
         let stored = self.client.request(job.id).await?;
         if let Some(change) = self.change(&stored, |field| !OF_THE_PROBLEM.contains(&field))? {
-            return Err(refusal(&job, &change));
+            return Err(self.refusal(&job, &change));
         }
         if let Some(change) = self.change(&stored, |_| true)? {
             return self.start_from(job, &change).await;
@@ -56,9 +66,10 @@ impl Rerun<'_> {
             job = progress::follow(self.client, job).await?;
         }
         if job.state == JobState::Succeeded && !wants_more {
-            console::say(
-                "This job has run already. Raise its `budget` to improve it, or add `--fresh` to start afresh.",
-            );
+            console::say(format_args!(
+                "This job has run already. Raise its `budget` to improve it, or {} to start afresh.",
+                self.afresh
+            ));
             return Ok(job);
         }
         console::say(format_args!("Resuming from {} stored answers.", job.calls.answered));
@@ -74,7 +85,9 @@ impl Rerun<'_> {
         let job = match self.client.submit(&request).await {
             Err(ClientError::Refused(problem)) if problem.detail.contains("`start_from`") => {
                 let cause = problem.detail.replace(", or leave out `start_from`", "");
-                return Err(refusal(&earlier, change).context(format!("Its runs cannot be used. {cause}")));
+                return Err(self
+                    .refusal(&earlier, change)
+                    .context(format!("Its runs cannot be used. {cause}")));
             }
             submitted => submitted?,
         };
@@ -86,6 +99,15 @@ impl Rerun<'_> {
             "The job has changed: {change}. It starts from its {given} earlier runs, and may spend {budget} more calls."
         ));
         Ok(job)
+    }
+
+    fn refusal(&self, job: &JobView, change: &str) -> anyhow::Error {
+        anyhow::anyhow!(
+            "The job has changed since its last run, which spent {} calls: {change}. Undo the change to go on with those \
+             answers, or {} to start afresh.",
+            job.calls.spent(),
+            self.afresh
+        )
     }
 
     /// The first difference that a resume cannot make, in the fields that are `wanted` or in the simulator's model.
@@ -128,14 +150,6 @@ impl Rerun<'_> {
 
 fn is_manual(job: &JobView) -> bool {
     job.settings.evaluator.as_ref().is_some_and(|evaluator| evaluator.protocol == Protocol::Manual)
-}
-
-fn refusal(job: &JobView, change: &str) -> anyhow::Error {
-    anyhow::anyhow!(
-        "The job has changed since its last run, which spent {} calls: {change}. Undo the change to go on with those \
-         answers, or add `--fresh` to start afresh.",
-        job.calls.spent()
-    )
 }
 
 fn difference(path: String, was: &Value, now: &Value) -> Option<String> {

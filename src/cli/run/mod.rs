@@ -12,8 +12,9 @@ use anyhow::anyhow;
 use ridgefit_core::surrogate::Surrogate;
 use serde_json::json;
 
-use self::place::Opened;
-pub use self::place::Place;
+pub use self::place::{Opened, Place};
+#[cfg(feature = "internals")]
+pub use self::{earlier::Rerun, place::open_ledger};
 use super::console::{self, Usage};
 use super::job_file::JobFile;
 use super::results::Results;

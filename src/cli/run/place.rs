@@ -1,10 +1,10 @@
 //! Where a file's job lives: in a ledger beside the file, or on a service.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, anyhow};
 
-use super::earlier::{self, Rerun};
+use super::earlier::Rerun;
 use crate::access::{OutboundArgs, Secret};
 use crate::cli::client::{Client, ClientError};
 use crate::cli::console::{self, Usage};
@@ -55,13 +55,8 @@ impl Place {
     pub async fn open(&self) -> anyhow::Result<Opened> {
         let Some(server) = &self.server else {
             let (ledger, outbound, room) = (self.ledger(), self.outbound.clone(), self.room.clone());
-            // The job waits until it has been compared with the file, and has the wrapped program's new port.
-            let options = Options { resume_unfinished: false, outbound, room, ..Options::local(&ledger) };
-            let refusal = || format!("Cannot use the ledger {} (`--ledger` names another)", ledger.display());
-            let (service, client) = local::service(options).await.with_context(refusal)?;
-            let earlier =
-                service.jobs.list(JobFilter { limit: Some(1), ..JobFilter::default() }).await?.jobs.pop();
-            return Ok(Opened { service: Some(service), client, earlier });
+            return open_ledger(Options { outbound, room, ..Options::local(&ledger) }, &ledger, "--ledger")
+                .await;
         };
         let url = parse_url("--server", server).map_err(|error| Usage(error.to_string()))?;
         let client = Client::new(url.expose().clone(), self.token.clone(), &self.outbound)?;
@@ -87,10 +82,7 @@ impl Place {
         earlier: Option<JobView>,
         retry_failed: bool,
     ) -> anyhow::Result<JobView> {
-        let started = match earlier.filter(earlier::is_worth_keeping) {
-            Some(job) => Rerun { client, file, retry_failed }.go_on(job).await,
-            None => client.submit(&file.document.value).await.map_err(Into::into),
-        };
+        let started = Rerun { client, file, retry_failed, afresh: "add `--fresh`" }.start(earlier).await;
         let job = started.map_err(|error| match error.downcast_ref() {
             Some(ClientError::Refused(problem)) if problem.status == 401 => {
                 anyhow!("The service wants its token. Give it with `--token`, or in RIDGEFIT_TOKEN.")
@@ -108,6 +100,16 @@ impl Place {
         }
         Ok(job)
     }
+}
+
+/// Starts a service on it. `option` is how the user names another.
+pub async fn open_ledger(options: Options, ledger: &Path, option: &str) -> anyhow::Result<Opened> {
+    // The job waits until it has been compared with the file, and has the wrapped program's new port.
+    let started = local::service(Options { resume_unfinished: false, ..options }).await;
+    let (service, client) = started
+        .with_context(|| format!("Cannot use the ledger {} (`{option}` names another)", ledger.display()))?;
+    let earlier = service.jobs.list(JobFilter { limit: Some(1), ..JobFilter::default() }).await?.jobs.pop();
+    Ok(Opened { service: Some(service), client, earlier })
 }
 
 impl Opened {

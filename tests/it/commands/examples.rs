@@ -61,6 +61,51 @@ fn the_input_deck() {
 }
 
 #[test]
+fn the_lightest_beam() {
+    let folder = copy_of("optimum");
+    let printed = run(&folder);
+    assert!(printed.starts_with("The least `mass` found that meets every condition is 40.82"), "{printed}");
+    assert_has(
+        &printed,
+        &["has settled", "aluminium", "sag <= 8            binds", "stress <= 150       slack"],
+    );
+
+    // Another goal starts from the same runs. Mass goes as the limit on the sag to the power −½.
+    folder.write(
+        "job.toml",
+        folder.read("job.toml").replace("sag <= 8", "sag <= 2").replace("budget = 40", "budget = 12"),
+    );
+    assert_has(&run(&folder), &["condition is 81.6", "with 40 runs from"]);
+}
+
+#[test]
+fn the_tie_rod() {
+    let folder = copy_of("probability");
+    assert_has(&run(&folder), &["The chance of `stress > strength` is 4.", "force (kN)"]);
+    // Each factor is lognormal, so the chance has a closed form.
+    let statistics = folder.run("statistics s.json --probability stress>strength --json").ok().out;
+    for found in [folder.json("s.json")["result"].take(), serde_json::from_str(&statistics).unwrap()] {
+        assert!(
+            (found["probability"].as_f64().unwrap() / 4.871e-5 - 1.0).abs() < 0.04,
+            "{}",
+            found["probability"]
+        );
+    }
+}
+
+#[test]
+fn the_cooling_curve() {
+    let folder = copy_of("calibration");
+    assert_has(&run(&folder), &["The inputs that fit", "only with capacity", "only with film"]);
+    let surrogate = folder.json("s.json");
+    assert!(surrogate["goal"]["match"]["temperature"][5].is_null());
+    // The measurements were made from a start of 420.
+    assert!((surrogate["result"]["posterior"]["start"]["median"].as_f64().unwrap() - 420.0).abs() < 6.0);
+    folder.write("measured.csv", "time,temperature\n7,300\n");
+    folder.run("run job.toml -- sh ./cooling.sh").refused(1, &["measured.csv", "line 2", "axis"]);
+}
+
+#[test]
 #[ignore = "needs ngspice"]
 fn the_filter_in_ngspice() {
     let folder = copy_of("ngspice");
@@ -115,4 +160,39 @@ async fn the_official_servers_nan_and_exceptions_are_failed_points() {
     let job = json!({"evaluator": evaluator, "inputs": inputs, "method": "coordinate", "budget": 30});
     let job = service.succeeded(&service.submit(&job).await).await;
     assert_eq!((&job["calls"]["answered"], &job["calls"]["failed"]), (&json!(28), &json!(2)));
+}
+
+/// Its `sh` blocks are run in turn, and each line of its `text` blocks must be printed, but for the last digits.
+#[test]
+#[ignore = "needs ngspice"]
+fn the_tutorial() {
+    let blocks = |kind: &'static str| {
+        include_str!("../../../docs/tutorial.md")
+            .split("```")
+            .filter_map(move |block| block.strip_prefix(kind))
+    };
+    let (folder, binaries) = (Folder::new(), Path::new(env!("CARGO_BIN_EXE_ridgefit")).parent().unwrap());
+    let mut shell = Command::new("sh");
+    shell.args(["-ec", &String::from_iter(blocks("sh\n"))]).current_dir(&folder.0);
+    let printed =
+        Outcome::of(shell.env("PATH", format!("{}:{}", binaries.display(), std::env::var("PATH").unwrap())))
+            .ok()
+            .out;
+    let number = regex::Regex::new(r"\d+(\.\d+)?").unwrap();
+    let words = |line: &str| number.replace_all(line, "0").split_whitespace().collect::<String>();
+    let numbers = |line: &str| {
+        number.find_iter(line).map(|found| found.as_str().parse().unwrap()).collect::<Vec<f64>>()
+    };
+    for shown in blocks("text\n").flat_map(str::lines) {
+        let is_close = |line: &str| {
+            numbers(line)
+                .iter()
+                .zip(numbers(shown))
+                .all(|(found, shown)| (found - shown).abs() <= 0.05 * shown + 1e-3)
+        };
+        assert!(
+            printed.lines().any(|line| words(line) == words(shown) && is_close(line)),
+            "{shown:?} is not in:\n{printed}"
+        );
+    }
 }

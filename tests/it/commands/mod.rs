@@ -1,6 +1,7 @@
 //! The commands, and the files, programs and models that people bring to them.
 
 mod examples;
+mod export;
 mod fit;
 mod missing_output;
 mod problems;
@@ -146,7 +147,7 @@ const WAIT_FOR_GO: &str = r#"while [ -d "$home" ] && [ ! -e "$home/go" ]; do sle
 #[test]
 fn every_command_has_help_with_an_example() {
     let folder = Folder::new();
-    for command in ["demo", "run", "fit", "predict", "wrap", "serve", "mock", "statistics"] {
+    for command in ["demo", "run", "fit", "predict", "wrap", "serve", "mock", "statistics", "export"] {
         assert_has(
             &folder.run(&format!("{command} --help")).ok().out,
             &["Example", &format!("  ridgefit {command}")],

@@ -19,6 +19,10 @@ fn a_table_has_a_category_a_curve_and_a_derived_output() {
     for (found, exact) in predicted.into_iter().zip([4.5, 6.75, 4.5, 6.75]) {
         assert!((found - exact).abs() < 0.02, "{found} for {exact}");
     }
+
+    folder.write("slip.csv", folder.read("runs.csv").replacen("steel", "Steel.", 1));
+    let slip = folder.run("fit slip.csv --curve sag=sag_0:sag_2").ok();
+    assert_has(&slip.err, &["`Steel.`", "different names"]);
 }
 
 #[test]
@@ -102,4 +106,28 @@ fn new_bounds_use_the_old_runs_and_fresh_strands_none() {
     let listed = folder.run("samples job.toml").ok().out;
     let oldest = listed.lines().nth(3).unwrap().split(' ').next().unwrap();
     assert_eq!(folder.run(&format!("samples job.toml {oldest}")).ok().out.lines().count(), 21);
+}
+
+#[test]
+fn a_goal_is_met_by_hand_in_three_rounds() {
+    let folder = Folder::new();
+    let goal = "[goal]\nmatch = { y = [0.5, nan, 0.1] }\nmeasurement_noise = { y = 0.01 }\n";
+    let outputs = "outputs = [{ name = \"y\", size = 3 }]";
+    folder.write(
+        "job.toml",
+        format!(
+            "dimension = 2\nbudget = 21\nseed = 1\n{outputs}\n[evaluator]\nprotocol = \"manual\"\n{goal}"
+        ),
+    );
+    let tell = |_| {
+        let row = |row: &Vec<f64>| format!("{},{},0,{}\n", row[0], row[1] + row[2], row[1] - row[2]);
+        let rows: String = folder.run("ask job.toml").ok().rows().iter().map(row).collect();
+        folder.write("results.csv", format!("id,y[0],y[1],y[2]\n{rows}"));
+        folder.run("tell job.toml results.csv --output s.json --report r.html").ok().out
+    };
+    assert!([0, 1, 2].map(tell)[2].starts_with("The best run misses"));
+    assert!(
+        (folder.json("s.json")["result"]["posterior"]["x1"]["median"].as_f64().unwrap() - 0.3).abs() < 0.003
+    );
+    assert_has(&folder.read("r.html"), &["The measured y, and the fit", "The inputs that fit"]);
 }

@@ -1,4 +1,4 @@
-//! `examples/read_surrogate.py` knows only what `docs/surrogate.md` says, and must agree with `predict`.
+//! `examples/read_surrogate.py` knows only what `docs/reference/surrogate.md` says, and must agree with `predict`.
 
 use std::process::Command;
 
@@ -39,16 +39,22 @@ async fn beam(mut fields: Value) -> Value {
 
 #[track_caller]
 fn assert_reader_agrees(surrogate: &Value) {
+    assert_reader_agrees_at(surrogate, POINTS);
+}
+
+#[track_caller]
+fn assert_reader_agrees_at(surrogate: &Value, points: &str) {
     let folder = Folder::new();
     folder.write("s.json", surrogate.to_string());
-    folder.write("points.csv", POINTS);
+    folder.write("points.csv", points);
     let ours = folder.run("predict s.json points.csv --interval").ok();
     let mut python = Command::new("python3");
     let read = Outcome::of(python.args([READER, "s.json", "points.csv"]).current_dir(&folder.0)).ok();
 
     assert_eq!(read.out.lines().next(), ours.out.lines().next());
     let (read, ours) = (read.rows().concat(), ours.rows().concat());
-    assert_eq!((read.len(), ours.len()), (7 * 6, 7 * 6));
+    let cells = (points.lines().count() - 1) * 3 * surrogate["outputs"].as_array().unwrap().len();
+    assert_eq!((read.len(), ours.len()), (cells, cells));
     for (read, ours) in read.iter().zip(ours) {
         assert!((read - ours).abs() < 1e-7 * (1.0 + ours.abs()), "{read} for {ours}");
     }
@@ -83,4 +89,26 @@ async fn python_reads_a_plain_ridge_and_a_radial_surrogate() {
         assert!(surrogate["outputs"][0]["correction"].is_null());
         assert_reader_agrees(&surrogate);
     }
+}
+
+#[test]
+#[ignore = "needs Python with SciPy"]
+fn python_reads_a_surrogate_that_was_made_from_gradients() {
+    let names: Vec<String> = (1..=20).map(|place| format!("x{place}")).collect();
+    let joined = |numbers: &[f64]| numbers.iter().map(f64::to_string).collect::<Vec<_>>().join(",");
+    let mut table = format!("{},y,dy/d{}\n", names.join(","), names.join(",dy/d"));
+    for row in 1..=16 {
+        let x: Vec<f64> = (1..=20).map(|place| f64::from(row * row * place + 3 * row).sin()).collect();
+        let (first, second) = (x[..10].iter().sum::<f64>() / 2.0, x[10..].iter().sum::<f64>() / 2.0);
+        let slopes = [[first.cos() * second / 2.0; 10], [first.sin() / 2.0; 10]].concat();
+        table += &format!("{},{},{}\n", joined(&x), first.sin() * second, joined(&slopes));
+    }
+    let folder = Folder::new();
+    folder.write("runs.csv", table);
+    folder.run("fit runs.csv --response y --output s.json").ok();
+    assert!(folder.read("s.json").contains("\"axes\""));
+    assert_reader_agrees_at(
+        &folder.json("s.json"),
+        &format!("{}\n{}\n", names.join(","), joined(&[0.3; 20])),
+    );
 }

@@ -1,4 +1,4 @@
-//! Backups taken in the middle of a job, as `docs/operations.md` describes them.
+//! Backups taken in the middle of a job, as `docs/guides/operations.md` describes them.
 
 use std::fs;
 use std::process::Command;

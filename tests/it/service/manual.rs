@@ -24,7 +24,21 @@ async fn next_round(service: &Service, id: &str) -> Vec<Value> {
     .await
 }
 
+async fn a_failure_keeps_its_reason_until_a_value_comes(service: &Service) {
+    let id = service.submit(&json!({"evaluator": {"protocol": "manual"}, "dimension": 3})).await;
+    let point = &next_round(service, &id).await[0];
+    let failure = json!({"id": point["id"], "value": null, "error": "no\0licence"});
+    for (given, kept) in [(failure, json!("no licence")), (answer(point), Value::Null)] {
+        service.post(&format!("/v1/jobs/{id}/answers"), &json!({"answers": [given]})).await.json(200);
+        assert_eq!(
+            service.get(&format!("/v1/jobs/{id}/samples")).await.json(200)["samples"][0]["error"],
+            kept
+        );
+    }
+}
+
 async fn answers_come_in_any_way(mut service: Service) {
+    a_failure_keeps_its_reason_until_a_value_comes(&service).await;
     let job = json!({"evaluator": {"protocol": "manual"}, "dimension": 3, "budget": 30, "seed": 1});
     let id = service.submit(&job).await;
     let route = format!("/v1/jobs/{id}/answers");

@@ -2,9 +2,11 @@
 
 mod failures;
 mod fields;
+mod goals;
 mod gradients;
 mod lifecycle;
 mod manual;
+mod problems;
 mod recovery;
 mod replicas;
 mod results;

@@ -164,6 +164,51 @@ def answer_by_hand(page: Page) -> None:
     fits_a_phone_in_the_dark(page)
 
 
+def pursue_goals(page: Page, evaluator: str) -> None:
+    page.get_by_role("navigation").get_by_role("link", name="New job").click()
+    page.get_by_label("Evaluator URL").fill(evaluator)
+    page.get_by_label("Inputs", exact=True).fill(f"span 6 10\nload 1 1e4 log\n{NAME} -1 1")
+    expect(page.get_by_label("Output or expression")).to_be_hidden()
+    page.get_by_label("What to find").select_option("maximize")
+    page.get_by_label("Output or expression").fill("y - span")
+    page.get_by_label("Conditions").fill("y <= 25")
+    page.get_by_label("Budget").fill("20")
+    expect(page.get_by_role("complementary", name="Cost")).to_contain_text("Closing in on the answer")
+    page.get_by_role("button", name="Start the job").click()
+    answer = page.locator("#answer")
+    expect(answer).to_contain_text(re.compile(r"^The greatest y - span found .* is 17\.3"))
+    expect(answer.get_by_role("row", name="y <= 25")).to_contain_text("binds")
+    expect(answer.get_by_role("cell", name=NAME, exact=True)).to_be_visible()
+    fits_a_phone_in_the_dark(page)
+
+    page.get_by_text("Another goal").click()
+    page.get_by_label("What to find").select_option("match")
+    page.get_by_label("Measurements").fill("y = 20 +- 0.5")
+    page.get_by_role("button", name="Resume").click()
+    expect(answer).to_contain_text("The inputs that fit")
+    page.get_by_role("link", name="Open the surrogate").click()
+    expect(page.locator("#answer svg")).to_be_visible()
+    fits_a_phone_in_the_dark(page)
+
+
+def upload_table(page: Page, folder: Path) -> None:
+    page.get_by_role("navigation").get_by_role("link", name="Fit a table").click()
+    page.get_by_role("button", name="Fit the table").click()
+    expect(page.get_by_role("alert")).to_contain_text("Choose the file")
+    rows = "".join(f"{run % 5};{run * 7 % 11};{run % 5 + 2 * (run * 7 % 11)};0,5\n" for run in range(20))
+    (folder / "runs.csv").write_text(f"span;load;sag tip;mass\n{rows}")
+    page.get_by_label("A CSV file").set_input_files(folder / "runs.csv")
+    page.get_by_label("Responses").fill("stress")
+    page.get_by_role("button", name="Fit the table").click()
+    expect(page.get_by_role("alert")).to_contain_text("no column stress")
+    fits_a_phone_in_the_dark(page)
+    page.get_by_label("Responses").fill("sag*")
+    page.get_by_label("Columns to leave out").fill("mass, ")
+    page.get_by_role("button", name="Fit the table").click()
+    page.get_by_role("link", name="Open the surrogate").click()
+    expect(page.get_by_role("heading", level=1)).to_have_text("The surrogate of sag tip is good.")
+
+
 def main(service: str, evaluator: str, slow_evaluator: str, token: str | None = None) -> None:
     chromium = shutil.which("chromium")
     assert chromium, "chromium is not on PATH"
@@ -194,9 +239,12 @@ def main(service: str, evaluator: str, slow_evaluator: str, token: str | None = 
         start(page)
         cancel_and_resume(page, evaluator)
         answer_by_hand(page)
+        pursue_goals(page, evaluator)
+        upload_table(page, Path(folder))
 
         page.goto(Path(folder, "r.html").as_uri())
         expect(page.get_by_role("heading", level=1)).to_have_text("The surrogate of y is good.")
+        expect(page.locator("#brief")).to_contain_text("It depends most on")
         # Among the Sobol indices, and among the bounds.
         expect(page.get_by_role("cell", name=NAME).filter(visible=True)).to_have_count(2)
         fits_a_phone_in_the_dark(page)

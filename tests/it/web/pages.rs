@@ -45,10 +45,11 @@ async fn names_and_messages_stay_text() {
     assert!(views[..7].iter().all(|view| view.contains(ESCAPED)));
 
     let refusing = Evaluator::scripted(|_| async { (StatusCode::BAD_REQUEST, "<b>no</b>").into_response() });
-    let id = service.submit(&refusing.job(json!({}))).await;
+    let id = service.submit(&refusing.job(json!({"name": MARKUP}))).await;
     service.ended(&id).await;
     assert!(text(&service, &format!("/jobs/{id}")).await.contains("&lt;b&gt;no&lt;/b&gt;"));
-    assert!(text(&service, "/").await.contains(&format!("/v1/jobs/{id}/resume")));
+    let list = text(&service, "/").await;
+    assert!(list.contains(&format!("/v1/jobs/{id}/resume")) && list.contains(ESCAPED));
 }
 
 #[tokio::test]

@@ -36,7 +36,7 @@ pub struct Process {
     pub kernel: Kernel,
     /// The nugget, and the factor on the variance of the measured noise.
     errors: Scales,
-    link: Link,
+    pub link: Link,
 }
 
 /// One setting of the hyperparameters.

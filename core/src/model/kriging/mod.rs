@@ -51,6 +51,8 @@ const TUNING_WITH_SLOPES: (usize, usize) = (40, 200);
 #[derive(Clone, Copy)]
 pub struct Kriging {
     family: Family,
+    /// A family with the same hyperparameters, which takes its place if it proves likelier.
+    rival: Option<Family>,
     variant: Option<Variant>,
 }
 
@@ -61,6 +63,8 @@ struct Variant {
     /// The link's power: 0 for the log of the response, 1 for the response itself.
     power: f64,
     regime: Regime,
+    /// The response stays as it is, and the link is not tuned.
+    is_plain: bool,
 }
 
 /// A variant's process, with the best hyperparameters so far.
@@ -80,8 +84,11 @@ struct KrigingPosterior<'a> {
 
 impl Kriging {
     pub const fn of(family: Family) -> Self {
-        Self { family, variant: None }
+        Self { family, rival: None, variant: None }
     }
+
+    /// One model, as smooth as the runs bear out, for a goal that has no time for folds.
+    pub const LIKELIEST: Self = Self { rival: Some(Family::Matern), ..Self::of(Family::SquaredExponential) };
 
     /// How many settings of the hyperparameters are averaged. A single one is their mode, and none is no model.
     fn draws(&self, data: &Dataset, context: &Context) -> usize {
@@ -90,6 +97,11 @@ impl Kriging {
         let affordable = limits::draws(data.dimension(), data.len() + of_slopes, context.outputs);
         match self.family {
             Family::SquaredExponential => 1,
+            // The surrogate of a job with a goal is a by-product, and is not worth the time of a chain.
+            Family::Matern if context.job.goal.is_some() => affordable.min(1),
+            Family::Directions if context.job.goal.is_some() => {
+                affordable.min(usize::from(data.slopes.is_some()))
+            }
             Family::SparseLinear => affordable.min(1),
             Family::Ridge => affordable.min(usize::from(context.gradient.is_accurate())),
             _ => affordable,
@@ -109,15 +121,22 @@ impl Learner for Kriging {
         if data.spread().len() < FEWEST_POINTS || !data.varies() || count == 0 {
             return Ok(None);
         }
-        let variants =
+        let mut variants =
             self.variant.map_or_else(|| variants(&data, &context.job.space), |variant| vec![variant]);
+        // A goal's runs crowd at one level of the response, and a link that is tuned to them errs at all others.
+        let is_aimed = context.job.goal.is_some();
+        variants.iter_mut().for_each(|variant| variant.is_plain = is_aimed && variant.power == 1.0);
         let gradient = context.gradient_of(&data)?;
         let tunings = variants
             .iter()
             .map(|&variant| Tuning::new(self.family, variant, &gradient, &data, &context.job.space));
         let tunings = tunings.collect();
         let (few, data) = rows_to_learn_from(self.family, data, &gradient, context.purpose);
-        let tuning = likeliest(self.family, tunings, &few, context)?;
+        let mut tuning = likeliest(self.family, tunings, &few, context)?;
+        if let Some(rival) = self.rival {
+            let rival = likeliest(rival, vec![tuning.with_family(rival, &data)], &few, context)?;
+            tuning = if rival.best.value < tuning.best.value { rival } else { tuning };
+        }
         let draws = tuning.draws(count, &few, context)?;
         let (learner, usual) = (Self { variant: Some(tuning.variant), ..*self }, context.usual_points());
         let (process, data) = (Arc::new(tuning.process), Arc::new(data));
@@ -215,7 +234,7 @@ impl Tuning {
     /// At the medians of its priors.
     fn new(family: Family, variant: Variant, gradient: &Gradient, data: &Dataset, space: &Space) -> Self {
         let log_ratios = if variant.log_inputs { log_ratios(space) } else { vec![0.0; data.dimension()] };
-        let link = if data.has_plateau() {
+        let link = if data.has_plateau() || variant.is_plain {
             Link::identity(data.range())
         } else {
             Link::natural(data.range(), variant.power)
@@ -225,6 +244,12 @@ impl Tuning {
         let process = Process::new(Kernel::new(family, frame, data.len()), link);
         let best = Evaluated { point: process.start(), value: f64::INFINITY, gradient: Vec::new() };
         Self { variant, process, best }
+    }
+
+    fn with_family(&self, family: Family, data: &Dataset) -> Self {
+        let kernel = Kernel::new(family, self.process.kernel.frame.clone(), data.len());
+        let best = Evaluated { value: f64::INFINITY, ..self.best.clone() };
+        Self { variant: self.variant, process: Process::new(kernel, self.process.link), best }
     }
 
     fn tuned(self, data: &Dataset, effort: Effort, cancel: &Cancel) -> Result<Self, Cancelled> {
@@ -257,7 +282,7 @@ fn afforded(evaluations: usize, data: &Dataset) -> usize {
 }
 
 fn variants(data: &Dataset, space: &Space) -> Vec<Variant> {
-    let plain = Variant { log_inputs: false, power: 1.0, regime: Regime::NearlyLinear };
+    let plain = Variant { log_inputs: false, power: 1.0, regime: Regime::NearlyLinear, is_plain: false };
     let mut variants = vec![plain, Variant { power: 0.0, ..plain }];
     // A power law is linear in the logs of both.
     if log_ratios(space).iter().any(|&ratio| ratio != 0.0) {

@@ -33,7 +33,7 @@ fn untuned(count: usize, dimension: usize, probes: usize) -> (Dataset, Tuning) {
         modes: latin_hypercube(2, dimension, &mut random(4, 0)),
         ..Gradient::without_modes(normals(dimension, &mut random(2, 0)), Array1::ones(dimension))
     };
-    let variant = Variant { log_inputs: false, power: 0.5, regime: Regime::NearlyLinear };
+    let variant = Variant { log_inputs: false, power: 0.5, regime: Regime::NearlyLinear, is_plain: false };
     let tuning = Tuning::new(Family::Directions, variant, &gradient, &data, &Space::unit(dimension));
     (data, tuning)
 }

@@ -16,6 +16,7 @@ use ndarray::{Array1, Array2, Axis, s};
 use self::chaos::Chaos;
 use super::assemble::Fitted;
 use super::joint::Joint;
+use super::validation::{Trial, validate};
 use crate::data::{Dataset, Row};
 use crate::notice::Advice;
 use crate::numerics::design::EvenPoints;
@@ -67,6 +68,18 @@ pub fn allow_for_gaps(fitted: &mut Fitted, data: &Dataset, space: &Space) {
         fitted.validation.advise_with_verdict(Advice::RowsLeaveGaps { among_rows, runs: runs.len() });
     }
     fitted.validation.suggested_runs = runs.iter().map(|unit| space.to_physical(unit.view())).collect();
+}
+
+/// A goal's runs crowd together, where they predict each other well. If the `scattered` runs were missed by more, the
+/// error and the intervals are raised to that.
+pub fn allow_for_aim(fitted: &mut Fitted, data: &Dataset, is_scattered: impl Fn(usize) -> bool) {
+    let trials: Vec<Trial> = fitted.trials.iter().copied().filter(|trial| is_scattered(trial.run)).collect();
+    let (among_all, apart) =
+        (fitted.validation.nrmse, validate(&trials, data.noise.confirmed, f64::INFINITY));
+    if apart.nrmse > among_all {
+        let share = (apart.nrmse.powi(2) - among_all.powi(2)).sqrt();
+        widen(fitted, share, if apart.rmse > 0.0 { apart.rmse / apart.nrmse } else { data.deviation() });
+    }
 }
 
 /// So many random rows may understate a term's squared error by this factor. `tests` has the trials.

@@ -22,7 +22,8 @@ const LEAST_WITH_GRADIENTS: usize = 20;
 pub fn settle(mut job: Job) -> Result<Plan, AutoError> {
     let dimension = job.space.dimension();
     if job.budget_is_ours {
-        let usual = usual_budget(dimension);
+        // A job with a goal stops when that has settled, so it can be given more.
+        let usual = usual_budget(dimension) * if job.goal.is_some() { 2 } else { 1 };
         job.budget = (if job.gradients { (usual / 3).max(LEAST_WITH_GRADIENTS) } else { usual })
             + job.measurements.unwrap_or(0)
             + job.origin_repeats.unwrap_or(0);
@@ -35,14 +36,22 @@ pub fn settle(mut job: Job) -> Result<Plan, AutoError> {
             CALIBRATING_CALLS + job.origin_repeats.unwrap_or(1).saturating_sub(1),
         ),
     };
-    let exploring = job.budget.saturating_sub(probing + calibrating);
-    let stages =
-        [(Phase::Calibrating, calibrating), (Phase::Probing, probing), (Phase::Exploring, exploring)];
+    let rest = job.budget.saturating_sub(probing + calibrating);
+    let exploring = if job.goal.is_some() { rest.min(opening(&job)) } else { rest };
+    let stages = [
+        (Phase::Calibrating, calibrating),
+        (Phase::Probing, probing),
+        (Phase::Exploring, exploring),
+        (Phase::Seeking, rest - exploring),
+    ];
     let stages =
         stages.into_iter().filter(|&(_, calls)| calls > 0).map(|(phase, calls)| Stage { phase, calls });
     let rounds = calibrating.min(2)
         + rounds_to_reach(probing, |made| probe_round(&job, made))
-        + rounds_to_reach(exploring, |made| exploring_round(&job, made));
+        + match job.goal {
+            Some(_) => 1 + rounds_to_reach(rest - exploring, |made| seeking_round(&job, exploring + made)),
+            None => rounds_to_reach(exploring, |made| exploring_round(&job, made)),
+        };
     let rounds = rounds.min(job.rounds.unwrap_or(usize::MAX));
     Ok(Plan { stages: stages.collect(), rounds, warnings: warnings(&job), job })
 }
@@ -77,7 +86,7 @@ fn warnings(job: &Job) -> Vec<Warning> {
 pub fn suits_probes(job: &Job) -> bool {
     let discrete = job.space.discrete().len();
     job.rounds.is_none_or(|rounds| rounds >= FEWEST_ROUNDS_TO_PROBE)
-        && (discrete == 0 || job.space.dimension() - discrete > FEW_INPUTS)
+        && (discrete == 0 && job.goal.is_none() || job.space.dimension() - discrete > FEW_INPUTS)
 }
 
 /// The most probes that a job may make. `given` counts the runs that came from a table.
@@ -86,6 +95,8 @@ pub fn probe_allowance(job: &Job, given: usize, is_exact: bool) -> usize {
     // Validation needs ten scattered points, or 15% of the runs.
     let for_exploring = ((runs as f64 * 0.15) as usize).max(10).min(runs / 2);
     let affordable = job.budget.saturating_sub(CALIBRATING_CALLS + for_exploring.saturating_sub(given));
+    // A goal leads away from the base, and needs calls of its own.
+    let affordable = if job.goal.is_some() { affordable.min(job.budget / 2) } else { affordable };
     match job.measurements {
         Some(measurements) => measurements.min(affordable),
         None if is_exact => affordable,
@@ -110,6 +121,25 @@ pub fn probe_round(job: &Job, probes_made: usize) -> usize {
 /// Each round refits the model at n³, so rounds grow by a third.
 pub fn exploring_round(job: &Job, points_made: usize) -> usize {
     whole_waves(job, points_made / 3)
+}
+
+/// The scattered points that a goal starts from: two for each input, but few if there are probes or gradients.
+pub fn opening(job: &Job) -> usize {
+    let inputs = if job.gradients {
+        1
+    } else if suits_probes(job) {
+        5
+    } else {
+        job.space.dimension()
+    };
+    (2 * inputs + 2).min(job.budget / 4).max(4)
+}
+
+/// A goal gains by each answer before the next, so its rounds are no larger than the evaluator takes, or than leaves
+/// it four of them. Late ones grow, to bound the work.
+pub fn seeking_round(job: &Job, points_made: usize) -> usize {
+    let wave = job.parallel_points.clamp(1, (job.budget / 4).max(4));
+    wave * (points_made / 20 / wave).max(1)
 }
 
 /// Late rounds grow, since one more answer then changes the plan little. They stay a multiple of a full round.

@@ -1,4 +1,4 @@
-//! Rounds of points spread over the domain: where they serve the goal best, or along the line of a true ridge.
+//! Rounds of points spread over the domain: where they teach the most, or along the line of a true ridge.
 
 use std::collections::HashSet;
 
@@ -18,7 +18,7 @@ use crate::model::best::provisional;
 use crate::model::joint::Joint;
 use crate::model::learner::{Context, Posterior, Purpose};
 use crate::numerics::linalg::stack_rows;
-use crate::plan::goal::{self, Prospect};
+use crate::plan::goal::{self, Accuracy, Prospect};
 use crate::surrogate::{Predictor, StoredPredictor};
 
 /// So many outputs steer a round: those that are furthest off. Each holds a few MB while it does.
@@ -61,15 +61,11 @@ pub fn next_round(state: &JobState, errors: &Errors) -> Result<PlannedRound, Can
     let repeats = repeats(state, errors, size - points.len());
     points.extend(repeats.into_iter().map(|point| (Role::Scattered, point)));
     let prospect = |(output, draft): (usize, &mut Option<Draft>)| {
-        Some(Prospect { joint: draft.as_mut()?.joint.take()?, error: error(output) })
+        Some(Accuracy::prospect(draft.as_mut()?.joint.take()?, reference, error(output)))
     };
     let mut prospects: Vec<Prospect> = drafts.iter_mut().enumerate().filter_map(prospect).collect();
-    let chosen = goal::choose(
-        &*goal::of(state.job),
-        &mut prospects,
-        reference..candidates.nrows(),
-        (size - points.len()).min(reference),
-    );
+    let chosen =
+        goal::choose(&mut prospects, reference..candidates.nrows(), (size - points.len()).min(reference));
     let chosen = chosen.into_iter().map(|index| candidates.row(index).to_owned()).collect();
     points
         .extend(filled(state, chosen, size - points.len()).into_iter().map(|point| (Role::Scattered, point)));
@@ -86,7 +82,7 @@ pub fn next_round(state: &JobState, errors: &Errors) -> Result<PlannedRound, Can
 
 /// The `chosen` points, and scattered ones up to `count`. Where every input is discrete, draws repeat each other and
 /// earlier runs. Those are passed over, so there may be fewer.
-fn filled(state: &JobState, mut chosen: Vec<Array1<f64>>, count: usize) -> Vec<Array1<f64>> {
+pub fn filled(state: &JobState, mut chosen: Vec<Array1<f64>>, count: usize) -> Vec<Array1<f64>> {
     let space = &state.job.space;
     let may_repeat = space.discrete().len() == space.dimension();
     let draws = if may_repeat {
@@ -96,13 +92,19 @@ fn filled(state: &JobState, mut chosen: Vec<Array1<f64>>, count: usize) -> Vec<A
     };
     chosen.extend(state.scatter(draws, &mut state.random(1)).outer_iter().map(|point| point.to_owned()));
     if may_repeat {
-        let bits = |physical: Vec<f64>| physical.into_iter().map(f64::to_bits).collect::<Vec<_>>();
-        let mut seen: HashSet<_> =
-            state.history.samples().map(|sample| bits(sample.point.physical(space))).collect();
-        chosen.retain(|point| seen.insert(bits(space.to_physical(point.view()))));
+        chosen.retain(novelty(state));
         chosen.truncate(count);
     }
     chosen
+}
+
+/// Tells whether a point is neither a run nor one that it was asked of before.
+pub fn novelty(state: &JobState) -> impl FnMut(&Array1<f64>) -> bool {
+    let space = &state.job.space;
+    let bits = |physical: Vec<f64>| physical.into_iter().map(f64::to_bits).collect::<Vec<_>>();
+    let mut seen: HashSet<_> =
+        state.history.samples().map(|sample| bits(sample.point.physical(space))).collect();
+    move |point| seen.insert(bits(space.to_physical(point.view())))
 }
 
 /// Of outputs that are equally far off, others come first in each round.

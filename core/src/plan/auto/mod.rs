@@ -4,7 +4,7 @@
 //! 2. `scout` finds out whether the gradient at that point holds elsewhere.
 //! 3. `probe` measures that gradient, with far fewer probes than there are inputs. Under noise, `steepen` may
 //!    move the base on the way.
-//! 4. `explore` spreads points over the domain, where they serve the job's goal best.
+//! 4. `explore` spreads points over the domain, where they teach the most. For a job with a `goal`, `seek` aims them.
 //! 5. `finish` fits and validates the surrogate.
 //!
 //! A job leaves out the first three if it has few rounds, or mostly discrete inputs, or the simulator's own gradients,
@@ -20,23 +20,27 @@ mod output;
 mod probe;
 mod repeat;
 mod scout;
+mod seek;
 mod state;
 mod steepen;
 #[cfg(test)]
 mod tests;
 mod twin;
+mod whole;
 
 use std::borrow::Cow;
 
 pub use self::budget::settle;
 use self::output::OutputState;
 use self::state::{JobState, typical_points};
+use self::whole::Whole;
 use super::error::StrategyError;
 use super::step::Step;
 use crate::cancel::Cancel;
-use crate::data::{History, Lead};
+use crate::data::{History, Lead, Role};
 use crate::notice::{Notice, Warning};
 use crate::problem::Job;
+use crate::surrogate::Layout;
 
 pub fn next(job: &Job, whole: &History, leads: &[Lead], cancel: &Cancel) -> Result<Step, StrategyError> {
     let entries: Vec<usize> = leads.iter().map(|lead| lead.entry).collect();
@@ -48,7 +52,19 @@ pub fn next(job: &Job, whole: &History, leads: &[Lead], cancel: &Cancel) -> Resu
     let population = job.population()?;
     let typical = typical_points(job, &population);
     let state = JobState::new(job, &history, &population, typical.as_ref(), cancel);
-    let finish = || finish::surrogate(&state, whole, &entries);
+    let all = Whole {
+        state: &state,
+        history: whole,
+        leads: &entries,
+        layout: Layout::of_job(job, whole.output_count())?,
+    };
+    let finish = || {
+        let mut surrogate = finish::surrogate(&all)?;
+        if job.goal.is_some() {
+            seek::answer(&all, &mut surrogate)?;
+        }
+        Ok::<_, StrategyError>(surrogate)
+    };
     if state.calls_left() == 0 {
         return Ok(Step::Finish(finish()?.into()));
     }
@@ -62,6 +78,10 @@ pub fn next(job: &Job, whole: &History, leads: &[Lead], cancel: &Cancel) -> Resu
     let errors = output::latest_errors(&state)?;
     if may_probe && let Some(round) = probe::next_round(&state, &errors)? {
         return Ok(Step::Ask(round));
+    }
+    if job.goal.is_some() {
+        return seek::next_round(&all)?
+            .map_or_else(|| Ok(Step::Finish(finish()?.into())), |round| Ok(Step::Ask(round)));
     }
     if let Some(surrogate) = finish::early(job, &errors, finish)? {
         return Ok(Step::Finish(surrogate.into()));
@@ -80,6 +100,7 @@ fn may_probe(state: &JobState) -> bool {
     let has_slopes = |output| OutputState::of(state, output).data.slopes.is_some();
     let outputs = state.history.output_count();
     budget::suits_probes(state.job)
+        && (state.job.goal.is_none() || state.count(Role::Aimed) == 0)
         && state.rounds_left().is_none_or(|rounds| rounds > 2)
         && !(state.job.gradients && (outputs == 0 || (0..outputs).any(has_slopes)))
 }

@@ -127,7 +127,7 @@ impl<'a> JobState<'a> {
         let point = |(role, unit): (Role, Array1<f64>)| {
             let unit = match &base {
                 _ if self.population.is_uniform() => unit,
-                Some(base) if role == Role::Probe && phase != Phase::Exploring => {
+                Some(base) if role == Role::Probe && !matches!(phase, Phase::Exploring | Phase::Seeking) => {
                     // An earlier job's base may break this one's constraints.
                     self.allowed(self.allowed(base + self.movable(unit - base), base), &anchor)
                 }
@@ -141,6 +141,7 @@ impl<'a> JobState<'a> {
             points: points.collect(),
             memo: memo.to_text(),
             expected_calls: self.job.budget,
+            result: None,
         }
     }
 }

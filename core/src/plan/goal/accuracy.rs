@@ -1,8 +1,8 @@
 //! The goal of a job that names none: the best surrogate over the whole domain.
 
-use ndarray::{Array1, s};
+use ndarray::s;
 
-use super::rounds::{Goal, Prospect};
+use super::rounds::Prospect;
 use crate::model::joint::Joint;
 use crate::notice::Warning;
 use crate::problem::Job;
@@ -19,39 +19,27 @@ impl Accuracy {
     pub fn of(job: &Job) -> Self {
         Self {
             target: job.target_error,
-            stop_at: job.target_error.or(job.budget_is_ours.then_some(GOOD_ENOUGH)),
+            stop_at: job.target_error.or((job.budget_is_ours && job.goal.is_none()).then_some(GOOD_ENOUGH)),
         }
     }
-}
 
-impl Goal for Accuracy {
-    /// The fall in the sum of the outputs' squared NRMSEs, so calls go to the output that is furthest off.
-    fn scores(&self, outputs: &mut [Prospect], reference: usize) -> Array1<f64> {
-        let gains = outputs
-            .iter_mut()
-            .map(|output| output.error.powi(2) * variance_removed(&mut output.joint, reference));
-        gains.reduce(|sum, gain| sum + gain).unwrap_or_default()
+    /// An output with this NRMSE, whose first `reference` points are a sample of the domain. A posterior knows where
+    /// its error is, but seldom how large, so its variance counts as that NRMSE squared.
+    pub fn prospect(joint: Joint, reference: usize, error: f64) -> Prospect {
+        // An error of z counts for more where the response rises faster with it.
+        let slopes = joint.means.slice(s![..reference]).mapv(|latent| joint.response(latent).1);
+        let weights = &slopes / slopes.fold(f64::MIN_POSITIVE, |a, &b| a.max(b));
+        let whole = (&joint.variances + &joint.noise).slice(s![..reference]).dot(&weights);
+        Prospect { weights: weights * (error * error / whole.max(f64::MIN_POSITIVE)), joint }
     }
 
-    fn is_met(&self, errors: &[f64]) -> bool {
+    /// Whether the job may stop short of its budget, with these NRMSEs of its outputs.
+    pub fn is_met(&self, errors: &[f64]) -> bool {
         self.stop_at.is_some_and(|target| !errors.is_empty() && errors.iter().all(|&error| error < target))
     }
 
-    fn shortfall(&self, nrmse: f64) -> Option<Warning> {
+    /// What the user is told of an output that ends with this NRMSE.
+    pub fn shortfall(&self, nrmse: f64) -> Option<Warning> {
         self.target.filter(|&target| nrmse >= target).map(|target| Warning::TargetMissed { nrmse, target })
     }
-}
-
-/// For each point, the share of the variance over the domain that its answer would remove (Cohn, 1996).
-fn variance_removed(joint: &mut Joint, reference: usize) -> Array1<f64> {
-    // An error of z counts for more where the response rises faster with it.
-    let slopes = joint.means.slice(s![..reference]).mapv(|latent| joint.response(latent).1);
-    let weights = &slopes / slopes.fold(f64::MIN_POSITIVE, |a, &b| a.max(b));
-    let variances = &joint.variances + &joint.noise;
-    let mut removed = Array1::zeros(variances.len());
-    for (row, weight) in joint.covariances(reference).outer_iter().zip(&weights) {
-        removed.zip_mut_with(&row, |sum, covariance| *sum += weight * covariance * covariance);
-    }
-    let whole = variances.slice(s![..reference]).dot(&weights);
-    removed / (variances * whole).mapv(|divisor| divisor.max(f64::MIN_POSITIVE))
 }

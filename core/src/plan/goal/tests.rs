@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2, s};
 
 use super::*;
 use crate::model::joint::Joint;
-use crate::problem::Space;
+use crate::problem::{Job, Space};
 use crate::surrogate::Profile;
 
 /// 21 reference points on [0, 1] and then the same as candidates, under a process that is unknown only in `bumps`.
@@ -16,20 +16,12 @@ fn prospect(bumps: &[(f64, f64)], error: f64) -> Prospect {
     let covariance = heights.dot(&heights.t());
     let variances = covariance.diag().to_owned();
     let rows = move |rows: Range<usize>| covariance.slice(s![rows, ..]).to_owned();
-    Prospect {
-        joint: Joint::new(
-            Array1::zeros(42),
-            variances,
-            Array1::from_elem(42, 1e-3),
-            Profile::proportional(1.0),
-            Box::new(rows),
-        ),
-        error,
-    }
+    let (noise, link) = (Array1::from_elem(42, 1e-3), Profile::proportional(1.0));
+    Accuracy::prospect(Joint::new(Array1::zeros(42), variances, noise, link, Box::new(rows)), 21, error)
 }
 
 fn round(outputs: &mut [Prospect], count: usize) -> Vec<f64> {
-    let chosen = choose(&*of(&Job::new(Space::unit(1), 1)), outputs, 21..42, count);
+    let chosen = choose(outputs, 21..42, count);
     chosen.into_iter().map(|index| (index - 21) as f64 / 20.0).collect()
 }
 
@@ -51,9 +43,13 @@ fn calls_go_to_the_output_that_is_furthest_off() {
 #[test]
 fn only_a_job_with_a_target_or_no_budget_stops_early() {
     let job = Job::new(Space::unit(1), 1);
-    assert!(of(&job).is_met(&[1e-4]) && !of(&job).is_met(&[1e-4, 1e-2]) && of(&job).shortfall(0.5).is_none());
+    assert!(
+        Accuracy::of(&job).is_met(&[1e-4])
+            && !Accuracy::of(&job).is_met(&[1e-4, 1e-2])
+            && Accuracy::of(&job).shortfall(0.5).is_none()
+    );
     let job = job.with_budget(40);
-    assert!(!of(&job).is_met(&[0.0]));
-    let goal = of(&Job { target_error: Some(0.05), ..job });
+    assert!(!Accuracy::of(&job).is_met(&[0.0]));
+    let goal = Accuracy::of(&Job { target_error: Some(0.05), ..job });
     assert!(goal.is_met(&[0.04]) && !goal.is_met(&[]) && goal.shortfall(0.06).is_some());
 }

@@ -1,4 +1,4 @@
-//! The methods of Kolleck and Vybíral's paper, with the corrections that `docs/methods.md` lists.
+//! The methods of Kolleck and Vybíral's paper, with the corrections that `docs/reference/methods.md` lists.
 //!
 //! A job samples f(0) (`base`), measures slopes (`probes`) and recovers the paper's estimate of a from them
 //! (`slopes`). It then samples ĝ along a line (`line`) and scatters what is left of its budget over the
@@ -38,7 +38,13 @@ use crate::problem::Job;
 /// The first step that the history lacks and the budget allows.
 pub fn next(job: &Job, history: &History, cancel: &Cancel) -> Result<Step, StrategyError> {
     let ask = |phase, points, memo| {
-        Ok(Step::Ask(PlannedRound { phase, points, memo, expected_calls: expected_calls(job, history) }))
+        Ok(Step::Ask(PlannedRound {
+            phase,
+            points,
+            memo,
+            expected_calls: expected_calls(job, history),
+            result: None,
+        }))
     };
     if let Some((phase, points)) = measuring_round(job, history)? {
         let memo = (phase == Phase::Probing).then(|| base::Memo { step: base::step(job, history) });

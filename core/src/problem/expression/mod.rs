@@ -8,10 +8,9 @@ mod syntax;
 #[cfg(test)]
 mod tests;
 
-use std::cell::LazyCell;
-
 pub use self::scope::Scope;
 pub use self::steps::{Expression, Slopes};
+pub(crate) use self::steps::{Function, Operator, Step};
 use self::syntax::Mistake;
 use super::field::FieldError;
 use super::space::Space;
@@ -46,12 +45,28 @@ impl Condition {
 
     /// A job's `constraints`.
     pub fn on_inputs(space: &Space, constraints: &[String]) -> Result<Vec<Self>, FieldError> {
-        let scope = LazyCell::new(|| Scope::of_inputs(space));
+        if constraints.is_empty() {
+            return Ok(Vec::new());
+        }
+        Self::all("constraints", constraints, &Scope::of_inputs(space))
+    }
+
+    /// Those that a request lists in `field`.
+    pub fn all(field: &str, texts: &[String], scope: &Scope) -> Result<Vec<Self>, FieldError> {
         let read = |(index, text): (usize, &String)| {
-            Self::new(text, &scope)
-                .map_err(|problem| FieldError::new(format!("constraints[{index}]"), problem))
+            Self::new(text, scope).map_err(|problem| FieldError::new(format!("{field}[{index}]"), problem))
         };
-        constraints.iter().enumerate().map(read).collect()
+        texts.iter().enumerate().map(read).collect()
+    }
+
+    /// By how much it holds, at the entry where that is least. It is negative where the condition is broken.
+    pub fn margin(&self) -> Expression {
+        let least = self.margin.clone().then(|last| Step::Reduce(Operator::Lesser, last));
+        if !self.is_strict {
+            return least;
+        }
+        let least = least.then(|_| Step::Numbers(vec![f64::MIN_POSITIVE]));
+        least.then(|last| Step::Combine(Operator::Subtract, last - 1, last))
     }
 
     /// `inputs` are physical, and `outputs` is the flat list of values.

@@ -46,6 +46,15 @@ impl<'a> Scope<'a> {
         Self { symbols }
     }
 
+    /// With every output too.
+    pub fn of_all(space: &'a Space, outputs: impl Iterator<Item = (&'a str, &'a Form)> + Clone) -> Self {
+        let mut scope = Self::of_inputs(space);
+        for ((name, form), span) in outputs.clone().zip(spans(outputs.map(|(_, form)| form))) {
+            scope.symbols.push(Symbol { name, kind: Kind::Output, first: span.start, size: form.layout() });
+        }
+        scope
+    }
+
     /// For each output, its expression if it has one. That may use the derived outputs before it.
     pub fn derive_all(
         space: &'a Space,
@@ -54,11 +63,11 @@ impl<'a> Scope<'a> {
         if !outputs.clone().any(|(_, form)| form.is_derived()) {
             return Ok(outputs.map(|_| None).collect());
         }
-        let mut scope = Self::of_inputs(space);
-        let (inputs, mut expressions, mut numbers) = (scope.symbols.len(), Vec::new(), 0);
-        for ((name, form), span) in outputs.clone().zip(spans(outputs.clone().map(|(_, form)| form))) {
-            let kind = if form.is_derived() { Kind::Later } else { Kind::Output };
-            scope.symbols.push(Symbol { name, kind, first: span.start, size: form.layout() });
+        let mut scope = Self::of_all(space, outputs.clone());
+        let (inputs, mut expressions, mut numbers) =
+            (scope.symbols.len() - outputs.clone().count(), Vec::new(), 0);
+        for (symbol, (_, form)) in scope.symbols[inputs..].iter_mut().zip(outputs.clone()) {
+            symbol.kind = if form.is_derived() { Kind::Later } else { Kind::Output };
         }
         for (index, (_, form)) in outputs.enumerate() {
             let refusal = |problem| FieldError::new(format!("outputs[{index}].expression"), problem);
@@ -90,7 +99,7 @@ impl<'a> Scope<'a> {
     fn add(&self, syntax: &Syntax, to: &mut Expression) -> Result<usize, Mistake> {
         let here = |problem| Mistake { place: syntax.place, problem };
         match &syntax.node {
-            Node::Number(number) => to.push(Step::Number(*number)).map_err(here),
+            Node::Number(number) => to.push(Step::Numbers(vec![*number])).map_err(here),
             Node::Name(name, indices) => {
                 self.read(name, indices).and_then(|step| to.push(step)).map_err(here)
             }
@@ -107,12 +116,12 @@ impl<'a> Scope<'a> {
                         arguments[1..].iter().map(|other| (operator, other)),
                         to,
                     )?;
-                    let count = if arguments.len() == 1 { to.steps[last].1 } else { arguments.len() };
+                    let count = if arguments.len() == 1 { to.span(last).len() } else { arguments.len() };
                     if arguments.len() == 1 {
                         last = to.push(Step::Reduce(operator, last)).map_err(here)?;
                     }
                     if *name == "mean" {
-                        let count = to.push(Step::Number(count as f64)).map_err(here)?;
+                        let count = to.push(Step::Numbers(vec![count as f64])).map_err(here)?;
                         last = to.push(Step::Combine(Operator::Divide, last, count)).map_err(here)?;
                     }
                     return Ok(last);
@@ -201,17 +210,14 @@ impl Symbol<'_> {
 }
 
 impl Expression {
-    fn numbers(&self) -> usize {
-        self.steps.iter().map(|(_, count)| count).sum()
-    }
-
     /// Gives the step's position.
     fn push(&mut self, step: Step) -> Result<usize, String> {
         let count = match step {
-            Step::Number(_) | Step::Reduce(..) => 1,
+            Step::Reduce(..) => 1,
+            Step::Numbers(ref numbers) => numbers.len(),
             Step::Inputs(ref places) | Step::Outputs(ref places) => places.len(),
-            Step::Map(_, of) => self.steps[of].1,
-            Step::Combine(_, left, right) => match (self.steps[left].1, self.steps[right].1) {
+            Step::Map(_, of) => self.span(of).len(),
+            Step::Combine(_, left, right) => match (self.span(left).len(), self.span(right).len()) {
                 (left, right) if left == right || left.min(right) == 1 => left.max(right),
                 (left, right) => {
                     return Err(format!("{right} numbers meet {left}. Slice both sides to one length."));
@@ -221,7 +227,6 @@ impl Expression {
         if self.numbers() + count > limits::EXPRESSION_NUMBERS {
             return Err(format!("it computes over {} numbers. Simplify it.", limits::EXPRESSION_NUMBERS));
         }
-        self.steps.push((step, count));
-        Ok(self.steps.len() - 1)
+        Ok(self.append(step, count))
     }
 }

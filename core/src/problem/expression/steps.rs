@@ -1,5 +1,7 @@
 //! An expression as a list of steps, each of which works on the results of earlier ones, entry by entry.
 
+use std::ops::Range;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Operator {
     Add,
@@ -23,7 +25,7 @@ pub enum Function {
 /// Operands are the positions of earlier steps. A single number goes with every entry of a curve.
 #[derive(Clone, Debug)]
 pub enum Step {
-    Number(f64),
+    Numbers(Vec<f64>),
     Inputs(Vec<usize>),
     Outputs(Vec<usize>),
     Map(Function, usize),
@@ -34,8 +36,7 @@ pub enum Step {
 
 #[derive(Clone, Debug, Default)]
 pub struct Expression {
-    /// Each with the count of its results.
-    pub(super) steps: Vec<(Step, usize)>,
+    steps: Vec<(Step, Range<usize>)>,
 }
 
 /// Derivatives along each physical input, and each entry of the flat list of outputs.
@@ -74,6 +75,36 @@ impl Function {
 }
 
 impl Expression {
+    /// One entry of the flat list of outputs.
+    pub fn entry(entry: usize) -> Self {
+        Self { steps: vec![(Step::Outputs(vec![entry]), 0..1)] }
+    }
+
+    /// χ²: the sum over these entries of ((entry − measured)/noise)².
+    pub fn misfit(entries: Vec<usize>, measured: Vec<f64>, noise: Vec<f64>) -> Self {
+        let count = entries.len();
+        let steps = [
+            Step::Outputs(entries),
+            Step::Numbers(measured),
+            Step::Combine(Operator::Subtract, 0, 1),
+            Step::Numbers(noise),
+            Step::Combine(Operator::Divide, 2, 3),
+            Step::Combine(Operator::Multiply, 4, 4),
+        ];
+        let spans = (0..).map(|step| step * count..(step + 1) * count);
+        Self { steps: steps.into_iter().zip(spans).collect() }.then(|last| Step::Reduce(Operator::Add, last))
+    }
+
+    pub fn negated(self) -> Self {
+        self.then(|last| Step::Map(Function::Negative, last))
+    }
+
+    /// With one more step, which gives a single number.
+    pub(super) fn then(mut self, step: impl Fn(usize) -> Step) -> Self {
+        self.append(step(self.steps.len() - 1), 1);
+        self
+    }
+
     /// `inputs` are physical, and `outputs` is the flat list of values.
     pub fn value(&self, inputs: &[f64], outputs: &[f64]) -> f64 {
         self.values(inputs, outputs)[0]
@@ -89,66 +120,101 @@ impl Expression {
 
     /// Roughly the multiply-adds of one value.
     pub fn cost(&self) -> usize {
-        self.steps.iter().map(|(_, count)| 40 + 4 * count).sum()
+        40 * self.steps.len() + 4 * self.numbers()
     }
 
     /// Adds `weight` times its derivatives to `slopes`, in one pass backwards.
     pub fn add_slopes(&self, inputs: &[f64], outputs: &[f64], weight: f64, slopes: &mut Slopes) {
         let results = self.results(inputs, outputs);
-        let mut weights: Vec<Vec<f64>> = self.steps.iter().map(|&(_, count)| vec![0.0; count]).collect();
-        weights[results.len() - 1].fill(weight);
-        for (position, (step, _)) in self.steps.iter().enumerate().rev() {
-            let own = std::mem::take(&mut weights[position]);
-            for (entry, weight) in own.into_iter().enumerate().filter(|&(_, weight)| weight != 0.0) {
+        let mut weights = vec![0.0; results.len()];
+        weights[results.len() - self.count()..].fill(weight);
+        for (step, own) in self.steps.iter().rev() {
+            for (entry, place) in own.clone().enumerate() {
+                let (weight, of) = (weights[place], |operand: usize| self.place(operand, entry));
                 match *step {
-                    Step::Number(_) => {}
+                    _ if weight == 0.0 => {}
+                    Step::Numbers(_) => {}
                     Step::Inputs(ref places) => slopes.inputs[places[entry]] += weight,
                     Step::Outputs(ref places) => slopes.outputs[places[entry]] += weight,
-                    Step::Map(function, of) => {
-                        weights[of][entry] += weight * function.at(results[of][entry])[1]
+                    Step::Map(function, operand) => {
+                        weights[of(operand)] += weight * function.at(results[of(operand)])[1]
                     }
                     Step::Combine(operator, left, right) => {
-                        let [i, j] = [left, right].map(|side| entry % results[side].len());
-                        let [_, of_left, of_right] = operator.at(results[left][i], results[right][j]);
-                        weights[left][i] += weight * of_left;
-                        weights[right][j] += weight * of_right;
+                        let [_, of_left, of_right] = operator.at(results[of(left)], results[of(right)]);
+                        weights[of(left)] += weight * of_left;
+                        weights[of(right)] += weight * of_right;
                     }
-                    Step::Reduce(Operator::Add, of) => {
-                        weights[of].iter_mut().for_each(|each| *each += weight)
+                    Step::Reduce(Operator::Add, operand) => {
+                        self.span(operand).for_each(|each| weights[each] += weight)
                     }
-                    Step::Reduce(_, of) => {
-                        let extreme = results[of].iter().position(|&x| x == results[position][0]);
-                        weights[of][extreme.unwrap_or(0)] += weight;
+                    Step::Reduce(_, operand) => {
+                        let extreme = self.span(operand).find(|&each| results[each] == results[place]);
+                        weights[extreme.unwrap_or(of(operand))] += weight;
                     }
                 }
             }
         }
     }
 
+    /// Each with the place of its results among those of all steps.
+    pub(crate) fn steps(&self) -> &[(Step, Range<usize>)] {
+        &self.steps
+    }
+
+    /// Adds a step that gives so many numbers, and gives its position.
+    pub(super) fn append(&mut self, step: Step, count: usize) -> usize {
+        self.steps.push((step, self.numbers()..self.numbers() + count));
+        self.steps.len() - 1
+    }
+
+    /// Where a step's results lie among those of all steps.
+    pub(super) fn span(&self, step: usize) -> Range<usize> {
+        self.steps[step].1.clone()
+    }
+
+    /// The results of all its steps together.
+    pub(super) fn numbers(&self) -> usize {
+        self.steps.last().map_or(0, |(_, span)| span.end)
+    }
+
     pub(super) fn count(&self) -> usize {
-        self.steps.last().map_or(0, |&(_, count)| count)
+        self.steps.last().map_or(0, |(_, span)| span.len())
     }
 
     pub(super) fn values(&self, inputs: &[f64], outputs: &[f64]) -> Vec<f64> {
-        self.results(inputs, outputs).pop().expect("there is a step")
+        let mut results = self.results(inputs, outputs);
+        results.drain(..results.len() - self.count());
+        results
     }
 
-    fn results(&self, inputs: &[f64], outputs: &[f64]) -> Vec<Vec<f64>> {
-        let mut results: Vec<Vec<f64>> = Vec::with_capacity(self.steps.len());
-        for &(ref step, count) in &self.steps {
-            results.push(match *step {
-                Step::Number(number) => vec![number],
-                Step::Inputs(ref places) => places.iter().map(|&place| inputs[place]).collect(),
-                Step::Outputs(ref places) => places.iter().map(|&place| outputs[place]).collect(),
-                Step::Map(function, of) => results[of].iter().map(|&x| function.at(x)[0]).collect(),
+    /// That of the result of `step` which goes with this entry of a later step.
+    fn place(&self, step: usize, entry: usize) -> usize {
+        let span = &self.steps[step].1;
+        (span.start + entry).min(span.end - 1)
+    }
+
+    fn results(&self, inputs: &[f64], outputs: &[f64]) -> Vec<f64> {
+        let mut results = vec![0.0; self.numbers()];
+        for (step, span) in &self.steps {
+            let (earlier, own) = results[..span.end].split_at_mut(span.start);
+            let own = own.iter_mut().enumerate();
+            let of = |operand: usize, entry: usize| earlier[self.place(operand, entry)];
+            match *step {
+                Step::Numbers(ref numbers) => own.for_each(|(entry, own)| *own = numbers[entry]),
+                Step::Inputs(ref places) => own.for_each(|(entry, own)| *own = inputs[places[entry]]),
+                Step::Outputs(ref places) => own.for_each(|(entry, own)| *own = outputs[places[entry]]),
+                Step::Map(function, operand) => {
+                    own.for_each(|(entry, own)| *own = function.at(of(operand, entry))[0])
+                }
                 Step::Combine(operator, left, right) => {
-                    let pairs = results[left].iter().cycle().zip(results[right].iter().cycle());
-                    pairs.take(count).map(|(&a, &b)| operator.at(a, b)[0]).collect()
+                    own.for_each(|(entry, own)| *own = operator.at(of(left, entry), of(right, entry))[0])
                 }
-                Step::Reduce(operator, of) => {
-                    results[of].iter().copied().reduce(|a, b| operator.at(a, b)[0]).into_iter().collect()
+                Step::Reduce(operator, operand) => {
+                    let reduced =
+                        earlier[self.span(operand)].iter().copied().reduce(|a, b| operator.at(a, b)[0]);
+                    results[span.start] = reduced.expect("a step has results");
                 }
-            });
+            }
         }
         results
     }

@@ -5,6 +5,7 @@
 //!   + Σⱼ weightⱼ·(φ(Σ rate·(v − centerⱼ)²) − 1).
 
 mod bumps;
+mod lanes;
 mod section;
 
 use ndarray::{Array1, ArrayView1, aview1};
@@ -12,6 +13,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 pub use self::bumps::{Bump, Centers};
+pub use self::lanes::{LANES, Lanes};
 pub use self::section::Section;
 use super::profile::Profile;
 use crate::numerics::linalg::{extent, unit_of};

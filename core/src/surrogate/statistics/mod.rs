@@ -4,10 +4,12 @@
 //! gets wrong, without which a tail would look thinner than it is.
 
 mod bands;
+mod conditions;
 mod extremes;
 mod request;
 mod residual;
 mod summary;
+mod tails;
 #[cfg(test)]
 mod tests;
 mod warnings;
@@ -17,17 +19,19 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 pub use self::bands::CurveStatistics;
+use self::conditions::Conditions;
 pub use self::extremes::Extreme;
 pub use self::request::{StatisticsError, StatisticsRequest, Thresholds};
 pub use self::residual::Exceedance;
 use self::residual::Residuals;
 pub use self::summary::Histogram;
 use self::summary::Responses;
+use self::tails::Tails;
 use super::{Surrogate, Verdict};
 use crate::cancel::Cancel;
-use crate::notice::{Notice, sentences};
+use crate::notice::{Notice, Warning, sentences};
 use crate::numerics::design::random;
-use crate::problem::Population;
+use crate::problem::{Chance, Population};
 
 /// Without thresholds, the exceedance is given at these quantiles.
 const TAILS: [f64; 2] = [0.95, 0.99];
@@ -40,6 +44,7 @@ const MOST_CURVES: usize = 20_000;
 const INPUT_STREAM: u64 = 0;
 const RESIDUAL_STREAM: u64 = 1;
 const SEARCH_STREAM: u64 = 2;
+const CONDITIONS_STREAM: u64 = 3;
 
 #[derive(Debug, Serialize, ToSchema)]
 pub struct Statistics {
@@ -48,6 +53,10 @@ pub struct Statistics {
     pub seed: u64,
     /// The share of them that lay outside the domain.
     pub outside: f64,
+    /// That the request's conditions all hold, if it has any.
+    #[serde(flatten)]
+    #[schema(inline)]
+    pub chance: Chance,
     /// Those that are single numbers.
     pub outputs: Vec<OutputStatistics>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
@@ -115,6 +124,9 @@ impl Surrogate {
     ) -> Result<Statistics, StatisticsError> {
         request.check(self)?;
         let population = request.population(self)?;
+        let conditions = (!request.probability.is_empty())
+            .then(|| Conditions::new(self, &request.probability))
+            .transpose()?;
         let fitted = (0..self.outputs.len()).filter(|&index| !self.outputs[index].missing);
         let (curves, numbers): (Vec<usize>, Vec<usize>) =
             fitted.partition(|&index| self.outputs[index].form.is_curve());
@@ -122,10 +134,11 @@ impl Surrogate {
         let seed = request.seed.unwrap_or(self.made.seed);
         let draws = self.respond(&population, &numbers, samples, seed, cancel)?;
         let mut outputs = Vec::new();
-        for (&index, responses) in numbers.iter().zip(draws.numbers.rows()) {
+        let tails = Tails::of(self, &numbers, &draws.numbers, &population, seed, cancel)?;
+        for ((&index, responses), tails) in numbers.iter().zip(draws.numbers.rows()).zip(tails) {
             let responses = Responses::new(responses.to_vec())
                 .ok_or_else(|| StatisticsError::Overflow { output: self.outputs[index].name.clone() })?;
-            outputs.push(self.describe(index, &responses, request, seed, cancel)?);
+            outputs.push(self.describe(index, &responses, tails, request, seed, cancel)?);
         }
         let of_curve = |&index: &usize| {
             let entries = draws.curves.slice(s![self.layout().spans[index].clone(), ..]);
@@ -133,8 +146,22 @@ impl Surrogate {
         };
         let (curves, outside) =
             (curves.iter().map(of_curve).collect(), draws.outside as f64 / samples as f64);
-        let notices = warnings::about(self, &population, &outputs, samples, outside);
-        Ok(Statistics { samples, seed, outside, outputs, curves, warnings: sentences(&notices), notices })
+        let chance = |conditions: Conditions| {
+            conditions.chance(&population, samples, &mut random(seed, CONDITIONS_STREAM), cancel)
+        };
+        let (chance, is_unseen) = conditions.map(chance).transpose()?.unwrap_or_default();
+        let mut notices = Vec::from_iter(is_unseen.then(|| Notice::of(Warning::LimitNotCrossed)));
+        notices.extend(warnings::about(self, &population, &outputs, samples, outside));
+        Ok(Statistics {
+            samples,
+            seed,
+            outside,
+            chance,
+            outputs,
+            curves,
+            warnings: sentences(&notices),
+            notices,
+        })
     }
 
     fn respond(
@@ -177,12 +204,13 @@ impl Surrogate {
         &self,
         index: usize,
         responses: &Responses,
+        tails: Tails,
         request: &StatisticsRequest,
         seed: u64,
         cancel: &Cancel,
     ) -> Result<OutputStatistics, StatisticsError> {
         let output = &self.outputs[index];
-        let residuals = Residuals::learn(&output.validation, &mut random(seed, RESIDUAL_STREAM));
+        let residuals = Residuals::learn(output, tails, &mut random(seed, RESIDUAL_STREAM));
         let quantile = |&probability: &f64| {
             let value = responses.quantile(probability);
             let sampling_error = responses.quantile_error(probability);

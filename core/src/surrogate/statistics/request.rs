@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use crate::cancel::Cancelled;
 use crate::problem::field::{FieldError, require, unknown_name};
-use crate::problem::{Assumptions, Correlation, Distribution, Population};
+use crate::problem::{Assumptions, Correlation, Distribution, Population, limits};
 use crate::surrogate::{Output, Surrogate};
 
 const FEWEST_SAMPLES: usize = 100;
@@ -37,6 +37,9 @@ pub struct StatisticsRequest {
     pub quantiles: Vec<f64>,
     /// The limits whose exceedance is wanted. Without them, the 95% and 99% quantiles.
     pub thresholds: Option<Thresholds>,
+    /// Conditions, such as `sag <= 2`. The answer has the chance that all of them hold.
+    #[serde(alias = "conditions")]
+    pub probability: Vec<String>,
     /// The points to draw. Without it, 200,000, or fewer for a costly surrogate.
     pub samples: Option<usize>,
     /// Without it, the surrogate's own seed.
@@ -73,6 +76,7 @@ impl Default for StatisticsRequest {
             correlations: Vec::new(),
             quantiles: vec![0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99],
             thresholds: None,
+            probability: Vec::new(),
             samples: None,
             seed: None,
             bins: 40,
@@ -99,6 +103,7 @@ impl StatisticsRequest {
 
     /// Checks all but the distributions.
     pub(super) fn check(&self, surrogate: &Surrogate) -> Result<(), FieldError> {
+        at_most("probability", self.probability.len(), limits::CONSTRAINTS)?;
         at_most("quantiles", self.quantiles.len(), MOST_QUANTILES)?;
         for (index, &probability) in self.quantiles.iter().enumerate() {
             let wanted = "a probability from 0 to 1, such as 0.95";

@@ -22,10 +22,12 @@ use utoipa::ToSchema;
 
 use super::RESIDUAL_STREAM;
 use super::summary::Responses;
+use super::tails::Tails;
 use crate::numerics::design::{Random, normal, normals, random};
 use crate::numerics::linalg::square_root;
 use crate::numerics::normal::normal_cdf;
-use crate::surrogate::Validation;
+use crate::surrogate::event::unseen_chance;
+use crate::surrogate::{Output, Validation};
 use crate::words::percent;
 
 /// So many leave 20 beyond each end of a 90% interval.
@@ -80,6 +82,10 @@ pub struct Residuals {
     /// Empty when nothing is known of the error.
     scenarios: Vec<Scenario>,
     rmse: f64,
+    tails: Tails,
+    /// The least and the greatest response that the simulator gave, and in how many scattered runs.
+    range: [f64; 2],
+    runs: usize,
 }
 
 /// One way in which the surrogate may be wrong.
@@ -111,8 +117,8 @@ struct Posterior {
 }
 
 impl Residuals {
-    pub fn learn(validation: &Validation, random: &mut Random) -> Self {
-        let Validation { held_out, rmse, noise, .. } = validation;
+    pub fn learn(output: &Output, tails: Tails, random: &mut Random) -> Self {
+        let Validation { held_out, rmse, noise, points: runs, .. } = &output.validation;
         let count = held_out.len().max(1) as f64;
         let middle = held_out.iter().map(|[predicted, _]| predicted).sum::<f64>() / count;
         let variance =
@@ -125,12 +131,14 @@ impl Residuals {
             .collect();
         let seen = points.iter().fold([0.0_f64; 2], |[low, high], &[z, _]| [low.min(z), high.max(z)]);
         let scenarios = (points.len() >= FEWEST_POINTS).then(|| scenarios(&points, *rmse, *noise, random));
-        Self { middle, width, seen, scenarios: scenarios.flatten().unwrap_or_default(), rmse: *rmse }
+        let (scenarios, range) = (scenarios.flatten().unwrap_or_default(), output.observed.range);
+        Self { middle, width, seen, scenarios, rmse: *rmse, tails, range, runs: *runs }
     }
 
     /// The RMS error where the surrogate predicts this value.
     pub fn rms_at(&self, predicted: f64) -> f64 {
-        let errors = self.scenarios.iter().map(|scenario| self.error_at(scenario, predicted));
+        let local = self.tails.deviation_at(predicted);
+        let errors = self.scenarios.iter().map(|scenario| self.error_at(scenario, predicted, local));
         let squares = errors.map(|(bias, scatter)| (bias * bias + scatter * scatter) / SCENARIOS as f64);
         squares.reduce(|a, b| a + b).filter(|sum| sum.is_finite()).map_or(self.rmse, f64::sqrt)
     }
@@ -142,35 +150,45 @@ impl Residuals {
         let (probability, interval) = if self.scenarios.is_empty() {
             (surrogate_alone, [0.0, 1.0])
         } else {
-            let groups = grouped(responses, threshold);
+            let with_local = |(predicted, share)| [predicted, share, self.tails.deviation_at(predicted)];
+            let groups: Vec<[f64; 3]> = grouped(responses, threshold).into_iter().map(with_local).collect();
             let chances: Vec<f64> =
                 self.scenarios.iter().map(|each| self.chance(each, &groups, threshold)).collect();
             let mean = chances.iter().sum::<f64>() / SCENARIOS as f64;
             let [low, high] = middle_90(&chances, count, &mut random(seed, RESIDUAL_STREAM));
-            (mean, [low.min(mean), high.max(mean)])
+            let [least, greatest] = self.range;
+            let unseen =
+                |gap: f64| if gap > 0.0 { unseen_chance(self.runs, gap / (greatest - least)) } else { 0.0 };
+            (
+                mean,
+                [
+                    low.min(mean).min(1.0 - unseen(least - threshold)),
+                    high.max(mean).max(unseen(threshold - greatest)),
+                ],
+            )
         };
         Exceedance { threshold, probability, interval, surrogate_alone, sampling_error }
     }
 
-    /// The bias and the scatter.
-    fn error_at(&self, scenario: &Scenario, predicted: f64) -> (f64, f64) {
+    /// The bias and the scatter, which is no less than the surrogate's own `local` deviation.
+    fn error_at(&self, scenario: &Scenario, predicted: f64, local: f64) -> (f64, f64) {
         let z = (predicted - self.middle) / self.width;
         let within = z.clamp(self.seen[0], self.seen[1]);
-        let scatter = scenario.scatter * scenario.shape.at(z);
+        let scatter = (scenario.scatter * scenario.shape.at(z)).max(local);
         let doubt = BIAS_DOUBT * z.abs() + EXTRAPOLATION_DOUBT * (z - within).abs();
         (dot(scenario.bias, terms(z)) + scenario.drift * doubt * scatter, scatter)
     }
 
-    fn chance(&self, scenario: &Scenario, groups: &[(f64, f64)], threshold: f64) -> f64 {
-        let above = |predicted: f64| {
-            let (bias, scatter) = self.error_at(scenario, predicted);
+    fn chance(&self, scenario: &Scenario, groups: &[[f64; 3]], threshold: f64) -> f64 {
+        let above = |predicted: f64, local: f64| {
+            let (bias, scatter) = self.error_at(scenario, predicted, local);
             match (predicted + bias - threshold) / scatter {
                 score if score.is_nan() => f64::from(predicted > threshold),
                 score if scenario.heavy_tailed => 1.0 / (1.0 + (-score * PI / 3_f64.sqrt()).exp()),
                 score => normal_cdf(score),
             }
         };
-        groups.iter().map(|&(predicted, share)| share * above(predicted)).sum::<f64>().min(1.0)
+        groups.iter().map(|&[predicted, share, local]| share * above(predicted, local)).sum::<f64>().min(1.0)
     }
 }
 

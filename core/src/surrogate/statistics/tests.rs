@@ -299,3 +299,45 @@ fn exceedance_intervals_cover_true_tails_of_one_in_a_hundred_and_one_in_a_thousa
         assert!(covered >= 0.8 && informative >= 0.8, "at {chance}: {covered}, {informative}");
     }
 }
+
+#[test]
+fn conditions_have_their_chance_on_the_cube_and_on_the_ball() {
+    let normal = json!({"distribution": "normal", "mean": 5, "std": 1});
+    let inputs = json!({"a": normal, "b": normal, "c": at(1.0)});
+    let limit = 25.0 + 4.0 * 13_f64.sqrt();
+    let chance =
+        ask(&linear(), json!({"inputs": inputs, "probability": [format!("y > {limit}"), "a > 0"]})).chance;
+    assert_near(chance.probability.unwrap() / normal_cdf(-4.0), 1.0, 0.06);
+    assert_near(chance.likeliest.unwrap().distance, 4.0, 0.01);
+
+    let job = Job { domain: Domain::Ball, ..coordinate(Space::unit(3), 1) };
+    let statistics = ask(&fit(job, |x| x[0]), json!({"probability": ["y > 0.5"]}));
+    assert_near(statistics.chance.probability.unwrap(), 5.0 / 32.0, 0.006);
+    let error = try_ask(&linear(), json!({"probability": ["z > 1"]})).unwrap_err().to_string();
+    assert!(error.contains("`probability[0]`"), "{error}");
+}
+
+#[test]
+fn no_interval_rules_out_a_jump_that_the_runs_missed() {
+    // The jump takes 0.5% of the domain.
+    let jumps = |x: &[f64]| (x[1] - 0.3).abs() < 0.1 && (x[2] + 0.4).abs() < 0.05;
+    let surrogate =
+        fit(Job::new(Space::unit(3), 1).with_budget(30), |x| x[0] + x[1] * x[2] + 5.0 * f64::from(jumps(x)));
+    assert!(surrogate.outputs[0].observed.range[1] < 2.0);
+    let statistics = ask(&surrogate, json!({"thresholds": [3], "probability": ["y > 3"]}));
+    for [_, high] in [statistics.outputs[0].exceedance[0].interval, statistics.chance.interval.unwrap()] {
+        assert!((0.005..0.05).contains(&high), "{high}");
+    }
+    assert!(warns(&statistics, "No run has crossed"));
+}
+
+#[test]
+fn a_tail_is_less_sure_where_the_inputs_leave_the_runs_behind() {
+    let surrogate =
+        fit(Job::new(Space::unit(2), 1).with_budget(20), |x| (2.0 * x[0]).sin() + (2.0 * x[1]).cos() * x[0]);
+    let error_of_median = |mean: f64| {
+        let inputs = json!({"x2": {"distribution": "normal", "mean": mean, "std": 0.1}});
+        ask(&surrogate, json!({"inputs": inputs, "quantiles": [0.5]})).outputs[0].quantiles[0].surrogate_error
+    };
+    assert!(error_of_median(2.5) > 3.0 * error_of_median(0.0));
+}

@@ -68,10 +68,8 @@ async fn an_outage_of_any_form_costs_no_budget_wherever_it_begins() {
 async fn nulls_for_every_point_are_an_outage_too_and_are_taken_back() {
     let service = Service::start().await;
     let reply = || r#"{"values": [null], "warnings": ["the licence has expired"]}"#.into_response();
-    // Only eleven points follow the 29th, so a value that came late would break their run of ten.
-    for (first, evaluator) in [(14, json!({})), (29, json!({"concurrency": 1}))] {
-        assert_waits_out(&service, first, reply, "licence has expired", json!({"evaluator": evaluator}))
-            .await;
+    for first in [14, 29] {
+        assert_waits_out(&service, first, reply, "licence has expired", json!({})).await;
     }
 }
 

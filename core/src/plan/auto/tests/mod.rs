@@ -1,15 +1,52 @@
+mod calibration;
 mod claims;
+mod optimum;
+mod probability;
 mod probing;
 mod problems;
 mod sobol;
 
 use ndarray::{Array1, aview1};
+use serde_json::Value;
 
 use crate::data::{Answer, History, Phase, Point, Role, Round, Sample};
 use crate::numerics::design::{in_ball, latin_hypercube, normal, normals, random};
 use crate::plan::{Step, Study};
-use crate::problem::{Domain, Input, Job, Shape, Space};
+use crate::problem::{Domain, Input, Job, JobRequest, Shape, Space};
 use crate::surrogate::{Model, Surrogate, Verdict};
+
+fn read(job: Value) -> Result<Job, String> {
+    let request: JobRequest<()> = serde_json::from_value(job).map_err(|error| error.to_string())?;
+    let job = request.to_job().map_err(|error| error.to_string())?;
+    Study::new(job).map(|study| study.job).map_err(|error| error.to_string())
+}
+
+/// The surrogate, as it is read back from its file, and every point that was sent.
+fn solve(job: Job, simulator: impl Fn(&[f64]) -> Answer) -> (Surrogate, Vec<Vec<f64>>) {
+    let mut sent = Vec::new();
+    let record = |x: &[f64]| {
+        sent.push(x.to_vec());
+        simulator(x)
+    };
+    let surrogate = Study::new(job).unwrap().finish_with_answers(record).unwrap();
+    assert_lanes_agree(&surrogate, &sent[..sent.len().min(crate::surrogate::LANES)]);
+    (Surrogate::from_json(&serde_json::to_string(&surrogate).unwrap()).unwrap(), sent)
+}
+
+/// Points side by side get the very values that they get alone.
+fn assert_lanes_agree(surrogate: &Surrogate, points: &[Vec<f64>]) {
+    let alone = points.iter().flat_map(|point| surrogate.predict(point, Default::default()).unwrap().values);
+    let (alone, mut together) = (Vec::from_iter(alone), vec![0.0; points.len() * surrogate.layout().width()]);
+    surrogate.predict_lanes(&points.concat(), &mut together).unwrap();
+    assert!(
+        alone.iter().zip(&together).all(|(a, b)| a == b || a.is_nan() && b.is_nan()),
+        "{alone:?} {together:?}"
+    );
+}
+
+fn warns(surrogate: &Surrogate, code: &str) -> bool {
+    serde_json::to_string(surrogate).unwrap().contains(&format!("\"{code}\""))
+}
 
 fn job(dimension: usize, budget: usize) -> Job {
     Job::new(Space::unit(dimension), 1).with_budget(budget)
@@ -313,4 +350,16 @@ fn noise_about_the_base_does_not_hide_error_elsewhere() {
     let surrogate = run(Job { parallel_points: 32, ..job(3, 260) }, noisy);
     let (claimed, error) = (surrogate.outputs[0].validation.nrmse, truth(&surrogate, rippled).0);
     assert!(claimed > 0.7 * error, "{claimed} for {error}");
+}
+
+/// The surrogate of a job with a goal, its `result` as JSON, and every point that was sent.
+fn pursue(job: Value, simulator: impl Fn(&[f64]) -> Vec<f64>) -> (Surrogate, Value, Vec<Vec<f64>>) {
+    let (surrogate, sent) = solve(read(job).unwrap(), |x| Answer::new(simulator(x)));
+    let result = serde_json::to_value(&surrogate.result).unwrap();
+    (surrogate, result, sent)
+}
+
+#[track_caller]
+fn assert_close(found: &Value, exact: f64, tolerance: f64) {
+    assert!(found.as_f64().is_some_and(|found| (found - exact).abs() <= tolerance), "{found} for {exact}");
 }

@@ -1,27 +1,9 @@
 //! Choices, distributions, constraints, curves and gradients, from the job's text to its surrogate.
 
-use serde_json::{Value, json};
+use serde_json::json;
 
 use super::*;
-use crate::problem::JobRequest;
 use crate::surrogate::Wanted;
-
-fn read(job: Value) -> Result<Job, String> {
-    let request: JobRequest<()> = serde_json::from_value(job).map_err(|error| error.to_string())?;
-    let job = request.to_job().map_err(|error| error.to_string())?;
-    Study::new(job).map(|study| study.job).map_err(|error| error.to_string())
-}
-
-/// The surrogate, as it is read back from its file, and every point that was sent.
-fn solve(job: Job, simulator: impl Fn(&[f64]) -> Answer) -> (Surrogate, Vec<Vec<f64>>) {
-    let mut sent = Vec::new();
-    let record = |x: &[f64]| {
-        sent.push(x.to_vec());
-        simulator(x)
-    };
-    let surrogate = Study::new(job).unwrap().finish_with_answers(record).unwrap();
-    (Surrogate::from_json(&serde_json::to_string(&surrogate).unwrap()).unwrap(), sent)
-}
 
 /// The true NRMSE of one entry of the flat list, and the share of the truth that its intervals hold.
 fn error_of(surrogate: &Surrogate, entry: usize, simulator: impl Fn(&[f64]) -> f64) -> (f64, f64) {
@@ -35,10 +17,6 @@ fn error_of(surrogate: &Surrogate, entry: usize, simulator: impl Fn(&[f64]) -> f
         responses.push(response);
     }
     (aview1(&errors).pow2().mean().unwrap().sqrt() / aview1(&responses).std(0.0), covered)
-}
-
-fn warns(surrogate: &Surrogate, code: &str) -> bool {
-    serde_json::to_string(surrogate).unwrap().contains(&format!("\"{code}\""))
 }
 
 #[test]

@@ -1,0 +1,44 @@
+//! The native half of the Python package. `ridgefit/_native.pyi` describes it, and the modules beside that wrap it.
+
+mod connection;
+mod model;
+mod waiting;
+
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+
+pyo3::create_exception!(
+    ridgefit,
+    Error,
+    PyValueError,
+    "A refusal or a failure. Its message says what to do next."
+);
+
+fn error(cause: impl Into<anyhow::Error>) -> PyErr {
+    Error::new_err(format!("{:#}", cause.into()))
+}
+
+#[pymodule]
+mod _native {
+    use std::ffi::OsString;
+    use std::path::PathBuf;
+
+    use pyo3::prelude::*;
+    use ridgefit::internals::embedded;
+
+    #[pymodule_export]
+    use super::{Error, connection::Connection, model::Model};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+
+    #[pyfunction]
+    fn status(job: &str) -> PyResult<String> {
+        embedded::status(job).map_err(super::error)
+    }
+
+    #[pyfunction]
+    fn main(py: Python, launcher: PathBuf, arguments: Vec<OsString>) -> u8 {
+        py.detach(|| embedded::main(launcher, arguments))
+    }
+}

@@ -1,0 +1,136 @@
+//! A surrogate as Python holds it.
+
+use anyhow::anyhow;
+use pyo3::buffer::PyBuffer;
+use pyo3::prelude::*;
+use rayon::prelude::*;
+use ridgefit::internals::embedded;
+use ridgefit_core::surrogate::{LANES, PointError, Surrogate, Wanted};
+
+use crate::error;
+use crate::waiting::computed;
+
+/// With less work than this, in multiply-adds, a prediction is not worth a thread of its own.
+const BRIEF: usize = 2_000_000;
+
+#[pyclass(frozen, module = "ridgefit._native")]
+pub struct Model(Surrogate);
+
+#[pymethods]
+impl Model {
+    #[new]
+    fn new(py: Python, document: &str) -> PyResult<Self> {
+        py.detach(|| Surrogate::from_json(document)).map(Self).map_err(error)
+    }
+
+    /// The surrogate's document, and each note on the table with its code.
+    #[staticmethod]
+    fn fit(py: Python, table: &[u8], options: &str) -> PyResult<(String, Vec<(String, String)>)> {
+        computed(py, |cancel| {
+            let (surrogate, notes) = embedded::fit(table, options, cancel)?;
+            Ok((
+                serde_json::to_string(&surrogate)?,
+                notes.into_iter().map(|note| (note.code, note.message)).collect(),
+            ))
+        })
+    }
+
+    fn entries(&self) -> Vec<String> {
+        self.0.entries().map(|(name, _)| name).collect()
+    }
+
+    /// For each input, the value that stands in where it is not given, or `None` if it must be.
+    fn defaults(&self) -> Vec<Option<f64>> {
+        self.0
+            .centre()
+            .into_iter()
+            .zip(0..)
+            .map(|(middle, input)| (!self.0.depends_on(input)).then_some(middle))
+            .collect()
+    }
+
+    fn level(&self, input: usize, name: &str) -> PyResult<f64> {
+        embedded::level_of(&self.0.space.inputs()[input], name)
+            .map_err(|problem| error(anyhow!("A point {problem}")))
+    }
+
+    /// For each point and entry, `answers` gets the value; if `errors`, its deviation and its interval; and if
+    /// `gradients`, its slopes. It gives how many points lie outside the domain.
+    fn predict(
+        &self,
+        py: Python,
+        points: PyBuffer<f64>,
+        answers: PyBuffer<f64>,
+        errors: bool,
+        gradients: bool,
+    ) -> PyResult<usize> {
+        let (surrogate, points) = (&self.0, points.to_vec(py)?);
+        let (inputs, wanted) =
+            (surrogate.space.inputs().len(), Wanted { errors, gradients, ..Wanted::default() });
+        let width = 1 + 3 * usize::from(errors) + inputs * usize::from(gradients);
+        let (row, mut all) = (width * surrogate.layout().width(), vec![0.0; answers.item_count()]);
+        let fill = |(block, (points, rows)): (usize, (&[f64], &mut [f64]))| {
+            let outside = match width {
+                1 => surrogate.predict_lanes(points, rows),
+                _ => predict_in_full(surrogate, points, wanted, rows),
+            };
+            outside.map_err(|(lane, problem)| anyhow!("Row {} {problem}", block * LANES + lane))
+        };
+        let outside = if points.len() / inputs * surrogate.cost() < BRIEF {
+            let blocks = points.chunks(LANES * inputs).zip(all.chunks_mut(LANES * row)).enumerate();
+            blocks.map(fill).sum::<anyhow::Result<usize>>().map_err(error)?
+        } else {
+            let blocks = points.par_chunks(LANES * inputs).zip(all.par_chunks_mut(LANES * row)).enumerate();
+            computed(py, |cancel| {
+                let outside = blocks.map(|block| {
+                    cancel.check()?;
+                    fill(block)
+                });
+                outside.sum()
+            })?
+        };
+        answers.copy_from_slice(py, &all)?;
+        Ok(outside)
+    }
+
+    fn summary(&self) -> String {
+        embedded::summary(&self.0)
+    }
+
+    fn report(&self, py: Python) -> PyResult<String> {
+        computed(py, |cancel| Ok(embedded::report(&self.0, cancel)))
+    }
+
+    fn statistics(&self, py: Python, request: &str) -> PyResult<String> {
+        computed(py, |cancel| embedded::statistics(&self.0, request, cancel))
+    }
+
+    fn export(&self, py: Python, format: &str) -> PyResult<Vec<u8>> {
+        py.detach(|| embedded::export(&self.0, format)).map_err(error)
+    }
+}
+
+/// As `Surrogate::predict_lanes`, with each value followed by what else is `wanted` of it.
+fn predict_in_full(
+    surrogate: &Surrogate,
+    points: &[f64],
+    wanted: Wanted,
+    rows: &mut [f64],
+) -> Result<usize, (usize, PointError)> {
+    let (mut cells, mut outside) = (rows.iter_mut(), 0);
+    for (lane, point) in points.chunks(surrogate.space.inputs().len()).enumerate() {
+        let estimates = surrogate.predict(point, wanted).map_err(|problem| (lane, problem))?;
+        for (entry, value) in estimates.values.iter().enumerate() {
+            let errors = estimates
+                .stds
+                .get(entry)
+                .into_iter()
+                .chain(estimates.intervals.get(entry).into_iter().flatten());
+            let figures =
+                [value].into_iter().chain(errors).chain(estimates.gradients.get(entry).into_iter().flatten());
+            figures.zip(&mut cells).for_each(|(figure, cell)| *cell = *figure);
+        }
+        outside += usize::from(estimates.is_outside);
+    }
+    Ok(outside)
+}
