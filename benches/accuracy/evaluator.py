@@ -1,39 +1,40 @@
-"""Puts a model behind HTTP on loopback. Like a real solver, it refuses a point outside its box."""
+"""Puts a simulator behind HTTP on loopback. Like a real solver, it refuses a point that is not allowed."""
 
 import json
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from typing import Any
 
-import numpy as np
-from models import Model
+# From a request to its reply. It raises ValueError to refuse.
+Simulator = Callable[[dict[str, Any]], dict[str, Any]]
 
 
 class Evaluator(ThreadingHTTPServer):
-    """Answers one request at a time, and counts its calls and the seconds that they took."""
+    """Answers one request at a time. It keeps the points, and the seconds that they took."""
 
     request_queue_size = 256
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, simulator: Simulator) -> None:
         super().__init__(("127.0.0.1", 0), Handler)
-        self.model = model
+        self.simulator = simulator
         self.url = f"http://127.0.0.1:{self.server_port}/evaluate"
         self.lock = threading.Lock()
-        self.calls = 0
+        self.points: list[list[Any]] = []
         self.seconds = 0.0
 
     def answer(self, body: bytes) -> tuple[int, object]:
         with self.lock:
-            start = time.perf_counter()
-            points = np.array(json.loads(body)["points"], float)
-            if (points < self.model.low).any() or (points > self.model.high).any():
-                return 400, {"error": "a point lies outside the box"}
-            values = self.model.evaluate(points).tolist()
-            self.calls += len(points)
+            start, request = time.perf_counter(), json.loads(body)
+            try:
+                reply = self.simulator(request)
+            except ValueError as error:
+                return 400, {"error": str(error)}
+            self.points += request["points"]
             self.seconds += time.perf_counter() - start
-            return 200, {"values": values}
+            return 200, reply
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -55,8 +56,8 @@ class Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def serving(model: Model) -> Iterator[Evaluator]:
-    with Evaluator(model) as evaluator:
+def serving(simulator: Simulator) -> Iterator[Evaluator]:
+    with Evaluator(simulator) as evaluator:
         threading.Thread(target=evaluator.serve_forever, args=[0.02], daemon=True).start()
         try:
             yield evaluator

@@ -15,7 +15,7 @@ Solver = Callable[[Array], dict[str, Any]]
 
 def large(bench: Bench) -> None:
     """Time and peak memory as a field, or a gradient, grows ten times; by hand, in three rounds"""
-    head("Job", "Calls", "CPU seconds", "Peak MB", "Claimed NRMSE")
+    head("Job", "Calls", "CPU seconds", "Peak MB", "Estimated MB", "Claimed NRMSE")
     for entries in (10_000, 100_000):
         job = {"dimension": 5, "outputs": [{"name": "heat", "size": entries}], "budget": 200}
         measure(bench, f"A field of {entries:,} values", job, partial(heat, entries))
@@ -39,8 +39,10 @@ def compliance(x: Array) -> dict[str, Any]:
 
 def measure(bench: Bench, title: str, job: dict[str, Any], solve: Solver) -> None:
     with started(bench.binary) as service:
-        ended = by_hand(service, {"evaluator": {"protocol": "manual"}, "seed": 0} | job, solve)
-        used = ended["calls"]["answered"], service.cpu_seconds(), service.peak_megabytes()
+        job = {"evaluator": {"protocol": "manual"}, "seed": 0} | job
+        estimate = fetch(f"{service.url}/v1/plans", job)["memory_bytes"] / 1e6
+        ended = by_hand(service, job, solve)
+        used = ended["calls"]["answered"], service.cpu_seconds(), service.peak_megabytes(), estimate
         surrogate = fetch(f"{service.url}/v1/surrogates/{ended['surrogate_id']}")
         row(title, *used, surrogate["outputs"][0]["validation"]["nrmse"])
 

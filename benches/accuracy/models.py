@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import skfem
@@ -28,6 +29,13 @@ class Model:
     def inputs(self) -> list[dict[str, float]]:
         """The `inputs` field of a job."""
         return [{"low": low, "high": high} for low, high in np.c_[self.low, self.high].tolist()]
+
+    def reply(self, request: dict[str, Any]) -> dict[str, Any]:
+        """As an evaluator."""
+        points = np.array(request["points"], float)
+        if (points < self.low).any() or (points > self.high).any():
+            raise ValueError("a point lies outside the box")
+        return {"values": self.evaluate(points).tolist()}
 
     def uniform(self, count: int, seed: int) -> Array:
         return np.random.default_rng(seed).uniform(self.low, self.high, (count, self.dimension))

@@ -10,7 +10,11 @@ from cases import Case, Saved
 class Bench:
     binary: Path
     saved: Saved
-    chosen: list[Case]  # in place of the benchmark's own cases, if there are any
+    names: list[str]  # in place of the benchmark's own cases or studies, if there are any
+
+    @property
+    def chosen(self) -> list[Case]:
+        return Case.parse_all(" ".join(self.names))
 
 
 def head(*names: str) -> None:

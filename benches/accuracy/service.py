@@ -64,11 +64,12 @@ class Service:
 
     def auto(self, model: Model, budget: int, seed: int, **fields: object) -> Surrogate:
         """Runs a job at the default settings. The evaluator counts the calls."""
-        with serving(model) as evaluator:
+        with serving(model.reply) as evaluator:
             job = {"evaluator": {"url": evaluator.url}, "inputs": model.inputs(), "budget": budget}
             url, seconds = self.run("/v1/jobs", job | {"seed": seed} | fields)
-        assert evaluator.calls <= budget, f"{evaluator.calls} calls on a budget of {budget}"
-        return Surrogate(url, evaluator.calls, seconds - evaluator.seconds)
+        calls = len(evaluator.points)
+        assert calls <= budget, f"{calls} calls on a budget of {budget}"
+        return Surrogate(url, calls, seconds - evaluator.seconds)
 
     def fit(self, points: Array, responses: Array) -> Surrogate:
         """Fits a table of runs, with bounds from the data."""
@@ -87,6 +88,9 @@ class Service:
             # Often enough to time the job to 2%, and seldom enough not to slow it.
             time.sleep(max(0.003, seconds / 50))
             job = fetch(f"{self.url}/v1/jobs/{job['id']}")
+            if "points all failed" in (job["error"] or ""):
+                # As its message advises, where the simulator fails over most of the domain.
+                job = fetch(f"{self.url}/v1/jobs/{job['id']}/resume", {})
             seconds = time.perf_counter() - start
         assert job["state"] == "succeeded", job
         return f"{self.url}/v1/surrogates/{job['surrogate_id']}", seconds
