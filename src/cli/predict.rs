@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::Context;
 use rayon::prelude::*;
-use ridgefit_core::surrogate::{Model, Surrogate, Wanted};
+use ridgefit_core::surrogate::{LANES, Model, Surrogate, Wanted};
 
 use super::console;
 use crate::table::{Dialect, LineSet, Points, TableError, Writer};
@@ -62,7 +62,7 @@ pub fn run(args: Args) -> anyhow::Result<()> {
         if batch.is_empty() {
             break;
         }
-        text.par_extend(batch.par_chunks(64).map(|points| args.rows(&surrogate, points)));
+        text.par_extend(batch.par_chunks(LANES).map(|points| args.rows(&surrogate, points)));
         console::print(&std::mem::take(&mut text))?;
     }
 
@@ -113,6 +113,16 @@ impl Args {
         let model = if self.ridge { Model::Ridge } else { Model::Best };
         let (mut csv, wanted) =
             (Writer::default(), Wanted { model, errors: self.interval || self.std, gradients: false });
+        // Lanes give the best model's values alone, and take as long for one point as for all.
+        if points.len() == LANES && model == Model::Best && !wanted.errors {
+            let mut values = vec![0.0; LANES * surrogate.layout().width()];
+            surrogate.predict_lanes(&points.concat(), &mut values).expect("the points were located");
+            for row in values.chunks(surrogate.layout().width()) {
+                row.iter().for_each(|&value| csv.number(value));
+                csv.end_row();
+            }
+            return csv.take();
+        }
         for point in points {
             let estimates = surrogate.predict(point, wanted).expect("the point was located");
             for (entry, &value) in estimates.values.iter().enumerate() {

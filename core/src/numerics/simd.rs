@@ -2,21 +2,13 @@
 
 use std::f64::consts::{LN_2, LOG2_E};
 
-use pulp::{Arch, Simd, WithSimd};
+use multiversion::multiversion;
 
-/// Runs `work` with those vectors. It and all that it calls must be inlined to gain by them.
-#[inline(always)]
+/// Runs `work` with those vectors. It and all that it calls must be inlined to gain by them. The compiler reorders no
+/// sum, so their width changes no result.
+#[multiversion(targets("x86_64+avx512f+avx512dq+avx512vl", "x86_64+avx2+fma"))]
 pub fn vectorised<T>(work: impl FnOnce() -> T) -> T {
-    struct Work<F>(F);
-    impl<T, F: FnOnce() -> T> WithSimd for Work<F> {
-        type Output = T;
-
-        #[inline(always)]
-        fn with_simd<S: Simd>(self, _: S) -> T {
-            self.0()
-        }
-    }
-    Arch::new().dispatch(Work(work))
+    work()
 }
 
 /// eˣ − 1 for x ≤ 0, to a few units in the last place. Unlike the library's, it has no branch, so loops

@@ -188,10 +188,12 @@ impl Space {
 
     /// From a value for every input to a padded vector.
     pub fn locate(&self, physical: &[f64]) -> Array1<f64> {
-        let own = self.inputs.iter().zip(physical).map(|(input, &x)| input.to_unit(x));
-        let levels =
-            self.categories.iter().flat_map(|(input, levels)| one_of(levels.len(), physical[*input]));
-        own.chain(levels).collect()
+        let mut padded = Vec::with_capacity(self.width());
+        padded.extend(self.inputs.iter().zip(physical).map(|(input, &x)| input.to_unit(x)));
+        for (input, levels) in &self.categories {
+            padded.extend(one_of(levels.len(), physical[*input]));
+        }
+        padded.into()
     }
 
     /// Sets one input of a padded vector to this physical value.

@@ -19,6 +19,8 @@ pub use self::smooth::{Smoothing, smooth};
 
 /// The highest degree that can be evaluated.
 pub const MAX_DEGREE: usize = 7;
+/// With this degree as a constant the loops of an evaluation unroll, and their divisions overlap.
+pub const USUAL_DEGREE: usize = 5;
 
 /// A B-spline, as `scipy.interpolate.BSpline(knots, coefficients, degree)` takes it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -47,8 +49,10 @@ impl Spline {
 
     /// The value and the first derivative, by de Boor's algorithm. The end pieces go on past the knots.
     pub fn value_and_slope(&self, t: f64) -> (f64, f64) {
-        // With the usual degree as a constant the loops unroll, and their divisions overlap.
-        if self.degree == 5 { self.de_boor(5, t) } else { self.de_boor(self.degree, t) }
+        match self.degree {
+            USUAL_DEGREE => self.de_boor(USUAL_DEGREE, t),
+            degree => self.de_boor(degree, t),
+        }
     }
 
     #[inline(always)]

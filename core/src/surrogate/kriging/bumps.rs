@@ -92,6 +92,11 @@ impl Centers {
         self.0.row(coordinate)
     }
 
+    /// The same, for each coordinate in turn.
+    pub fn rows(&self) -> impl Iterator<Item = &[f64]> {
+        self.0.as_slice().expect("in row order").chunks(self.count().max(1))
+    }
+
     /// Adds Σ rate·(point − center)² to each centre's entry in `squares`.
     pub fn add_squares(&self, point: &[f64], rates: &[f64], squares: &mut [f64]) {
         let (all, (coordinates, count)) = (self.0.as_slice().expect("in row order"), self.0.dim());

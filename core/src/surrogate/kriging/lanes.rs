@@ -2,18 +2,15 @@
 //!
 //! Each lane gets the operations of [`KrigingMean::value`] in the same order, and so the same bits.
 
-use std::array::from_fn;
 use std::hint::select_unpredictable;
 use std::iter::zip;
 
-use super::{Centers, KrigingMean, Profile};
+use super::{KrigingMean, Profile};
 use crate::numerics::simd::vectorised;
-use crate::numerics::spline::{MAX_DEGREE, Spline};
+use crate::numerics::spline::{MAX_DEGREE, Spline, USUAL_DEGREE};
 use crate::numerics::warp::warp_with;
 
 pub const LANES: usize = 32;
-/// A spline takes so many lanes at a time, whose blends then stay in the registers.
-const GROUP: usize = 8;
 
 /// One number of each point.
 pub type Lanes = [f64; LANES];
@@ -22,6 +19,9 @@ impl KrigingMean {
     /// u, from an entry for each unit coordinate.
     pub fn warped_lanes(&self, units: &[Lanes]) -> Vec<Lanes> {
         let warped = |(&bend, x): (&f64, &Lanes)| {
+            if bend == 0.0 {
+                return *x;
+            }
             let growth = bend.exp_m1();
             x.map(|x| warp_with(bend, growth, x).0)
         };
@@ -30,30 +30,59 @@ impl KrigingMean {
 
     /// The responses, from u.
     pub fn value_lanes(&self, warped: &[Lanes]) -> Lanes {
-        let mut coordinates: Vec<Lanes> = self.leading.iter().map(|&input| warped[input]).collect();
-        let (leading, mut squares) = (self.leading.len(), vec![[0.0; LANES]; self.weights.len()]);
-        let (additive, along_ridge) = vectorised(
+        let mut squares = vectorised(
             #[inline(always)]
-            || {
-                for projection in &self.projections {
-                    coordinates.push(add_products([0.0; LANES], projection, &coordinates[..leading]));
-                }
-                for axis in &self.axes {
-                    coordinates.push(dot(axis, warped));
-                }
-                add_squares(&self.centers, &coordinates[..leading], &self.rates, &mut squares);
-                add_squares(&self.projected, &coordinates[leading..], &self.rates[leading..], &mut squares);
-                (self.additive_lanes(warped), dot(&self.direction, warped))
-            },
+            || self.squares_lanes(warped),
         );
         self.bump.to_heights(squares.as_flattened_mut());
-        let bumps = vectorised(
+        vectorised(
             #[inline(always)]
-            || dot(&self.weights, &squares),
-        );
-        let ([ridge, slopes], within) = spline_lanes(&self.ridge, &along_ridge);
-        let ridge = |lane: usize| ridge[lane] + slopes[lane] * (along_ridge[lane] - within[lane]);
-        spline_lanes(&self.link, &from_fn(|lane| additive[lane] + ridge(lane) + bumps[lane])).0[0]
+            || {
+                let (along_ridge, mut latent) = (dot(&self.direction, warped), self.additive_lanes(warped));
+                let ([ridge, slopes], within) = spline_lanes(&self.ridge, &along_ridge);
+                let bumps = dot(&self.weights, &squares);
+                for lane in 0..LANES {
+                    latent[lane] += ridge[lane] + slopes[lane] * (along_ridge[lane] - within[lane]);
+                    latent[lane] += bumps[lane];
+                }
+                spline_lanes(&self.link, &latent).0[0]
+            },
+        )
+    }
+
+    /// r² to each centre.
+    #[inline(always)]
+    fn squares_lanes(&self, warped: &[Lanes]) -> Vec<Lanes> {
+        let (leading, mut coordinates) = (self.leading.len(), Vec::with_capacity(self.rates.len()));
+        for &input in &self.leading {
+            coordinates.push(warped[input]);
+        }
+        for projection in &self.projections {
+            coordinates.push(add_products([0.0; LANES], projection, &coordinates[..leading]));
+        }
+        for axis in &self.axes {
+            coordinates.push(dot(axis, warped));
+        }
+        let mut scaled_centers = Vec::with_capacity(self.rates.len());
+        let rows = self.centers.rows().chain(self.projected.rows());
+        for (centers, (offsets, rate)) in zip(rows, zip(&mut coordinates, &self.rates)) {
+            let root = rate.sqrt();
+            offsets.iter_mut().for_each(|v| *v *= -root);
+            scaled_centers.push((centers, root));
+        }
+        let mut squares = vec![[0.0; LANES]; self.weights.len()];
+        for (bump, square) in squares.iter_mut().enumerate() {
+            let mut sum = *square;
+            for ((centers, root), offsets) in zip(&scaled_centers, &coordinates) {
+                let center = centers[bump];
+                update(&mut sum, offsets, |sum, offset| {
+                    let gap = center.mul_add(*root, offset);
+                    gap.mul_add(gap, sum)
+                });
+            }
+            *square = sum;
+        }
+        squares
     }
 
     #[inline(always)]
@@ -116,44 +145,17 @@ fn dot(weights: &[f64], rows: &[Lanes]) -> Lanes {
     add_products(sum, rest, other_rows)
 }
 
-#[inline(always)]
-fn add_squares(centers: &Centers, points: &[Lanes], rates: &[f64], squares: &mut [Lanes]) {
-    if centers.is_empty() {
-        return;
-    }
-    let along = |(coordinate, (v, rate)): (usize, (&Lanes, &f64))| {
-        let root = rate.sqrt();
-        (centers.along(coordinate).to_slice().expect("in row order"), root, v.map(|v| -root * v))
-    };
-    let coordinates: Vec<(&[f64], f64, Lanes)> = zip(points, rates).enumerate().map(along).collect();
-    for (bump, square) in squares.iter_mut().enumerate() {
-        let mut sum = *square;
-        for (centers, root, offsets) in &coordinates {
-            let center = centers[bump];
-            update(&mut sum, offsets, |sum, offset| {
-                let gap = center.mul_add(*root, offset);
-                gap.mul_add(gap, sum)
-            });
-        }
-        *square = sum;
-    }
-}
-
 /// Its values and slopes, and the nearest t in its range, at which they are taken.
 fn spline_lanes(Profile { spline, range }: &Profile, t: &Lanes) -> ([Lanes; 2], Lanes) {
     vectorised(
         #[inline(always)]
         || {
-            let within = t.map(|t| t.clamp(range[0], range[1]));
-            let (firsts, mut found) = (pieces(spline, &within), [[0.0; LANES]; 2]);
-            for (group, (firsts, t)) in zip(firsts.as_chunks().0, within.as_chunks().0).enumerate() {
-                // With the usual degree as a constant the loops unroll.
-                let own = match spline.degree {
-                    5 => de_boor(spline, 5, firsts, t),
-                    degree => de_boor(spline, degree, firsts, t),
-                };
-                zip(&mut found, own).for_each(|(all, own)| all.as_chunks_mut().0[group] = own);
-            }
+            let mut within = *t;
+            within.iter_mut().for_each(|t| *t = t.clamp(range[0], range[1]));
+            let found = match spline.degree {
+                USUAL_DEGREE => de_boor(spline, USUAL_DEGREE, &within),
+                degree => de_boor(spline, degree, &within),
+            };
             (found, within)
         },
     )
@@ -175,23 +177,24 @@ fn pieces(spline: &Spline, t: &Lanes) -> [usize; LANES] {
 }
 
 #[inline(always)]
-fn de_boor(spline: &Spline, degree: usize, firsts: &[usize; GROUP], t: &[f64; GROUP]) -> [[f64; GROUP]; 2] {
-    let (mut blends, mut knots) = ([[0.0; GROUP]; MAX_DEGREE + 1], [[0.0; GROUP]; 2 * MAX_DEGREE + 1]);
-    for (lane, &first) in firsts.iter().enumerate() {
+fn de_boor(spline: &Spline, degree: usize, t: &Lanes) -> [Lanes; 2] {
+    // All lanes are gathered first: a vector that is loaded just after its parts were stored has to wait for them.
+    let (mut blends, mut knots) = ([[0.0; LANES]; MAX_DEGREE + 1], [[0.0; LANES]; 2 * MAX_DEGREE]);
+    for (lane, first) in pieces(spline, t).into_iter().enumerate() {
         zip(&mut blends, &spline.coefficients[first..][..degree + 1])
             .for_each(|(row, &value)| row[lane] = value);
-        zip(&mut knots[1..], &spline.knots[first + 1..][..2 * degree])
-            .for_each(|(row, &knot)| row[lane] = knot);
+        zip(&mut knots, &spline.knots[first + 1..][..2 * degree]).for_each(|(row, &knot)| row[lane] = knot);
     }
-    let mut slopes = [0.0; GROUP];
+    let mut slopes = [0.0; LANES];
     for level in 1..degree + 1 {
         for j in (level..degree + 1).rev() {
-            let (left, right, before) = (knots[j], knots[j + 1 + degree - level], blends[j - 1]);
-            for lane in 0..GROUP {
+            let (left, right, before) = (&knots[j - 1], &knots[j + degree - level], blends[j - 1]);
+            for lane in 0..LANES {
                 slopes[lane] = (blends[j][lane] - before[lane]) / (right[lane] - left[lane]);
                 blends[j][lane] = before[lane] + (t[lane] - left[lane]) * slopes[lane];
             }
         }
     }
-    [blends[degree], slopes.map(|slope| degree as f64 * slope)]
+    slopes.iter_mut().for_each(|slope| *slope *= degree as f64);
+    [blends[degree], slopes]
 }
