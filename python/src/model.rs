@@ -5,7 +5,7 @@ use pyo3::buffer::PyBuffer;
 use pyo3::prelude::*;
 use rayon::prelude::*;
 use ridgefit::internals::embedded;
-use ridgefit_core::surrogate::{LANES, PointError, Surrogate, Wanted};
+use ridgefit_core::surrogate::{Estimates, LANES, Surrogate, Wanted};
 
 use crate::error;
 use crate::waiting::computed;
@@ -70,11 +70,11 @@ impl Model {
         let width = 1 + 3 * usize::from(errors) + inputs * usize::from(gradients);
         let (row, mut all) = (width * surrogate.layout().width(), vec![0.0; answers.item_count()]);
         let fill = |(block, (points, rows)): (usize, (&[f64], &mut [f64]))| {
-            let outside = match width {
-                1 => surrogate.predict_lanes(points, rows),
-                _ => predict_in_full(surrogate, points, wanted, rows),
-            };
-            outside.map_err(|(lane, problem)| anyhow!("Row {} {problem}", block * LANES + lane))
+            let estimates = surrogate
+                .predict_together(&Vec::from_iter(points.chunks(inputs)), wanted)
+                .map_err(|(lane, problem)| anyhow!("Row {} {problem}", block * LANES + lane))?;
+            estimates.iter().zip(rows.chunks_mut(row)).for_each(|(point, row)| write_row(point, row, width));
+            anyhow::Ok(estimates.iter().filter(|point| point.is_outside).count())
         };
         let outside = if points.len() / inputs * surrogate.cost() < BRIEF {
             let blocks = points.chunks(LANES * inputs).zip(all.chunks_mut(LANES * row)).enumerate();
@@ -110,27 +110,15 @@ impl Model {
     }
 }
 
-/// As `Surrogate::predict_lanes`, with each value followed by what else is `wanted` of it.
-fn predict_in_full(
-    surrogate: &Surrogate,
-    points: &[f64],
-    wanted: Wanted,
-    rows: &mut [f64],
-) -> Result<usize, (usize, PointError)> {
-    let (mut cells, mut outside) = (rows.iter_mut(), 0);
-    for (lane, point) in points.chunks(surrogate.space.inputs().len()).enumerate() {
-        let estimates = surrogate.predict(point, wanted).map_err(|problem| (lane, problem))?;
-        for (entry, value) in estimates.values.iter().enumerate() {
-            let errors = estimates
-                .stds
-                .get(entry)
-                .into_iter()
-                .chain(estimates.intervals.get(entry).into_iter().flatten());
-            let figures =
-                [value].into_iter().chain(errors).chain(estimates.gradients.get(entry).into_iter().flatten());
-            figures.zip(&mut cells).for_each(|(figure, cell)| *cell = *figure);
+/// Each entry takes `width` cells: its value, followed by what else was wanted of it.
+fn write_row(estimates: &Estimates, row: &mut [f64], width: usize) {
+    for (entry, cells) in row.chunks_mut(width).enumerate() {
+        cells[0] = estimates.values[entry];
+        if let Some(&[low, high]) = estimates.intervals.get(entry) {
+            cells[1..4].copy_from_slice(&[estimates.stds[entry], low, high]);
         }
-        outside += usize::from(estimates.is_outside);
+        if let Some(slopes) = estimates.gradients.get(entry) {
+            cells[width - slopes.len()..].copy_from_slice(slopes);
+        }
     }
-    Ok(outside)
 }

@@ -113,18 +113,7 @@ impl Args {
         let model = if self.ridge { Model::Ridge } else { Model::Best };
         let (mut csv, wanted) =
             (Writer::default(), Wanted { model, errors: self.interval || self.std, gradients: false });
-        // Lanes give the best model's values alone, and take as long for one point as for all.
-        if points.len() == LANES && model == Model::Best && !wanted.errors {
-            let mut values = vec![0.0; LANES * surrogate.layout().width()];
-            surrogate.predict_lanes(&points.concat(), &mut values).expect("the points were located");
-            for row in values.chunks(surrogate.layout().width()) {
-                row.iter().for_each(|&value| csv.number(value));
-                csv.end_row();
-            }
-            return csv.take();
-        }
-        for point in points {
-            let estimates = surrogate.predict(point, wanted).expect("the point was located");
+        for estimates in surrogate.predict_together(points, wanted).expect("the points were located") {
             for (entry, &value) in estimates.values.iter().enumerate() {
                 csv.number(value);
                 if self.interval {

@@ -2,7 +2,7 @@
 
 use ridgefit_core::cancel::Cancel;
 use ridgefit_core::problem::{InputValue, limits};
-use ridgefit_core::surrogate::{Model, Surrogate, Wanted};
+use ridgefit_core::surrogate::{Estimates, LANES, Model, Surrogate, Wanted};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -76,28 +76,38 @@ impl PredictionRequest {
             stds: self.std.then(Vec::new),
             outside: Vec::new(),
         };
-        let wanted =
-            Wanted { model: self.model, errors: self.interval || self.std, gradients: self.gradient };
-        for (index, point) in self.points.iter().enumerate() {
+        for first in (0..self.points.len()).step_by(LANES) {
             cancel.check().map_err(|cancelled| FieldError::new("", cancelled.to_string()))?;
-            let refusal =
-                |problem| FieldError::new(format!("points[{index}]"), format!("this point {problem}"));
-            let physical = point.physical(surrogate.space.inputs()).map_err(refusal)?;
-            let estimates =
-                surrogate.predict(&physical, wanted).map_err(|error| refusal(error.to_string()))?;
-            prediction.values.push(Value(estimates.values));
-            if let Some(gradients) = &mut prediction.gradients {
-                gradients.push(estimates.gradients.into_iter().collect());
+            for (index, estimates) in (first..).zip(self.estimates_from(first, surrogate)?) {
+                prediction.values.push(Value(estimates.values));
+                if let Some(gradients) = &mut prediction.gradients {
+                    gradients.push(estimates.gradients.into_iter().collect());
+                }
+                if let Some(intervals) = &mut prediction.intervals {
+                    intervals.push(estimates.intervals.into_iter().map(Vec::from).collect());
+                }
+                if let Some(stds) = &mut prediction.stds {
+                    stds.push(Value(estimates.stds));
+                }
+                prediction.outside.extend(estimates.is_outside.then_some(index));
             }
-            if let Some(intervals) = &mut prediction.intervals {
-                intervals.push(estimates.intervals.into_iter().map(Vec::from).collect());
-            }
-            if let Some(stds) = &mut prediction.stds {
-                stds.push(Value(estimates.stds));
-            }
-            prediction.outside.extend(estimates.is_outside.then_some(index));
         }
         Ok(prediction)
+    }
+
+    /// At the next [`LANES`] points.
+    fn estimates_from(&self, first: usize, surrogate: &Surrogate) -> Result<Vec<Estimates>, FieldError> {
+        let refusal = |lane: usize, problem: String| {
+            FieldError::new(format!("points[{}]", first + lane), format!("this point {problem}"))
+        };
+        let points = self.points[first..].iter().take(LANES).enumerate().map(|(lane, point)| {
+            point.physical(surrogate.space.inputs()).map_err(|problem| refusal(lane, problem))
+        });
+        let wanted =
+            Wanted { model: self.model, errors: self.interval || self.std, gradients: self.gradient };
+        surrogate
+            .predict_together(&points.collect::<Result<Vec<_>, _>>()?, wanted)
+            .map_err(|(lane, error)| refusal(lane, error.to_string()))
     }
 
     /// The bytes that the answer takes, as numbers and then as text. One that is past the limit is refused.

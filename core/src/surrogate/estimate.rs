@@ -7,7 +7,7 @@ use ndarray::{Array1, ArrayView1, aview1};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::kriging::Lanes;
+use super::kriging::{LANES, Lanes};
 use super::{Model, NORMAL_90, Output, PointError, Surrogate};
 use crate::problem::expression::Slopes;
 
@@ -70,55 +70,41 @@ impl Surrogate {
     /// At a point in physical units.
     pub fn predict(&self, physical: &[f64], wanted: Wanted) -> Result<Estimates, PointError> {
         let unit = self.locate(physical)?;
-        let at = AtPoint::new(self, unit.view(), Some(physical), wanted.model, |_| true);
-        let mut estimates =
-            Estimates { is_outside: self.is_outside(physical, unit.view()), ..Estimates::default() };
-        let indices = |is_derived| {
-            (0..self.outputs.len()).filter(move |&index| self.outputs[index].form.is_derived() == is_derived)
-        };
-        for index in indices(false).chain(indices(true)) {
-            for [low, high] in wanted.errors.then(|| at.unsigned_intervals(index)).into_iter().flatten() {
-                estimates.intervals.push([low, high].map(|end| self.outputs[index].signed(end)));
-                estimates.stds.push((high - low) / (2.0 * NORMAL_90));
-            }
-            let gradients = wanted.gradients.then(|| at.gradients(index)).into_iter().flatten();
-            estimates
-                .gradients
-                .extend(gradients.map(|gradient| self.physical_gradient(physical, gradient.view())));
-        }
-        Ok(Estimates { values: at.values, ..estimates })
+        Ok(AtPoint::new(self, unit.view(), Some(physical), wanted.model, |_| true).estimates(wanted))
     }
 
-    /// The values alone, at up to [`LANES`](super::LANES) points in physical units: several times faster than one by one. It fills
-    /// `values` with each point's flat list, and gives how many lie outside. A refusal has its point's place.
-    pub fn predict_lanes(&self, physical: &[f64], values: &mut [f64]) -> Result<usize, (usize, PointError)> {
-        let points = || physical.chunks(self.space.inputs().len());
-        let located =
-            points().enumerate().map(|(lane, point)| self.locate(point).map_err(|error| (lane, error)));
+    /// The same at each point. Exactly [`LANES`] points get their values side by side, which is several times faster.
+    /// A refusal has its point's place.
+    pub fn predict_together(
+        &self,
+        points: &[impl AsRef<[f64]>],
+        wanted: Wanted,
+    ) -> Result<Vec<Estimates>, (usize, PointError)> {
+        let points = points.iter().map(AsRef::as_ref).enumerate();
+        if points.len() != LANES {
+            return points
+                .map(|(place, point)| self.predict(point, wanted).map_err(|error| (place, error)))
+                .collect();
+        }
+        let located = points.clone().map(|(lane, point)| self.locate(point).map_err(|error| (lane, error)));
         let units: Vec<Array1<f64>> = located.collect::<Result<_, _>>()?;
-        let column =
-            |coordinate| std::array::from_fn(|lane| units.get(lane).map_or(0.0, |unit| unit[coordinate]));
+        let column = |coordinate| std::array::from_fn(|lane| units[lane][coordinate]);
         let (columns, mut models): (Vec<Lanes>, Vec<Lanes>) =
             ((0..self.space.width()).map(column).collect(), Vec::new());
-        let mut outside = 0;
-        for (lane, ((point, unit), values)) in
-            points().zip(&units).zip(values.chunks_mut(self.layout().width())).enumerate()
-        {
+        let estimates = |(lane, point): (usize, &[f64])| {
             // Every point asks for the models in the same order.
             let mut asked = 0;
             let value_of = |output: &Output| {
                 if asked == models.len() {
-                    models.push(output.predictor(Model::Best).value_lanes(&units, &columns));
+                    models.push(output.predictor(wanted.model).value_lanes(&units, &columns));
                 }
                 asked += 1;
                 if output.missing { f64::NAN } else { output.signed(models[asked - 1][lane]) }
             };
-            values.copy_from_slice(
-                &AtPoint::with(self, unit.view(), Some(point), Model::Best, |_| true, value_of).values,
-            );
-            outside += usize::from(self.is_outside(point, unit.view()));
-        }
-        Ok(outside)
+            AtPoint::with(self, units[lane].view(), Some(point), wanted.model, |_| true, value_of)
+                .estimates(wanted)
+        };
+        Ok(points.map(estimates).collect())
     }
 
     /// The flat list of values at a padded point.
@@ -242,6 +228,30 @@ impl<'a> AtPoint<'a> {
             }
         }
         at
+    }
+
+    /// For a point that came with its physical values.
+    fn estimates(self, wanted: Wanted) -> Estimates {
+        let (surrogate, outputs) = (self.surrogate, &self.surrogate.outputs);
+        let mut estimates =
+            Estimates { is_outside: surrogate.is_outside(&self.physical, self.unit), ..Estimates::default() };
+        let indices = |is_derived| {
+            (0..outputs.len()).filter(move |&index| outputs[index].form.is_derived() == is_derived)
+        };
+        for index in indices(false).chain(indices(true)) {
+            if wanted.errors {
+                for [low, high] in self.unsigned_intervals(index) {
+                    estimates.intervals.push([low, high].map(|end| outputs[index].signed(end)));
+                    estimates.stds.push((high - low) / (2.0 * NORMAL_90));
+                }
+            }
+            if wanted.gradients {
+                let physical =
+                    |gradient: Array1<f64>| surrogate.physical_gradient(&self.physical, gradient.view());
+                estimates.gradients.extend(self.gradients(index).into_iter().map(physical));
+            }
+        }
+        Estimates { values: self.values, ..estimates }
     }
 
     /// â and ĝ of a derived output are its own.

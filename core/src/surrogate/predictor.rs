@@ -55,7 +55,7 @@ impl<'a> Predictor<'a> {
         }
     }
 
-    /// The same at up to [`LANES`] `units`, which `columns` holds by coordinate. The other lanes mean nothing.
+    /// The same at [`LANES`] `units`, which `columns` holds by coordinate.
     pub(super) fn value_lanes(self, units: &[Array1<f64>], columns: &[Lanes]) -> Lanes {
         let mut sum = [0.0; LANES];
         let mut warped: Option<(&[f64], Vec<Lanes>)> = None;

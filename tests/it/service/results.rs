@@ -104,6 +104,15 @@ async fn evaluate_gives_gradients_in_physical_units_intervals_and_the_points_out
     );
     assert_mentions(refusal(json!({"points": [[0, 0.3, -1]]})).await, &["`points[0]`", "`load`"]);
     assert_mentions(refusal(json!({"points": inside})).await, &["`points[0]`"]);
+    let mut many = vec![json!(inside); 70];
+    many[41] = json!(outside);
+    let together = service.post(&route, &json!({"points": many, "model": "ridge"})).await.json(200);
+    assert_eq!(together["outside"], json!([41]));
+    assert_eq!([40, 41, 69].map(|at| &together["values"][at]), [0, 1, 0].map(|at| &prediction["values"][at]));
+    for bad in [json!([1, 2]), json!(["steel", 0.3, 4])] {
+        many[50] = bad;
+        assert_mentions(refusal(json!({"points": many})).await, &["`points[50]`"]);
+    }
     assert_mentions(refusal(json!({"points": [], "gradients": true})).await, &["`gradients`"]);
 }
 

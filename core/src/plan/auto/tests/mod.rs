@@ -29,19 +29,23 @@ fn solve(job: Job, simulator: impl Fn(&[f64]) -> Answer) -> (Surrogate, Vec<Vec<
         simulator(x)
     };
     let surrogate = Study::new(job).unwrap().finish_with_answers(record).unwrap();
-    assert_lanes_agree(&surrogate, &sent[..sent.len().min(crate::surrogate::LANES)]);
+    assert_lanes_agree(&surrogate, &sent);
     (Surrogate::from_json(&serde_json::to_string(&surrogate).unwrap()).unwrap(), sent)
 }
 
-/// Points side by side get the very values that they get alone.
+/// Points side by side get the very estimates that they get alone.
 fn assert_lanes_agree(surrogate: &Surrogate, points: &[Vec<f64>]) {
-    let alone = points.iter().flat_map(|point| surrogate.predict(point, Default::default()).unwrap().values);
-    let (alone, mut together) = (Vec::from_iter(alone), vec![0.0; points.len() * surrogate.layout().width()]);
-    surrogate.predict_lanes(&points.concat(), &mut together).unwrap();
-    assert!(
-        alone.iter().zip(&together).all(|(a, b)| a == b || a.is_nan() && b.is_nan()),
-        "{alone:?} {together:?}"
-    );
+    use crate::surrogate::{LANES, Model, Wanted};
+    let points = Vec::from_iter(points.iter().cycle().take(LANES));
+    for model in [Model::Best, Model::Ridge] {
+        let wanted = Wanted { model, errors: true, gradients: true };
+        let alone = Vec::from_iter(points.iter().map(|point| surrogate.predict(point, wanted).unwrap()));
+        // As text, NaN is equal to itself.
+        assert_eq!(
+            format!("{:?}", surrogate.predict_together(&points, wanted).unwrap()),
+            format!("{alone:?}")
+        );
+    }
 }
 
 fn warns(surrogate: &Surrogate, code: &str) -> bool {
