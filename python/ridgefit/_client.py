@@ -3,7 +3,6 @@
 import json
 import os
 from typing import Any
-from urllib.parse import quote
 
 from ._job import Job
 from ._json import dumps, job_of
@@ -20,14 +19,12 @@ class Client:
         """Starts a job. `evaluator` may be just the simulator's URL; without one, use `ask` and `tell`."""
         evaluator = fields.get("evaluator") or {"protocol": "manual"}
         job = job_of(fields) | {"evaluator": {"url": evaluator} if isinstance(evaluator, str) else evaluator}
-        return Job(self._connection, json.loads(self._connection.call("POST", "v1/jobs", dumps(job)))["id"])
+        return Job(self._connection, self._connection.submit(dumps(job)))
 
     def job(self, id: str) -> Job:
         """One that was submitted before."""
-        found = json.loads(self._connection.call("GET", f"v1/jobs/{quote(id, safe='')}", None))
-        return Job(self._connection, found["id"])
+        return Job(self._connection, json.loads(self._connection.job(id))["id"])
 
     def jobs(self, limit: int = 50) -> list[Job]:
         """The newest first."""
-        listed = json.loads(self._connection.call("GET", f"v1/jobs?limit={limit:d}", None))
-        return [Job(self._connection, job["id"]) for job in listed["jobs"]]
+        return [Job(self._connection, job["id"]) for job in json.loads(self._connection.jobs(limit))]

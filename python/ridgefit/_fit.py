@@ -1,7 +1,5 @@
 """Fits runs that the user already has, through the reader of `ridgefit fit`."""
 
-import csv
-import io
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -11,11 +9,13 @@ from urllib.parse import urlencode
 
 import numpy as np
 
+from . import _frames
+from ._frames import Column
 from ._json import Json
 from ._native import Error, Model
 from ._surrogate import Surrogate
 
-Columns = dict[str, list[Any]]
+Columns = dict[str, Column]
 
 
 def fit(X: Any, y: Any = None, *, gradients: Any = None, **options: Any) -> Surrogate:
@@ -44,32 +44,32 @@ def fit_with_notes(X: Any, y: Any, gradients: Any, options: Json) -> tuple[Surro
     )
     if is_named and gradients is not None:
         raise Error("`gradients` goes with arrays. In a table, name such a column as `dsag/dspan`.")
+    file = Path(X).absolute() if isinstance(X, str | os.PathLike) else None
     if is_named:
         query["response"] = query.get("response", []) + _texts(y or [])
-        table = Path(X).read_bytes() if isinstance(X, str | os.PathLike) else _csv(_columns(X, "X", "x"))
+        table = file.read_bytes() if file else list(_columns(X, "X", "x").items())
     else:
-        _check_labels(X, y)
+        parts = [
+            each
+            for part in (X, y, gradients)
+            for each in (part.values() if isinstance(part, Mapping) else [part])
+        ]
+        _frames.check_rows_agree(parts)
         inputs, responses = _columns(X, "X", "x"), _columns(y, "y", "y")
         _name_roles(query, inputs, responses)
-        table = _csv(inputs, responses, {} if gradients is None else _slopes(gradients, inputs, responses))
-    if not isinstance(X, str | os.PathLike):
-        query["decimal"] = ["point"]
+        slopes = {} if gradients is None else _slopes(gradients, inputs, responses)
+        table = [*inputs.items(), *responses.items(), *slopes.items()]
     document, coded = Model.fit(table, urlencode(query, doseq=True))
     notes = [note for code, note in coded if gradients is None or code != "columns_as_gradients"]
-    return Surrogate(document), notes
-
-
-def _check_labels(X: Any, y: Any) -> None:
-    """Rows pair by position, which is a mistake when the same labels come in another order."""
-    if hasattr(X, "iloc") and hasattr(y, "iloc"):
-        if not X.index.equals(y.index) and set(X.index) == set(y.index):
-            raise Error("`X` and `y` have the same rows in another order. Pass `y.loc[X.index]`.")
+    surrogate = Surrogate(document)
+    surrogate._sources = [file] if file else []
+    return surrogate, notes
 
 
 def _name_roles(query: dict[str, list[str]], inputs: Columns, responses: Columns) -> None:
     """Nothing is left to guess: each column of `X` is an input, though it may look like an index."""
     kept = [name for name in inputs if name not in query.get("ignore", [])]
-    texts = [name for name in kept if any(isinstance(cell, str | bool) for cell in inputs[name])]
+    texts = [name for name in kept if isinstance(inputs[name], list)]
     query["keep"], query["category"] = kept, query.get("category", []) + texts
     names, in_curves = list(responses), set()
     for curve in query.get("curve", []):
@@ -89,42 +89,33 @@ def _texts(value: Any) -> list[str]:
 
 def _columns(values: Any, argument: str, stem: str) -> Columns:
     """Those without names are numbered from 1, but for a lone response."""
-    if hasattr(values, "columns") or isinstance(values, Mapping):
-        names = list(values.keys())
-        if len(set(names)) < len(names):
-            raise Error(f"`{argument}` has two columns of one name. Rename or drop one.")
-        columns = [_cells(values[name]) for name in names]
+    if (given := _frames.columns(_frames.by_column(values))) is not None:
+        _frames.check_rows_agree(given.values())
+        names, columns = list(given), list(given.values())
     else:
-        array = np.asarray(values, dtype=None if hasattr(values, "dtype") else object)
+        array = _frames.array(values)
         if array.ndim not in (1, 2):
             raise Error(f"`{argument}` has the shape {array.shape}. Give a row for each run.")
-        columns = [_cells(values)] if array.ndim == 1 else [_cells(column) for column in array.T]
-        names = [getattr(values, "name", None)] * len(columns)
+        columns = [array] if array.ndim == 1 else list(array.T)
+        names = [getattr(values, "name", None) or None] * len(columns)
     if not any(isinstance(name, str) for name in names) and (stem == "x" or None in names or 0 in names):
         names = ["y"] if stem == "y" and len(names) == 1 else [f"{stem}{n + 1}" for n in range(len(names))]
-    return dict(zip(map(str, names), columns, strict=True))
-
-
-def _cells(column: Any) -> list[Any]:
-    if hasattr(column, "to_numpy"):
-        column = column.to_numpy(dtype=object, na_value=None)
-    cells = (cell.item() if isinstance(cell, np.generic) else cell for cell in column)
-    return [None if cell != cell else cell for cell in cells]
+    return dict(zip(map(str, names), map(_frames.column, columns), strict=True))
 
 
 def _slopes(gradients: Any, inputs: Columns, responses: Columns) -> Columns:
     names = [f"d({response})/d({name})" for response in responses for name in inputs]
-    slopes = np.asarray(gradients, dtype=float)
-    if slopes.ndim == 0 or slopes.size != len(slopes) * len(names):
-        raise Error(f"`gradients` has the shape {slopes.shape}. Give {len(names)} slopes for each run.")
-    return dict(zip(names, slopes.reshape(-1, len(names)).T.tolist(), strict=True))
-
-
-def _csv(*parts: Columns) -> bytes:
-    columns = [column for part in parts for column in part.values()]
-    if len(lengths := sorted({len(column) for column in columns})) > 1:
-        raise Error(f"The columns have {lengths} rows. Give each a value for every run.")
-    text = io.StringIO()
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerows([[name for part in parts for name in part], *zip(*columns, strict=True)])
-    return text.getvalue().encode("utf-8-sig")
+    if (given := _frames.named(gradients)) is not None:
+        if len(responses) > 1 or given.keys() != inputs.keys():
+            raise Error(
+                f"`gradients` has the columns {list(given)[:8]}. Give one for each input, of a single "
+                "response; or an array with a slope for each run, response and input."
+            )
+        return dict(zip(names, (_frames.column(given[name]) for name in inputs), strict=True))
+    slopes = _frames.array(gradients)
+    is_in_order = slopes.ndim == 2 or len(responses) == 1 or slopes.shape[-1:] == (len(inputs),)
+    if slopes.ndim == 0 or slopes.size != len(slopes) * len(names) or not is_in_order:
+        raise Error(
+            f"`gradients` has the shape {slopes.shape}. Give {len(inputs)} slopes for each run and response."
+        )
+    return dict(zip(names, map(_frames.column, slopes.reshape(-1, len(names)).T), strict=True))

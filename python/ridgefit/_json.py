@@ -5,7 +5,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from ._native import Error
+from . import _frames
+from ._native import Error, measured
 
 Json = dict[str, Any]
 
@@ -16,8 +17,9 @@ def dumps(value: object) -> str:
 
 def plain(value: Any) -> Any:
     """Arrays and series become lists, and a number that is not finite becomes null."""
-    if hasattr(value, "tolist"):
-        value = value.tolist()
+    if hasattr(value, "tolist") or hasattr(value, "__array__"):
+        is_mixed = hasattr(value, "iloc") and value.isna().any(axis=None) or not hasattr(value, "tolist")
+        value = (_frames.array(value) if is_mixed else value).tolist()
     if isinstance(value, Mapping):
         return {key: plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple | range):
@@ -29,19 +31,45 @@ def plain(value: Any) -> Any:
     raise Error(f"A {type(value).__name__} cannot be sent. Give numbers, text, lists and dictionaries.")
 
 
-def has_names(value: Any) -> bool:
-    """Whether it is a dictionary, or a data frame or series whose labels are names, not positions."""
-    if isinstance(value, Mapping):
-        return True
-    return hasattr(value, "keys") and any(isinstance(name, str) for name in value.keys())
-
-
 def job_of(fields: Json) -> Json:
     """An input may be a pair of bounds or a list of names, and `inputs` a dictionary of them by name."""
-    inputs = plain(fields.get("inputs"))
+    given = fields.get("inputs")
+    inputs = plain(_frames.named(given) or given)
     if isinstance(inputs, dict):
-        return fields | {"inputs": [{"name": name, **_input(each)} for name, each in inputs.items()]}
-    return fields | {"inputs": [_input(each) for each in inputs]} if isinstance(inputs, list) else fields
+        fields = fields | {"inputs": [{"name": name, **_input(each)} for name, each in inputs.items()]}
+    elif isinstance(inputs, list):
+        fields = fields | {"inputs": [_input(each) for each in inputs]}
+    return fields | {"goal": goal_of(fields.get("goal"), fields.get("outputs"))}
+
+
+def goal_of(goal: Any, outputs: Any) -> Any:
+    """Measurements that have an index are put in the order of their output's axis."""
+    if not isinstance(goal, Mapping):
+        return goal
+    by_output = {key: _frames.named(goal.get(key)) for key in ("match", "measurement_noise")}
+    return dict(goal) | {
+        key: {name: _along_axis(name, each, plain(outputs) or []) for name, each in values.items()}
+        for key, values in by_output.items()
+        if values is not None
+    }
+
+
+def _along_axis(name: str, values: Any, outputs: list[Any]) -> Any:
+    """A frame is read as a file of measurements is, and an index as its column of the axis."""
+    output = next((each for each in outputs if isinstance(each, dict) and each.get("name") == name), {})
+    axis = (output.get("axis") or {}).get("name", "") if "axis" in output else None
+    if isinstance(values, Mapping):
+        columns = {axis or "": list(values), name: list(values.values())}
+    elif (frame := _frames.columns(values)) is not None:
+        columns = frame
+    elif axis is not None and _frames.index(values) is not None:
+        columns = {name: values}
+    else:
+        return values
+    if axis is not None and (labels := _frames.index(values)) is not None and axis not in columns:
+        columns[axis] = labels
+    table = [(str(label), _frames.column(column)) for label, column in columns.items()]
+    return json.loads(measured(table, name, json.dumps(outputs)))
 
 
 def _input(given: Any) -> Json:

@@ -1,27 +1,18 @@
 """Runs a whole job against a Python function."""
 
 import warnings
-from collections.abc import Callable
-from concurrent.futures import Executor, as_completed
-from contextlib import suppress
-from functools import partial
+from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
-
-from ._job import Point, Show, progress_line
+from ._calls import Caller, Function
+from ._identity import identity
+from ._job import progress_line
 from ._native import Error
 from ._study import Study
 from ._surrogate import File
 
-# So many that they never enlarge a round.
-UNLIMITED_ROUNDS = 2_000_000
-# As the service does, a job stops when so many calls have failed and none has worked.
-FIRST_FAILURES = 10
-# After Ctrl-C, the calls under way get this long, or until another.
-DRAIN_SECONDS = 30
-Function = Callable[[Any], Any]
-Store = Callable[[int, Any], None]
+# As for a URL, where an executor does not tell its size.
+USUAL_CONCURRENCY = 4
 
 
 def run(
@@ -41,77 +32,47 @@ def run(
     Python's own objects. It returns a value as `Study.tell` takes it, or with `gradients` a pair of that
     and its slopes. An exception is a failed run, whose message is kept in `samples`.
 
-    `fields` are a job's, such as `outputs`, `budget` and `goal`, or `fresh` and `retry_failed`. With a
-    `ledger`, each answer is stored as it comes, and a script that is run again goes on from there. An
-    `executor` runs the calls of a round at once, and `concurrency` says how many it can take.
+    `fields` are a job's, such as `outputs`, `budget` and `goal`, or `fresh`, `retry_failed` and
+    `same_simulator`. Each answer is stored as it comes. With a `ledger`, a script that is run again goes on
+    from there; without, an exception says where the answers are. An `executor` runs `concurrency` calls at
+    once, which by default is its number of workers.
     """
-    evaluator = {"gradients": gradients, "concurrency": concurrency} | (fields.pop("evaluator", None) or {})
-    fields = {"rounds": UNLIMITED_ROUNDS, "inputs": inputs, "evaluator": evaluator} | fields
-    with Study(ledger=ledger, **fields) as study, progress_line(progress) as show:
-        store = partial(_store, study, bool(evaluator["gradients"]), show)
-        while arguments := {id: _argument(point) for id, point in zip(*study.ask(), strict=True)}:
-            show(study.status)
-            if executor:
-                _in_parallel(f, arguments, executor, store)
-            else:
-                for id, argument in arguments.items():
-                    store(id, _outcome(f, argument))
-        show(study.status)
-    if failed := [sample for sample in study.samples if "error" in sample]:
-        point, error = failed[0]["point"][:8], failed[0]["error"]
-        warnings.warn(f"Calls that raised an exception: {len(failed)}. At {point}: {error}", stacklevel=2)
-    for message in study.status["warnings"]:
-        warnings.warn(message, stacklevel=2)
+    if not callable(f):
+        raise Error(f"`f` is a {type(f).__name__}. Give the function to call, and then the `inputs`.")
+    workers = getattr(executor, "_max_workers", USUAL_CONCURRENCY) if executor else 1
+    evaluator = {"gradients": gradients, "concurrency": concurrency or workers} | (
+        fields.pop("evaluator", None) or {}
+    )
+    evaluator["concurrency"] *= evaluator.pop("batch_size", None) or 1
+    caller, slots = (
+        Caller(f, executor, bool(evaluator["gradients"])),
+        evaluator["concurrency"] if executor else 1,
+    )
+    with identity(f) as parts:
+        evaluator |= {"protocol": "local", "identity": parts}
+        with _Run(ledger=ledger, slots=slots, inputs=inputs, evaluator=evaluator, **fields) as study:
+            try:
+                with progress_line(progress) as show:
+                    study._succeeded(show, caller.start)
+            except Error as error:
+                raise error from caller.last_error
+            finally:
+                caller.stop()
+            _warn(study)
     return study
 
 
-def _store(study: Study, gradients: bool, show: Show, id: int, outcome: Any) -> None:
-    if not gradients or outcome is None or isinstance(outcome, Exception):
-        study.tell([id], [outcome])
-    elif isinstance(outcome, tuple) and len(outcome) == 2:
-        study.tell([id], [outcome[0]], [outcome[1]])
-    else:
-        raise Error("With `gradients`, the function must return a pair: (value, slopes).")
-    show(job := study.status)
-    if job["calls"]["answered"] == 0 and job["calls"]["failed"] >= FIRST_FAILURES:
-        _give_up(study, outcome)
+class _Run(Study):
+    """A study whose evaluator is a function, which takes so many calls at once."""
+
+    def __init__(self, slots: int, **fields: Any) -> None:
+        self._slots = slots
+        super().__init__(**fields)
 
 
-def _give_up(study: Study, outcome: Any) -> None:
-    """The job has no answer to lose, and its failures would count against the next one."""
-    study._call("POST", "/cancel?force=true")
-    study._call("DELETE")
-    message = f"The first {FIRST_FAILURES} calls all failed, the last with {outcome!r}."
-    cause = outcome if isinstance(outcome, Exception) else None
-    raise Error(f"{message} Check the bounds, and the function: it gets one array of the inputs.") from cause
-
-
-def _argument(point: Point) -> Any:
-    return np.array(point, dtype=float if all(isinstance(x, float) for x in point) else object)
-
-
-def _outcome(f: Function, argument: Any) -> Any:
-    try:
-        return f(argument)
-    except Exception as error:
-        return error
-
-
-def _in_parallel(f: Function, arguments: dict[int, Any], executor: Executor, store: Store) -> None:
-    """What a future raises is no point's fault, but the executor's, as when `f` does not pickle."""
-    futures = {}
-    try:
-        for id, argument in arguments.items():
-            futures[executor.submit(_outcome, f, argument)] = id
-        for future in as_completed(futures):
-            store(futures[future], future.result())
-            del futures[future]
-    except BaseException:
-        # The calls under way are paid for. Those that failed may have been stopped too, so they stay open.
-        under_way = [future for future in futures if not future.cancel()]
-        with suppress(TimeoutError):
-            for future in as_completed(under_way, DRAIN_SECONDS):
-                if future.exception() is None and not isinstance(future.result(), Exception):
-                    with suppress(Error):
-                        store(futures[future], future.result())
-        raise
+def _warn(study: Study) -> None:
+    if failed := [sample for sample in study.samples if "error" in sample]:
+        point, error = failed[0]["point"][:8], failed[0]["error"]
+        warnings.warn(f"Calls that failed: {len(failed)}. At {point}: {error}", stacklevel=3)
+    for message in study.status["warnings"]:
+        warnings.warn(message, stacklevel=3)

@@ -4,15 +4,16 @@ import html
 import json
 import os
 import warnings
-from functools import cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, Literal, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ._json import Json, dumps, has_names
-from ._native import Error, Model
+from . import _frames
+from ._json import Json, dumps
+from ._native import Error, Model, write
 
 Array = NDArray[np.float64]
 File = str | os.PathLike[str]
@@ -22,13 +23,16 @@ class Surrogate:
     """What `fit`, `run` and `load` give. It never changes, and it pickles.
 
     Points are the rows of an array, with the inputs in order, or a data frame or dictionary with a column
-    for each input that has an effect. A category takes its name or its position. An answer has a row for
-    each point, and with several `outputs` a column for each. A single point gives a single row's answer.
+    for each input that has an effect. A category takes its name, or its position where no name could be
+    that number. An answer has a row for each point, and with several `outputs` a column for each. A single
+    point gives a single row's answer.
     """
 
     def __init__(self, document: str) -> None:
         """From the text of a surrogate's file."""
         self._text, self._model = document.strip(), Model(document)
+        # The files that it was fitted to, which nothing of it may replace.
+        self._sources: list[File] = []
 
     @cached_property
     def document(self) -> Json:
@@ -85,15 +89,15 @@ class Surrogate:
 
     def save(self, path: File) -> None:
         """Writes the file that `load` and the command read."""
-        Path(path).write_text(self._text + "\n", encoding="utf-8")
+        write(path, f"{self._text}\n".encode(), self._sources)
 
     def report(self, path: File) -> None:
         """Writes a page that needs no other file, to send to a colleague."""
-        Path(path).write_text(self._model.report(), encoding="utf-8")
+        write(path, self._model.report().encode(), self._sources)
 
     def export(self, path: File, format: Literal["c", "fmu"] | None = None) -> None:
         """Writes C or an FMU. By default the file's suffix says which."""
-        Path(path).write_bytes(self._model.export(format or Path(path).suffix[1:]))
+        write(path, self._model.export(format or Path(path).suffix[1:]), self._sources)
 
     def __repr__(self) -> str:
         return self._model.summary().rstrip()
@@ -120,24 +124,28 @@ class Surrogate:
 
     def _physical(self, points: Any) -> Array:
         inputs = self.document["inputs"]
-        if has_names(points):
-            given = {str(name): points[name] for name in points.keys()}
+        if (given := _frames.named(_frames.by_column(points))) is not None:
+            _frames.check_rows_agree(given.values())
             columns = [given.get(*pair) for pair in zip(self.inputs, self._model.defaults(), strict=True)]
             if absent := [name for name, column in zip(self.inputs, columns, strict=True) if column is None]:
                 raise Error(f"The points have no column {absent[:8]}. Theirs are {list(given)[:8]}.")
         elif any(_is_category(each) for each in inputs):
-            columns = list(np.asarray(points, dtype=object).T)
+            columns = list(_frames.array(points).T)
         else:
             return _numbers(points)
         for place, (each, column) in enumerate(zip(inputs, columns, strict=False)):
             if _is_category(each):
-                columns[place] = np.frompyfunc(lambda cell, at=place: self._level(at, cell), 1, 1)(column)
+                columns[place] = np.frompyfunc(cache(partial(self._level, place)), 1, 1)(
+                    _frames.array(column)
+                )
         return np.stack(np.broadcast_arrays(*map(_numbers, columns)), axis=-1)
 
     def _level(self, place: int, cell: Any) -> Any:
-        """A table's category may have names that look like numbers. Those win over positions."""
-        is_name = isinstance(cell, str) or str(cell) in self.document["inputs"][place]["values"]
-        return self._model.level(place, str(cell)) if is_name else cell
+        if cell is None or cell != cell:
+            return np.nan
+        return self._model.level(
+            place, cell if isinstance(cell, int | float) and not isinstance(cell, bool) else str(cell)
+        )
 
 
 def load(path: File) -> Surrogate:
@@ -151,6 +159,6 @@ def _is_category(entry: Json) -> bool:
 
 def _numbers(values: Any) -> Array:
     try:
-        return np.asarray(values, dtype=np.float64)
+        return np.asarray(_frames.array(values), dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise Error(f"The points must be numbers, in rows of one length: {error}") from None

@@ -1,6 +1,7 @@
 //! The native half of the Python package. `ridgefit/_native.pyi` describes it, and the modules beside that wrap it.
 
 mod connection;
+mod following;
 mod model;
 mod waiting;
 
@@ -27,14 +28,19 @@ mod _native {
     use ridgefit::internals::embedded;
 
     #[pymodule_export]
-    use super::{Error, connection::Connection, model::Model};
+    use super::{
+        Error,
+        connection::{Connection, check, status},
+        following::Call,
+        model::{Model, measured},
+    };
 
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 
     #[pyfunction]
-    fn status(job: &str) -> PyResult<String> {
-        embedded::status(job).map_err(super::error)
+    fn write(path: PathBuf, content: &[u8], inputs: Vec<PathBuf>) -> PyResult<()> {
+        embedded::write(&path, content, &inputs).map_err(super::error)
     }
 
     #[pyfunction]

@@ -3,6 +3,7 @@
 use anyhow::anyhow;
 use pyo3::buffer::PyBuffer;
 use pyo3::prelude::*;
+use pyo3::types::PyBytes;
 use rayon::prelude::*;
 use ridgefit::internals::embedded;
 use ridgefit_core::surrogate::{Estimates, LANES, Surrogate, Wanted};
@@ -12,6 +13,24 @@ use crate::waiting::computed;
 
 /// With less work than this, in multiply-adds, a prediction is not worth a thread of its own.
 const BRIEF: usize = 2_000_000;
+
+#[derive(FromPyObject)]
+enum Table<'py> {
+    File(Bound<'py, PyBytes>),
+    Columns(Vec<(String, Column)>),
+}
+
+#[derive(FromPyObject)]
+pub enum Column {
+    Numbers(PyBuffer<f64>),
+    Texts(Vec<String>),
+}
+
+#[derive(FromPyObject)]
+enum Level {
+    Name(String),
+    Number(f64),
+}
 
 #[pyclass(frozen, module = "ridgefit._native")]
 pub struct Model(Surrogate);
@@ -25,7 +44,11 @@ impl Model {
 
     /// The surrogate's document, and each note on the table with its code.
     #[staticmethod]
-    fn fit(py: Python, table: &[u8], options: &str) -> PyResult<(String, Vec<(String, String)>)> {
+    fn fit(py: Python, table: Table, options: &str) -> PyResult<(String, Vec<(String, String)>)> {
+        let table = match table {
+            Table::Columns(columns) => embedded::Table::Columns(copied(py, columns)?),
+            Table::File(bytes) => embedded::Table::File(bytes.as_bytes().into()),
+        };
         computed(py, |cancel| {
             let (surrogate, notes) = embedded::fit(table, options, cancel)?;
             Ok((
@@ -49,9 +72,13 @@ impl Model {
             .collect()
     }
 
-    fn level(&self, input: usize, name: &str) -> PyResult<f64> {
-        embedded::level_of(&self.0.space.inputs()[input], name)
-            .map_err(|problem| error(anyhow!("A point {problem}")))
+    fn level(&self, input: usize, level: Level) -> PyResult<f64> {
+        let input = &self.0.space.inputs()[input];
+        match level {
+            Level::Name(name) => embedded::level_of(input, &name),
+            Level::Number(number) => embedded::level_of_number(input, number),
+        }
+        .map_err(|problem| error(anyhow!("A point {problem}")))
     }
 
     /// For each point and entry, `answers` gets the value; if `errors`, its deviation and its interval; and if
@@ -108,6 +135,20 @@ impl Model {
     fn export(&self, py: Python, format: &str) -> PyResult<Vec<u8>> {
         py.detach(|| embedded::export(&self.0, format)).map_err(error)
     }
+}
+
+/// The measurements of one of the job's `outputs`, in the order of its axis.
+#[pyfunction]
+pub fn measured(py: Python, columns: Vec<(String, Column)>, name: &str, outputs: &str) -> PyResult<String> {
+    embedded::measured(copied(py, columns)?, name, outputs).map_err(error)
+}
+
+fn copied(py: Python, columns: Vec<(String, Column)>) -> PyResult<Vec<(String, embedded::Column)>> {
+    let copy = |(name, column)| match column {
+        Column::Numbers(numbers) => Ok((name, embedded::Column::Numbers(numbers.to_vec(py)?))),
+        Column::Texts(texts) => Ok((name, embedded::Column::Texts(texts))),
+    };
+    columns.into_iter().map(copy).collect()
 }
 
 /// Each entry takes `width` cells: its value, followed by what else was wanted of it.

@@ -46,6 +46,16 @@ pub fn awaited<T: Send>(py: Python, future: impl Future<Output = anyhow::Result<
     }
 }
 
+/// Ends at Ctrl-C, with its exception. Only the main thread sees that, so it must be the one to await this.
+pub async fn interruption() -> PyErr {
+    loop {
+        tokio::time::sleep(BETWEEN_LOOKS).await;
+        if let Err(error) = Python::attach(|py| py.check_signals()) {
+            return error;
+        }
+    }
+}
+
 pub fn computed<T: Send>(py: Python, work: impl FnOnce(&Cancel) -> anyhow::Result<T> + Send) -> PyResult<T> {
     let (pool, cancel) = (&Threads::here(py)?.pool, &Cancel::default());
     py.detach(|| {

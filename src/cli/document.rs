@@ -76,13 +76,16 @@ impl Document {
 
     /// The error, with the file's name and the line of its field.
     pub fn blame(&self, error: &FieldError) -> anyhow::Error {
-        let steps = error.field.split(['.', '[', ']']).filter(|step| !step.is_empty());
+        let is_misplaced = !self.is_json && error.field.contains('.') && error.is_unknown;
+        let hint = if is_misplaced { " In TOML, a key belongs to the last [table] above it." } else { "" };
+        self.at_field(&error.field, format!("{error}{hint}"))
+    }
+
+    pub fn at_field(&self, field: &str, problem: String) -> anyhow::Error {
+        let steps = field.split(['.', '[', ']']).filter(|step| !step.is_empty());
         let offset =
             if self.is_json { json_offset(&self.text, steps) } else { toml_offset(&self.text, steps) };
-        let is_misplaced =
-            !self.is_json && error.field.contains('.') && error.problem.starts_with("unknown field");
-        let hint = if is_misplaced { " In TOML, a key belongs to the last [table] above it." } else { "" };
-        self.at(offset.map(|offset| self.line_at(offset)), format!("{error}{hint}"))
+        self.at(offset.map(|offset| self.line_at(offset)), problem)
     }
 
     /// Word processors and chats leave marks that are hard to see.

@@ -3,82 +3,103 @@
 use std::ffi::OsString;
 use std::os::fd::{AsRawFd, RawFd};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+use anyhow::Context;
 use clap::ValueEnum;
-use reqwest::Method;
 use ridgefit_core::cancel::Cancel;
 use ridgefit_core::notice::Notice;
+use ridgefit_core::problem::OutputSpec;
 use ridgefit_core::surrogate::Surrogate;
-use serde_json::Value;
+use serde::de::DeserializeOwned;
+use tokio::sync::mpsc::UnboundedReceiver;
 
-use super::client::Client;
 use super::job_file::JobFile;
-use super::run::{Opened, Rerun, open_ledger};
-use super::serve::{Options, Service};
+pub use super::ledger::Ledger;
+use super::overwrite;
+pub use super::progress::{look, status};
+use super::run::Rerun;
 pub use super::summary::summary;
+use super::wishes::Spelling;
+pub use super::wishes::Wishes;
 use crate::access::{OutboundArgs, Secret};
+use crate::evaluator::function::Function;
+pub use crate::evaluator::function::{Errand, Outcome};
 use crate::export::Format;
-pub use crate::protocol::level_of;
-use crate::protocol::{JobView, from_value, parse_url};
-use crate::table::{Selection, read_runs};
+pub use crate::protocol::{JobId, JobView, OUTAGE, level_of, level_of_number};
+use crate::protocol::{from_value, parse_url};
+use crate::room::RoomArgs;
+pub use crate::table::Column;
+use crate::table::{Frame, Selection, measured_in, read_runs, read_runs_of};
 pub use crate::web::report;
 
-/// A service: another machine's, or one in this process that keeps a ledger.
-pub struct Connection {
-    service: Option<Service>,
-    client: Client,
-    earlier: Option<JobView>,
+const KEYWORDS: Spelling =
+    Spelling { fresh: "pass `fresh=True`", same_simulator: "pass `same_simulator=True`" };
+
+pub enum Table {
+    File(Vec<u8>),
+    Columns(Vec<(String, Column)>),
 }
 
-impl Connection {
+impl Ledger {
     pub fn remote(url: &str, token: Option<&str>) -> anyhow::Result<Self> {
-        let url = parse_url("url", &url.into())?.expose().clone();
-        let client = Client::new(url, token.map(Secret::from), &OutboundArgs::default())?;
-        Ok(Self { service: None, client, earlier: None })
+        Self::of_server(parse_url("url", &url.into())?, token.map(Secret::from), &OutboundArgs::default())
     }
 
-    pub async fn local(ledger: &Path) -> anyhow::Result<Self> {
-        let Opened { service, client, earlier } =
-            open_ledger(Options::local(ledger), ledger, "ledger").await?;
-        Ok(Self { service, client, earlier })
+    /// Its jobs may have the host's function as their evaluator, with so many `slots`. The calls come as errands.
+    pub async fn local(path: &Path, slots: usize) -> anyhow::Result<(Self, UnboundedReceiver<Errand>)> {
+        let (function, errands) = Function::new(slots);
+        let (outbound, room) = (OutboundArgs::default(), RoomArgs::default());
+        Ok((Self::open(path, &outbound, &room, Some(Arc::new(function)), "ledger").await?, errands))
     }
 
-    /// Submits the job, or goes on from the ledger's last one as `ridgefit run` does. It gives the job's id.
-    pub async fn start(&self, job: &str, fresh: bool, retry_failed: bool) -> anyhow::Result<String> {
-        let file = JobFile::of_json(job)?;
-        let rerun = Rerun { client: &self.client, file: &file, retry_failed, afresh: "pass `fresh=True`" };
-        Ok(rerun.start(self.earlier.clone().filter(|_| !fresh)).await?.id.to_string())
-    }
-
-    /// The answer of a route, such as `v1/jobs`.
-    pub async fn call(&self, method: &str, path: &str, body: Option<&str>) -> anyhow::Result<String> {
-        let body = body.map(serde_json::from_str::<Value>).transpose()?;
-        let fill = |request| body.iter().fold(request, reqwest::RequestBuilder::json);
-        Ok(self.client.text(Method::from_bytes(method.as_bytes())?, path, fill).await?)
+    /// Submits the job, or goes on from the ledger's last one as `ridgefit run` does.
+    pub async fn start(&self, job: &str, wishes: Wishes) -> anyhow::Result<JobView> {
+        let (service, file) = (&*self.service, &JobFile::of_json(job)?);
+        Rerun { service, file, wishes, spelling: &KEYWORDS }.start(service.jobs(1).await?.pop()).await
     }
 
     /// A forked child shares the ledger's lock until it closes this.
     pub fn lock(&self) -> Option<RawFd> {
-        self.service.as_ref()?.jobs.lock().map(AsRawFd::as_raw_fd)
-    }
-
-    pub async fn close(self) {
-        if let Some(service) = self.service {
-            service.stop().await;
-        }
+        self.own.as_ref()?.lock().map(AsRawFd::as_raw_fd)
     }
 }
 
+/// A request, whose mistakes name their field.
+pub fn parsed<T: DeserializeOwned>(json: &str) -> anyhow::Result<T> {
+    Ok(from_value(serde_json::from_str(json)?)?)
+}
+
+/// Fails if the job has, or was cancelled.
+pub fn check(job: &JobView) -> anyhow::Result<()> {
+    super::progress::check(job, &KEYWORDS)
+}
+
 /// `options` are those of `POST /v1/fits`, as its query. The surrogate comes with the notes on the table.
-pub fn fit(table: &[u8], options: &str, cancel: &Cancel) -> anyhow::Result<(Surrogate, Vec<Notice>)> {
-    let runs = read_runs(table, &Selection::from_query(options)?)?;
+pub fn fit(table: Table, options: &str, cancel: &Cancel) -> anyhow::Result<(Surrogate, Vec<Notice>)> {
+    let selection = Selection::from_query(options)?;
+    let runs = match table {
+        Table::File(bytes) => read_runs(&bytes[..], &selection)?,
+        Table::Columns(columns) => read_runs_of(Frame::new(columns)?, &selection)?,
+    };
     let notes = runs.notes.iter().map(Notice::of).collect();
     Ok((super::fit::fitted(runs, cancel)?, notes))
 }
 
+/// The measurements of the output with this `name`, from columns that are read as a file of them is.
+pub fn measured(columns: Vec<(String, Column)>, name: &str, outputs: &str) -> anyhow::Result<String> {
+    let outputs: Vec<OutputSpec> = serde_json::from_str(outputs).context("`outputs`")?;
+    let output = outputs.iter().find(|output| output.name == name && output.form.check("").is_ok());
+    let output =
+        output.with_context(|| format!("`goal`: `outputs` has no curve `{name}`. List it there."))?;
+    let read = Frame::new(columns).and_then(|frame| measured_in(frame, output, &outputs));
+    let (values, _) =
+        read.with_context(|| format!("`goal`: the measurements of `{name}`, by their index"))?;
+    Ok(serde_json::to_string(&values)?)
+}
+
 pub fn statistics(surrogate: &Surrogate, request: &str, cancel: &Cancel) -> anyhow::Result<String> {
-    let request = from_value(serde_json::from_str(request)?)?;
-    Ok(serde_json::to_string(&surrogate.statistics(&request, cancel)?)?)
+    Ok(serde_json::to_string(&surrogate.statistics(&parsed(request)?, cancel)?)?)
 }
 
 pub fn export(surrogate: &Surrogate, format: &str) -> anyhow::Result<Vec<u8>> {
@@ -87,10 +108,9 @@ pub fn export(surrogate: &Surrogate, format: &str) -> anyhow::Result<Vec<u8>> {
     crate::export::export(surrogate, format)
 }
 
-/// In a line, as the progress bar of `run` has it.
-pub fn status(job: &str) -> anyhow::Result<String> {
-    let job: JobView = serde_json::from_str(job)?;
-    Ok(format!("{}: {}", job.phase.word(), super::progress::status(&job)))
+/// As a command writes its results: never over a ledger, a job or one of the `inputs`.
+pub fn write(path: &Path, content: &[u8], inputs: &[PathBuf]) -> anyhow::Result<()> {
+    overwrite::check(path, inputs).and_then(|()| overwrite::write(path, content))
 }
 
 /// Runs the `ridgefit` command, which the script `launcher` starts, and gives its exit status.

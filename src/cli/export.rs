@@ -27,7 +27,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<()> {
-    results::check(&args.output, Some(&args.surrogate))?;
+    results::check(&args.output, std::slice::from_ref(&args.surrogate))?;
     let surrogate = console::read_surrogate(&args.surrogate)?;
     results::write(&args.output, export(&surrogate, args.format)?, "the model")?;
     super::summary::doubts(&surrogate).for_each(console::warn);

@@ -42,7 +42,7 @@ pub struct Args {
 
 pub fn run(args: Args) -> anyhow::Result<()> {
     let paths: Vec<&PathBuf> = [&args.table].into_iter().chain(&args.responses_apart).collect();
-    paths.iter().try_for_each(|path| args.results.check(Some(path)))?;
+    args.results.check(paths.iter().copied().cloned().collect())?;
     let apart = args.responses_apart.as_deref().map(console::open).transpose()?;
     let runs =
         read_runs_within::<TableError, _>(console::open(&args.table)?, apart, &args.selection, |_| Ok(()));

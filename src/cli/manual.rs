@@ -2,21 +2,18 @@
 
 use std::io::Read;
 use std::path::PathBuf;
-use std::time::Duration;
 
 use anyhow::Context;
-use clap::ValueEnum;
 use ridgefit_core::words::counted;
 
-use super::client::Client;
 use super::job_file::JobFile;
 use super::results::Results;
-use super::run::Place;
+use super::run::{Place, Rerun};
+use super::wishes::{Spelling, Wishes};
 use super::{console, progress};
-use crate::protocol::{FieldError, JobState, JobView, Pending};
+use crate::jobs::Service;
+use crate::protocol::{EvaluatorSpec, FieldError, JobState, JobView, Pending, Protocol};
 use crate::table::{Decimal, pending_csv};
-
-const POLL: Duration = Duration::from_millis(50);
 
 const EXAMPLE: &str = r#"Example, for a job with `evaluator = { protocol = "manual" }`:
   ridgefit ask job.toml > points.csv
@@ -32,12 +29,8 @@ const EXAMPLE: &str = r#"Example, for a job with `evaluator = { protocol = "manu
 pub struct AskArgs {
     #[command(flatten)]
     place: Place,
-    /// Start afresh, and use no answer of an earlier job of this file
-    #[arg(long)]
-    fresh: bool,
-    /// Ask again for the points that failed. Each costs a call
-    #[arg(long, conflicts_with = "fresh")]
-    retry_failed: bool,
+    #[command(flatten)]
+    wishes: Wishes,
 }
 
 /// Give a manual job answers, from a table with `id` and a column for each output
@@ -61,9 +54,8 @@ pub struct TellArgs {
 
 pub async fn ask(args: AskArgs) -> anyhow::Result<()> {
     let file = manual_file(&args.place)?;
-    let ask = async |client: &Client, earlier: Option<JobView>| {
-        let job = args.place.start(client, &file, earlier, args.retry_failed).await?;
-        let (job, pending) = next_points(client, job).await?;
+    let ask = async |service: &dyn Service| {
+        let (job, pending) = next_points(&args.place, service, &file, args.wishes).await?;
         console::print(&pending_csv(&pending))?;
         match pending.points.len() {
             0 => console::say(
@@ -78,35 +70,34 @@ pub async fn ask(args: AskArgs) -> anyhow::Result<()> {
         }
         Ok(())
     };
-    args.place.open().await?.unless_fresh(args.fresh).with(ask).await
+    args.place.with(ask).await
 }
 
 pub async fn tell(args: TellArgs) -> anyhow::Result<()> {
     let (file, mut table) = (manual_file(&args.place)?, Vec::new());
-    args.results.check(Some(&args.place.job))?;
-    args.results.check(Some(&args.table))?;
+    args.results.check([args.place.files(), file.tables.clone(), vec![args.table.clone()]].concat())?;
     console::open(&args.table)?
         .read_to_end(&mut table)
         .with_context(|| format!("Cannot read {}", args.table.display()))?;
-    let tell = async |client: &Client, earlier: Option<JobView>| {
-        let id = earlier.context("This job has asked for no points yet. Run `ridgefit ask` first.")?.id;
+    let tell = async |service: &dyn Service| {
+        let job = args.place.earlier(service).await?;
+        let id = job.context("This job has asked for no points yet. Run `ridgefit ask` first.")?.id;
         // The answers belong to the job that asked for them, whatever the file says by now.
-        let decimal = args.decimal.and_then(|mark| mark.to_possible_value());
-        let receipt = client
-            .tell(id, table, decimal.as_ref().map(|mark| mark.get_name()))
-            .await
-            .with_context(|| args.table.display().to_string())?;
+        let receipt = service.tell_table(id, table.into(), args.decimal).await;
+        let receipt = receipt.with_context(|| args.table.display().to_string())?;
         receipt.warnings.iter().for_each(console::warn);
         console::say(format_args!(
             "Stored {}; {} were known already.",
             counted(receipt.stored, "answer"),
             receipt.repeated
         ));
-        let job = args.place.start(client, &file, Some(client.job(id).await?), false).await?;
-        let (job, pending) = next_points(client, job).await?;
+        let told = at_rest(service, service.job(id).await?).await?;
+        if told.change_of_simulator().is_some() {
+            return progress::check(&told, &Spelling::FLAGS);
+        }
+        let (job, pending) = next_points(&args.place, service, &file, Wishes::default()).await?;
         if job.state == JobState::Succeeded {
-            let (surrogate, document) = client.surrogate(&job).await?;
-            return args.results.deliver(&surrogate, &document);
+            return args.results.deliver_from(service, &job).await;
         }
         let which = if receipt.pending > 0 { "still lack an answer" } else { "make the next round" };
         console::say(format_args!(
@@ -115,13 +106,14 @@ pub async fn tell(args: TellArgs) -> anyhow::Result<()> {
         ));
         Ok(())
     };
-    args.place.open().await?.with(tell).await
+    args.place.with(tell).await
 }
 
 fn manual_file(place: &Place) -> anyhow::Result<JobFile> {
     let mut file = JobFile::read(&place.job)?;
     match &file.request.evaluator {
-        None => file.document.value["evaluator"] = serde_json::json!({"protocol": "manual"}),
+        None => file
+            .set_evaluator(EvaluatorSpec { protocol: Some(Protocol::Manual), ..EvaluatorSpec::default() })?,
         Some(evaluator) if evaluator.is_manual() => {}
         Some(_) => {
             let problem =
@@ -132,17 +124,24 @@ fn manual_file(place: &Place) -> anyhow::Result<JobFile> {
     Ok(file)
 }
 
-/// Waits until the job has planned its next round, or has ended. It fails if the job does.
-async fn next_points(client: &Client, mut job: JobView) -> anyhow::Result<(JobView, Pending)> {
-    loop {
-        let pending = client.pending(job.id).await?;
-        if job.state.has_ended() {
-            return Ok((progress::follow(client, job).await?, pending));
-        }
-        if job.waiting.is_some() && !pending.points.is_empty() {
-            return Ok((job, pending));
-        }
-        tokio::time::sleep(POLL).await;
-        job = client.job(job.id).await?;
+/// Goes on with the file's job until that has planned its next round, or has ended. It fails if the job does.
+async fn next_points(
+    place: &Place,
+    service: &dyn Service,
+    file: &JobFile,
+    wishes: Wishes,
+) -> anyhow::Result<(JobView, Pending)> {
+    let spelling = &Spelling::FLAGS;
+    let job = at_rest(service, place.start(Rerun { service, file, wishes, spelling }).await?).await?;
+    let job = progress::follow(service, job, spelling).await?;
+    let pending = service.pending(job.id).await?;
+    Ok((job, pending))
+}
+
+/// With no word of its progress.
+async fn at_rest(service: &dyn Service, mut job: JobView) -> anyhow::Result<JobView> {
+    while !job.is_at_rest() {
+        job = progress::look(service, job).await?;
     }
+    Ok(job)
 }

@@ -15,14 +15,15 @@ mod statistics;
 mod wrap;
 
 // What the commands share.
-mod client;
 mod console;
 mod document;
 mod job_file;
-mod local;
+mod ledger;
+mod overwrite;
 mod progress;
 mod results;
 mod summary;
+mod wishes;
 
 // The same, for the Python package.
 #[cfg(feature = "internals")]

@@ -5,41 +5,49 @@ use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressFinish, ProgressStyle};
 
-use super::client::Client;
 use super::console;
+use super::wishes::Spelling;
 use crate::finding::in_brief;
+use crate::jobs::{JobsError, Service};
 use crate::protocol::{JobState, JobView};
 
-const FIRST_POLL: Duration = Duration::from_millis(20);
-const SLOWEST_POLL: Duration = Duration::from_millis(250);
+/// How often the progress is drawn anew. The job's end is not held up by it.
+const BETWEEN_LOOKS: Duration = Duration::from_millis(250);
 const LOG_EVERY: Duration = Duration::from_secs(30);
 
-/// Waits out a service that restarts, since the job goes on there. Fails unless the job succeeds.
-pub async fn follow(client: &Client, mut job: JobView) -> anyhow::Result<JobView> {
+/// Until the job is at rest. Fails if the job does.
+pub async fn follow(service: &dyn Service, mut job: JobView, spelling: &Spelling) -> anyhow::Result<JobView> {
     let mut progress = Progress::new();
-    let mut pause = FIRST_POLL;
-    while !job.state.has_ended() {
+    while !job.is_at_rest() {
         progress.show(&job);
-        tokio::time::sleep(pause).await;
-        pause = SLOWEST_POLL.min(pause + pause / 4);
-        match client.job(job.id).await {
-            Ok(fresh) => job = fresh,
-            Err(error) if error.may_pass() => {
-                job.waiting = Some(format!("{error} Trying again."));
-                job.waiting_code = Some("service_unreachable".into());
-            }
-            Err(error) => return Err(error.into()),
-        }
+        job = look(service, job).await?;
     }
     progress.finish(&job);
-    match job.state {
-        JobState::Succeeded => Ok(job),
-        state => anyhow::bail!("The job {}. {}", ended(state), job.error.unwrap_or_default()),
+    check(&job, spelling).map(|()| job)
+}
+
+/// The job a moment later, or as soon as it is at rest. A server that restarts is waited out, since the job goes on.
+pub async fn look(service: &dyn Service, job: JobView) -> Result<JobView, JobsError> {
+    match service.wait(job.id, BETWEEN_LOOKS).await {
+        Err(JobsError::Server(error)) if error.may_pass() => {
+            tokio::time::sleep(BETWEEN_LOOKS).await;
+            let (waiting, waiting_code) = (format!("{error} Trying again."), "service_unreachable".into());
+            Ok(JobView { waiting: Some(waiting), waiting_code: Some(waiting_code), ..job })
+        }
+        fresh => fresh,
     }
 }
 
-fn ended(state: JobState) -> &'static str {
-    if state == JobState::Cancelled { "was cancelled" } else { "failed" }
+/// Fails if the job has, or was cancelled.
+pub fn check(job: &JobView, spelling: &Spelling) -> anyhow::Result<()> {
+    match (job.state, job.change_of_simulator()) {
+        (JobState::Failed, Some(change)) => anyhow::bail!("{change} {}", spelling.choices()),
+        (JobState::Failed, None) => {
+            anyhow::bail!("The job failed. {}", job.error.as_deref().unwrap_or_default())
+        }
+        (JobState::Cancelled, _) => anyhow::bail!("The job was cancelled. Resume it to go on."),
+        _ => Ok(()),
+    }
 }
 
 struct Progress {
@@ -80,28 +88,37 @@ impl Progress {
         self.bar.set_length(job.calls.planned.max(1) as u64);
         self.bar.set_position(job.calls.spent() as u64);
         self.bar.set_prefix(phase);
-        self.bar.set_message(status(job));
+        let status = status(job, Some("time left not known yet"));
+        self.bar.set_message(status.clone());
         if self.bar.is_hidden() && (self.logged.insert(phase) || self.last_line.elapsed() > LOG_EVERY) {
             self.last_line = Instant::now();
-            console::say(format_args!("{phase}: {}", status(job)));
+            console::say(format_args!("{phase}: {status}"));
         }
     }
 
     fn finish(self, job: &JobView) {
         self.bar.finish_and_clear();
-        job.warnings.iter().filter(|warning| !self.shown.contains(*warning)).for_each(console::warn);
+        let notices = job
+            .notices
+            .iter()
+            .filter(|&notice| job.state.has_ended() && Some(notice) != job.change_of_simulator());
+        notices
+            .map(ToString::to_string)
+            .filter(|warning| !self.shown.contains(warning))
+            .for_each(console::warn);
     }
 }
 
-pub fn status(job: &JobView) -> String {
+/// `unknown` stands in for the time left.
+pub fn status(job: &JobView, unknown: Option<&str>) -> String {
     let mut parts = vec![format!("{}/{} calls", job.calls.spent(), job.calls.planned)];
     parts.extend((job.calls.failed > 0).then(|| format!("{} failed", job.calls.failed)));
     parts.extend(job.result.as_ref().and_then(in_brief));
-    parts.push(match job.seconds_left.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()) {
-        _ if job.waiting.is_some() => "waiting".into(),
-        Some(left) if left.as_secs() == 0 => "under a second left".into(),
-        Some(left) => format!("about {} left", HumanDuration(left)),
-        None => "time left not known yet".into(),
+    parts.extend(match job.seconds_left.and_then(|seconds| Duration::try_from_secs_f64(seconds).ok()) {
+        _ if job.waiting.is_some() => Some("waiting".into()),
+        Some(left) if left.as_secs() == 0 => Some("under a second left".into()),
+        Some(left) => Some(format!("about {} left", HumanDuration(left))),
+        None => unknown.map(String::from),
     });
     parts.join(", ")
 }

@@ -1,16 +1,15 @@
 //! How `run`, `fit` and `demo` end: the files that were asked for, and a summary.
 
-use std::io::{self, Write};
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 use ridgefit_core::cancel::Cancel;
 use ridgefit_core::surrogate::Surrogate;
-use tempfile::NamedTempFile;
 
-use super::console::{self, Usage};
 use super::summary::summary;
+use super::{console, overwrite};
+use crate::jobs::Service;
+use crate::protocol::JobView;
 use crate::web;
 
 #[derive(clap::Args)]
@@ -25,8 +24,20 @@ pub struct Results {
 }
 
 impl Results {
-    pub fn check(&self, source: Option<&Path>) -> anyhow::Result<()> {
-        [&self.output, &self.report].into_iter().flatten().try_for_each(|path| check(path, source))
+    /// `inputs` are the files that the command reads.
+    pub fn check(&self, mut inputs: Vec<PathBuf>) -> anyhow::Result<()> {
+        for path in [&self.output, &self.report].into_iter().flatten() {
+            check(path, &inputs)?;
+            inputs.push(path.clone());
+        }
+        Ok(())
+    }
+
+    /// Those of the job's newest surrogate.
+    pub async fn deliver_from(&self, service: &dyn Service, job: &JobView) -> anyhow::Result<()> {
+        let document =
+            service.surrogate_document(job.surrogate_id.context("The job has no surrogate.")?).await?;
+        self.deliver(&Surrogate::from_json(&document)?, &document)
     }
 
     /// `document` is the surrogate as JSON.
@@ -46,47 +57,16 @@ impl Results {
     }
 }
 
-/// Finds out before any work is done that a file cannot be written, or is the one being read.
-pub fn check(path: &Path, source: Option<&Path>) -> anyhow::Result<()> {
-    if path == "-" {
-        return Ok(());
-    }
-    let (real, name) = (path.canonicalize().ok(), path.display());
-    if real.is_some() && real == source.and_then(|source| source.canonicalize().ok()) {
-        return Err(Usage(format!("{name} would be overwritten by the result. Choose another name.")).into());
-    }
-    anyhow::ensure!(!path.is_dir(), "Cannot write {name}: it is a folder. Name a file in it.");
-    if real.is_none() && !path.is_symlink() {
-        draft(path).map_err(|error| io::Error::from(error.kind())).with_context(|| cannot_write(path))?;
-    }
-    Ok(())
+pub fn check(path: &Path, inputs: &[PathBuf]) -> anyhow::Result<()> {
+    if path == "-" || path == "/dev/stdout" { Ok(()) } else { overwrite::check(path, inputs) }
 }
 
-/// An earlier file is replaced whole or not at all. A link or a device is written through.
+/// `-` prints it.
 pub fn write(path: &Path, content: impl AsRef<[u8]>, what: &str) -> anyhow::Result<()> {
     if path == "-" {
         return console::print(&content);
     }
-    let is_special = path.symlink_metadata().is_ok_and(|metadata| !metadata.is_file());
-    let replace = |mut draft: NamedTempFile| {
-        draft.write_all(content.as_ref())?;
-        draft.as_file().sync_all()?;
-        draft.persist(path).map(drop).map_err(|error| error.error)
-    };
-    match draft(path) {
-        Ok(draft) if !is_special => replace(draft),
-        _ => std::fs::write(path, &content),
-    }
-    .with_context(|| cannot_write(path))?;
+    overwrite::write(path, content.as_ref())?;
     console::say(format_args!("Wrote {what} to {}.", path.display()));
     Ok(())
-}
-
-fn draft(path: &Path) -> io::Result<NamedTempFile> {
-    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
-    tempfile::Builder::new().permissions(PermissionsExt::from_mode(0o666)).tempfile_in(folder)
-}
-
-fn cannot_write(path: &Path) -> String {
-    format!("Cannot write {}. Check that its folder exists and may be written to", path.display())
 }

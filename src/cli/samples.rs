@@ -4,10 +4,12 @@ use std::fmt::Write;
 
 use anyhow::ensure;
 
-use super::client::Client;
 use super::console;
 use super::run::Place;
+use crate::jobs::Service;
 use crate::protocol::{JobId, JobView};
+
+const LISTED_JOBS: usize = 1_000;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -34,15 +36,15 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         "There is no ledger {}. Run the job first, or give `--ledger`.",
         ledger.display()
     );
-    let print = async |client: &Client, _: Option<JobView>| {
+    let print = async |service: &dyn Service| {
         if let Some(id) = args.id {
-            return console::print(&client.samples_csv(id).await?);
+            return console::print(&service.samples_csv(id).await?);
         }
         let mut text = format!(
             "{:36}  {:16}  {:9}  {:>8}  {:>6}  {:>6}\n",
             "job", "submitted (UTC)", "state", "answered", "failed", "given"
         );
-        for JobView { id, created_at, state, calls, .. } in client.jobs().await?.jobs {
+        for JobView { id, created_at, state, calls, .. } in service.jobs(LISTED_JOBS).await? {
             let (time, state) = (created_at.strftime("%Y-%m-%d %H:%M"), state.word());
             writeln!(
                 text,
@@ -52,5 +54,5 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         }
         console::print(&text)
     };
-    args.place.open().await?.with(print).await
+    args.place.with(print).await
 }

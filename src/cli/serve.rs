@@ -1,16 +1,13 @@
-//! `ridgefit serve`, and the same service inside other commands.
+//! `ridgefit serve`.
 
 use std::io::{self, IsTerminal, Write};
 use std::net::SocketAddr;
-use std::num::NonZeroUsize;
-use std::path::Path;
 use std::time::Duration;
 
 use anyhow::Context;
 use clap::builder::RangedU64ValueParser;
 use tokio::net::TcpListener;
 use tokio::signal::unix::{SignalKind, signal};
-use tokio::task::JoinHandle;
 use tokio_util::sync::CancellationToken;
 use tracing_subscriber::EnvFilter;
 
@@ -18,14 +15,13 @@ use crate::access::{Gate, GateArgs, Outbound, OutboundArgs, Secret, Vault, Vault
 use crate::api;
 use crate::jobs::{Jobs, Setup};
 use crate::room::{Room, RoomArgs};
-use crate::runner::Capacity;
+use crate::runner::{Capacity, Scope};
 use crate::store::Location;
 
-const RUNNING_JOBS: usize = 256;
 const QUEUED_JOBS: usize = 10_000;
 const DRAIN_SECONDS: u64 = 30;
 /// After the drain, the time left for requests that are being answered.
-const LAST_REQUESTS: Duration = Duration::from_secs(2);
+pub const LAST_REQUESTS: Duration = Duration::from_secs(2);
 
 /// Run the service: it takes jobs over HTTP, samples their simulators, and serves the surrogates
 #[derive(clap::Args)]
@@ -50,8 +46,8 @@ enum LogFormat {
     Json,
 }
 
-#[derive(clap::Args, Clone)]
-pub struct Options {
+#[derive(clap::Args)]
+struct Options {
     /// A SQLite file, or a postgres:// URL that any number of replicas share
     #[arg(
         long,
@@ -60,44 +56,40 @@ pub struct Options {
         default_value = "ridgefit.db",
         value_name = "FILE|URL"
     )]
-    pub database: Secret,
+    database: Secret,
 
     /// On SIGTERM or Ctrl-C, how long to wait for the calls in flight
     #[arg(long, env = "RIDGEFIT_DRAIN_SECONDS", default_value_t = DRAIN_SECONDS, value_name = "SECONDS")]
-    pub drain_seconds: u64,
+    drain_seconds: u64,
 
     /// The most jobs that this process runs at once; others stay queued
-    #[arg(long, env = "RIDGEFIT_MAX_RUNNING_JOBS", default_value_t = RUNNING_JOBS, value_name = "N", value_parser = count(), help_heading = "Limits")]
-    pub max_running_jobs: usize,
+    #[arg(long, env = "RIDGEFIT_MAX_RUNNING_JOBS", default_value_t = Capacity::RUNNING_JOBS, value_name = "N", value_parser = count(), help_heading = "Limits")]
+    max_running_jobs: usize,
 
     /// The most jobs that may be queued; further ones are refused
     #[arg(long, env = "RIDGEFIT_MAX_QUEUED_JOBS", default_value_t = QUEUED_JOBS, value_name = "N", value_parser = count(), help_heading = "Limits")]
-    pub max_queued_jobs: usize,
+    max_queued_jobs: usize,
 
     /// The most requests in flight to one host and port, across jobs and replicas [default: no cap]
     #[arg(long, env = "RIDGEFIT_MAX_CALLS_PER_EVALUATOR", value_name = "N", value_parser = count(), help_heading = "Limits")]
-    pub max_calls_per_evaluator: Option<usize>,
+    max_calls_per_evaluator: Option<usize>,
 
     /// The most fits that compute at once [default: the number of processors, and at least 2]
     #[arg(long, env = "RIDGEFIT_FIT_THREADS", value_name = "N", value_parser = count(), help_heading = "Limits")]
-    pub fit_threads: Option<usize>,
+    fit_threads: Option<usize>,
 
     /// How long a client may send nothing, or take nothing of its answer, before its connection is closed
     #[arg(long, env = "RIDGEFIT_STALL_SECONDS", default_value_t = server::STALL_SECONDS, value_name = "SECONDS", value_parser = clap::value_parser!(u64).range(1..=1_000_000), help_heading = "Limits")]
-    pub stall_seconds: u64,
+    stall_seconds: u64,
 
     #[command(flatten)]
-    pub room: RoomArgs,
+    room: RoomArgs,
     #[command(flatten)]
-    pub gate: GateArgs,
+    gate: GateArgs,
     #[command(flatten)]
-    pub outbound: OutboundArgs,
+    outbound: OutboundArgs,
     #[command(flatten)]
-    pub vault: VaultArgs,
-
-    /// Without it, unfinished jobs are cancelled at the start, so that they can be resumed with changes.
-    #[arg(skip = true)]
-    pub resume_unfinished: bool,
+    vault: VaultArgs,
 }
 
 fn count() -> RangedU64ValueParser<usize> {
@@ -113,27 +105,8 @@ pub fn address(text: &str) -> Result<SocketAddr, &'static str> {
 }
 
 impl Options {
-    /// The defaults, whatever the environment says, with the ledger in this file.
-    pub fn local(database: &Path) -> Self {
-        Self {
-            database: database.to_string_lossy().as_ref().into(),
-            drain_seconds: DRAIN_SECONDS,
-            max_running_jobs: RUNNING_JOBS,
-            max_queued_jobs: QUEUED_JOBS,
-            max_calls_per_evaluator: None,
-            fit_threads: None,
-            stall_seconds: server::STALL_SECONDS,
-            room: RoomArgs::default(),
-            gate: GateArgs::default(),
-            outbound: OutboundArgs::default(),
-            vault: VaultArgs::default(),
-            resume_unfinished: true,
-        }
-    }
-
     fn setup(&self) -> anyhow::Result<Setup> {
         let location: Location = self.database.expose().parse()?;
-        let processors = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
         Ok(Setup {
             outbound: Outbound::new(&self.outbound)?,
             vault: Vault::new(&self.vault, location.file())?,
@@ -141,48 +114,12 @@ impl Options {
             capacity: Capacity {
                 running_jobs: self.max_running_jobs,
                 calls_per_evaluator: self.max_calls_per_evaluator,
-                fit_threads: self.fit_threads.unwrap_or(processors.max(2)),
+                fit_threads: self.fit_threads.unwrap_or(Capacity::default().fit_threads),
             },
             room: Room::of_this_process(&self.room),
             max_queued_jobs: self.max_queued_jobs,
-            resume_unfinished: self.resume_unfinished,
+            scope: Scope::Everything,
         })
-    }
-}
-
-/// The service, running in this process.
-pub struct Service {
-    pub url: String,
-    pub jobs: Jobs,
-    drain: Duration,
-    closing: CancellationToken,
-    server: JoinHandle<()>,
-}
-
-impl Service {
-    pub async fn start(listener: TcpListener, options: Options) -> anyhow::Result<Self> {
-        let address = listener.local_addr()?;
-        let gate = Gate::new(&options.gate, address)?;
-        let jobs = Jobs::open(options.setup()?).await?;
-        let closing = CancellationToken::new();
-        let (router, stall) =
-            (gate.protect(api::router(jobs.clone())), Duration::from_secs(options.stall_seconds));
-        let server = tokio::spawn(server::serve_with(listener, router, stall, closing.clone()));
-        let drain = Duration::from_secs(options.drain_seconds);
-        Ok(Self { url: format!("http://{address}"), jobs, drain, closing, server })
-    }
-
-    /// Stores the answers in flight, and leaves unfinished jobs to go on at the next start.
-    pub async fn stop(self) {
-        self.stop_unless_hurried(std::future::pending()).await;
-    }
-
-    /// Requests are still answered during the drain, which `hurry` cuts short.
-    async fn stop_unless_hurried(self, hurry: impl Future<Output = ()>) {
-        self.jobs.drain(async { drop(tokio::time::timeout(self.drain, hurry).await) }).await;
-        self.closing.cancel();
-        tokio::time::timeout(LAST_REQUESTS, self.server).await.ok();
-        tokio::time::timeout(LAST_REQUESTS, self.jobs.close()).await.ok();
     }
 }
 
@@ -206,20 +143,29 @@ pub async fn run(Args { listen, log_format, options }: Args) -> anyhow::Result<(
     let listener = TcpListener::bind(listen).await;
     let listener =
         listener.with_context(|| format!("Cannot listen on {listen}. Choose another `--listen`"))?;
-    let (stopped, drain_seconds) = (stop_signal(), options.drain_seconds);
-    let service = Service::start(listener, options).await?;
+    let (stopped, address) = (stop_signal(), listener.local_addr()?);
+    let gate = Gate::new(&options.gate, address)?;
+    let (jobs, closing) = (Jobs::open(options.setup()?).await?, CancellationToken::new());
+    let (router, stall) =
+        (gate.protect(api::router(jobs.clone())), Duration::from_secs(options.stall_seconds));
+    let server = tokio::spawn(server::serve_with(listener, router, stall, closing.clone()));
     match log_format {
         // In one write, so that a script that follows the log never reads half an address.
-        LogFormat::Text => io::stderr().write_all(format!("listening on {}\n", service.url).as_bytes())?,
-        LogFormat::Json => tracing::info!("listening on {}", service.url),
+        LogFormat::Text => io::stderr().write_all(format!("listening on http://{address}\n").as_bytes())?,
+        LogFormat::Json => tracing::info!("listening on http://{address}"),
     }
     stopped.await;
+    // Requests are still answered during the drain. Unfinished jobs go on at the next start.
+    let drain_seconds = options.drain_seconds;
     let hurry = async {
         let second_signal = stop_signal();
         tracing::info!("Stopping. Calls in flight get {drain_seconds} s; a second signal abandons them.");
         second_signal.await;
     };
-    service.stop_unless_hurried(hurry).await;
+    jobs.drain(async { drop(tokio::time::timeout(Duration::from_secs(drain_seconds), hurry).await) }).await;
+    closing.cancel();
+    tokio::time::timeout(LAST_REQUESTS, server).await.ok();
+    tokio::time::timeout(LAST_REQUESTS, jobs.close()).await.ok();
     Ok(())
 }
 

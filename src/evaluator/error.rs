@@ -12,6 +12,9 @@ pub enum CallError {
     Broken { fault: Fault, cause: String },
     /// The job's `timeout_s` passed. The solve may still be running.
     TimedOut,
+    /// The host of a function is stopping, and the point stays open.
+    #[cfg(feature = "internals")]
+    Withdrawn,
     /// No other try can help. The text becomes the job's error.
     Fatal(String),
 }

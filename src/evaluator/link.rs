@@ -4,17 +4,15 @@ use std::convert::Infallible;
 use std::error::Error;
 use std::time::{Duration, SystemTime};
 
-use base64::Engine;
-use base64::engine::general_purpose::STANDARD as BASE64;
 use futures_util::{FutureExt, stream};
-use percent_encoding::percent_decode_str;
 use reqwest::header::{self, HeaderMap, HeaderValue};
 use reqwest::{Body, Method, RequestBuilder, StatusCode};
 use serde::Deserialize;
 use tokio::sync::oneshot;
 
 use super::error::{CallError, Fault};
-use crate::access::{Outbound, Refusal, Secret, SecretUrl, explain_tls};
+use super::quote::{QUOTED_BYTES, Quoter};
+use crate::access::{Outbound, Refusal, SecretUrl, explain_tls};
 use crate::protocol::umbridge::Failure;
 use crate::protocol::{EvaluatorSpec, FieldError};
 
@@ -24,12 +22,7 @@ const REPLY_BYTES_PER_POINT: usize = 32 << 10;
 /// With every digit, and indented.
 const BYTES_PER_NUMBER: usize = 40;
 const MOST_REPLY_BYTES: usize = 128 << 20;
-/// An error page is only quoted, so no more of it is read.
-const ERROR_PAGE_BYTES: usize = 64 << 10;
-const QUOTED_CHARACTERS: usize = 300;
 const REASON_CHARACTERS: usize = 600;
-/// A shorter header value is no secret, and hiding it would garble the quotation.
-const SHORTEST_SECRET: usize = 4;
 
 pub struct Call<'a> {
     /// A path segment to add to the evaluator's URL.
@@ -60,7 +53,7 @@ pub struct Link {
     outbound: Outbound,
     url: SecretUrl,
     headers: HeaderMap,
-    secrets: Vec<Secret>,
+    pub quoter: Quoter,
     timeout: Option<Duration>,
     reply_bytes: usize,
 }
@@ -71,7 +64,7 @@ impl Link {
         let url = spec.url()?;
         Ok(Self {
             outbound,
-            secrets: secrets(spec, &url),
+            quoter: Quoter::new(spec, &url),
             url,
             headers: spec.header_map()?,
             timeout: spec.timeout(),
@@ -117,7 +110,7 @@ impl Link {
                 let target = reply.headers.get(header::LOCATION).map_or(&[][..], |value| value.as_bytes());
                 format!(
                     "Redirects are not followed. Resume the job with {} as `evaluator.url`.",
-                    self.quote(target)
+                    self.quoter.quote(target)
                 )
             }
             401 | 403 => "Resume the job with credentials in `evaluator.headers`.".into(),
@@ -139,34 +132,7 @@ impl Link {
             }
             _ => String::from_utf8_lossy(in_header.unwrap_or(&reply.body)).into(),
         };
-        self.abridge(&text, REASON_CHARACTERS)
-    }
-
-    /// The text on one line. A long one keeps both its ends, since a traceback has its cause last.
-    pub fn abridge(&self, text: &str, most: usize) -> String {
-        let mut characters: Vec<char> = self.redact(text).chars().collect();
-        if characters.len() > most {
-            characters.splice(most / 4..characters.len() - most * 3 / 4, ['…']);
-        }
-        if characters.is_empty() { "(nothing)".into() } else { String::from_iter(characters) }
-    }
-
-    /// The start of a reply, on one line.
-    pub fn quote(&self, reply: &[u8]) -> String {
-        let text = self.redact(&String::from_utf8_lossy(&reply[..reply.len().min(ERROR_PAGE_BYTES)]));
-        match text.char_indices().nth(QUOTED_CHARACTERS) {
-            Some((end, _)) => format!("{}…", &text[..end]),
-            None if text.is_empty() => "(nothing)".into(),
-            None => text,
-        }
-    }
-
-    /// The evaluator's text on one line, without the job's secrets: error pages often echo the request.
-    pub fn redact(&self, text: &str) -> String {
-        let text =
-            self.secrets.iter().fold(text.to_owned(), |text, secret| text.replace(secret.expose(), "***"));
-        let words = text.split(|character: char| character.is_whitespace() || character.is_control());
-        words.filter(|word| !word.is_empty()).collect::<Vec<_>>().join(" ")
+        self.quoter.abridge(&text, REASON_CHARACTERS)
     }
 
     fn request(&self, call: &Call<'_>) -> Result<RequestBuilder, CallError> {
@@ -198,7 +164,7 @@ impl Link {
                 "The reply of the evaluator at {} cannot be read, since its `Content-Encoding` is {}. Have it, \
                  or its proxy, use gzip, deflate or none, then resume the job.",
                 self.url,
-                self.quote(encoding.as_bytes())
+                self.quoter.quote(encoding.as_bytes())
             )));
         }
         let unreadable = |error| CallError::Broken {
@@ -207,7 +173,7 @@ impl Link {
         };
         while let Some(chunk) = response.chunk().await.map_err(unreadable)? {
             body.extend_from_slice(&chunk);
-            if !status.is_success() && body.len() > ERROR_PAGE_BYTES {
+            if !status.is_success() && body.len() > QUOTED_BYTES {
                 break;
             }
             if body.len() > self.reply_bytes {
@@ -216,7 +182,7 @@ impl Link {
                      send only the values, then resume the job.",
                     self.url,
                     self.reply_bytes >> 20,
-                    self.quote(&body)
+                    self.quoter.quote(&body)
                 )));
             }
         }
@@ -272,27 +238,4 @@ fn retry_after(headers: &HeaderMap) -> Option<Duration> {
         Ok(seconds) => Duration::try_from_secs_f64(seconds).ok(),
         Err(_) => httpdate::parse_http_date(text).ok()?.duration_since(SystemTime::now()).ok(),
     }
-}
-
-/// Every form in which an evaluator might echo a credential, the longest first.
-fn secrets(spec: &EvaluatorSpec, url: &SecretUrl) -> Vec<Secret> {
-    let decoded = |text| percent_decode_str(text).decode_utf8_lossy().into_owned();
-    let (whole, public) = (url.expose(), url.public());
-    let (user, password) = (decoded(whole.username()), decoded(whole.password().unwrap_or_default()));
-    let mut texts = vec![password.clone()];
-    if !user.is_empty() || !password.is_empty() {
-        texts.extend([BASE64.encode(format!("{user}:{password}")), user]);
-    }
-    let parameters = whole.query().unwrap_or_default().split('&');
-    for (parameter, shown) in parameters.zip(public.query().unwrap_or_default().split('&')) {
-        if let Some((_, value)) = parameter.split_once('=').filter(|_| parameter != shown) {
-            texts.extend([value.into(), decoded(value)]);
-        }
-    }
-    for value in spec.headers.iter().flatten().map(|(_, value)| value.expose()) {
-        texts.extend([value, value.rsplit(' ').next().unwrap_or_default()].map(String::from));
-    }
-    texts.retain(|text| text.len() >= SHORTEST_SECRET);
-    texts.sort_by_key(|text| std::cmp::Reverse(text.len()));
-    texts.into_iter().map(Secret::from).collect()
 }

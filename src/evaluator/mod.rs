@@ -1,40 +1,120 @@
-//! Single calls to a simulator over HTTP. The runner decides what follows from a failure.
+//! Single calls to a simulator: at a URL, a UM-Bridge model, or a [`Local`] one. The runner decides what follows
+//! from a failure, alike for all.
 
 mod error;
+#[cfg(feature = "internals")]
+pub mod function;
+mod json;
 mod link;
+mod quote;
 mod umbridge;
 
 use std::sync::Arc;
 
+use async_trait::async_trait;
+use ridgefit_core::data::Answer;
 use ridgefit_core::problem::Job;
-use serde::Serialize;
 use tokio::sync::OnceCell;
+use url::Url;
 
 pub use self::error::{CallError, Fault};
-use self::link::{Call, Link};
+use self::link::Link;
+use self::quote::Quoter;
 use crate::access::Outbound;
 use crate::protocol::{EvaluatorSpec, FieldError, Protocol, Reading};
 
+/// A simulator that this process calls itself: a wrapped program, or a Python function.
+#[async_trait]
+pub trait Local: Send + Sync {
+    /// As a message speaks of it, such as "the program".
+    fn name(&self) -> &'static str;
+
+    /// The most requests that it can work on at once, however large the job's rounds are.
+    fn slots(&self) -> usize;
+
+    /// Gives a value for each of `points`, which are in physical units.
+    async fn evaluate(&self, key: &str, points: Vec<Vec<f64>>, job: &Job) -> Result<Reading, CallError>;
+
+    /// Waits for those runs of a request that an earlier process began, and starts none. Each has its place in `points`.
+    async fn left_over(&self, _key: &str, _points: Vec<Vec<f64>>) -> Vec<(usize, Answer)> {
+        Vec::new()
+    }
+}
+
 pub struct Evaluator {
     pub spec: EvaluatorSpec,
-    pub link: Link,
+    /// As a message speaks of it.
+    pub name: String,
+    pub quoter: Quoter,
     job: Arc<Job>,
-    umbridge: OnceCell<umbridge::Model>,
+    way: Way,
+}
+
+enum Way {
+    Json(Link),
+    Umbridge(Link, OnceCell<umbridge::Model>),
+    Local(Arc<dyn Local>),
+}
+
+/// The process's own simulator, for a job that needs it.
+pub fn require_local(local: Option<&Arc<dyn Local>>) -> Result<&Arc<dyn Local>, FieldError> {
+    let problem = "`local` stands for the program of `ridgefit run`, or a Python function. Run the job in that way, or \
+                   give the simulator's `url` and the `protocol` `json`.";
+    local.ok_or_else(|| FieldError::new("evaluator.protocol", problem))
 }
 
 impl Evaluator {
-    pub fn new(outbound: Outbound, spec: EvaluatorSpec, job: Arc<Job>) -> Result<Self, FieldError> {
+    pub fn new(
+        outbound: Outbound,
+        local: Option<&Arc<dyn Local>>,
+        spec: EvaluatorSpec,
+        job: Arc<Job>,
+    ) -> Result<Self, FieldError> {
+        if spec.protocol() == Protocol::Local {
+            let local = require_local(local)?.clone();
+            return Ok(Self {
+                spec,
+                name: local.name().into(),
+                quoter: Quoter::default(),
+                job,
+                way: Way::Local(local),
+            });
+        }
         let numbers = job.value_count().max(1) * if job.gradients { 1 + job.space.inputs().len() } else { 1 };
-        Ok(Self { link: Link::new(outbound, &spec, numbers)?, spec, job, umbridge: OnceCell::new() })
+        let link = Link::new(outbound, &spec, numbers)?;
+        let (name, quoter) = (format!("the evaluator at {}", link.url()), link.quoter.clone());
+        let is_umbridge = spec.protocol() == Protocol::Umbridge;
+        let way = if is_umbridge { Way::Umbridge(link, OnceCell::new()) } else { Way::Json(link) };
+        Ok(Self { spec, name, quoter, job, way })
+    }
+
+    pub fn url(&self) -> Option<&Url> {
+        match &self.way {
+            Way::Json(link) | Way::Umbridge(link, _) => Some(link.url().expose()),
+            Way::Local(_) => None,
+        }
+    }
+
+    /// The most requests to have in flight.
+    pub fn slots(&self) -> usize {
+        self.spec.concurrency().min(if let Way::Local(local) = &self.way {
+            local.slots()
+        } else {
+            usize::MAX
+        })
     }
 
     pub fn is_prepared(&self) -> bool {
-        self.spec.protocol() != Protocol::Umbridge || self.umbridge.initialized()
+        !matches!(&self.way, Way::Umbridge(_, model) if !model.initialized())
     }
 
     /// Learns what the protocol must know before the first point.
     pub async fn prepare(&self) -> Result<(), CallError> {
-        self.umbridge_model().await.map(|_| ())
+        let Way::Umbridge(link, model) = &self.way else { return Ok(()) };
+        model
+            .get_or_try_init(|| umbridge::handshake(link, &self.spec, self.job.space.inputs().len()))
+            .await
+            .map(drop)
     }
 
     /// Gives a value for each of `points`, which yields them in physical units.
@@ -43,45 +123,14 @@ impl Evaluator {
         key: &str,
         mut points: impl ExactSizeIterator<Item = Vec<f64>>,
     ) -> Result<Reading, CallError> {
-        if let Some(model) = self.umbridge_model().await? {
-            return model.evaluate(&self.link, key, &points.next().unwrap_or_default(), &self.job).await;
+        self.prepare().await?;
+        match &self.way {
+            Way::Json(link) => json::evaluate(link, key, points, &self.job).await,
+            Way::Umbridge(link, model) => {
+                let model = model.get().expect("it has just been prepared");
+                model.evaluate(link, key, &points.next().unwrap_or_default(), &self.job).await
+            }
+            Way::Local(local) => local.evaluate(key, points.collect(), &self.job).await,
         }
-        let count = points.len();
-        let body = request_body(points.map(|point| self.job.space.written(&point)), self.job.gradients);
-        let call = Call { route: None, body: Some(body), key: Some(key), close: false };
-        let reply = self.link.accept(self.link.send(call).await?)?;
-        let cause = match Reading::parse(&reply.body) {
-            Ok(values) if values.values.len() == count => return Ok(values),
-            Ok(values) => format!("`values` has {} entries for {count} points.", values.values.len()),
-            Err(error) if error.is_syntax => "It is not JSON.".into(),
-            Err(error) => self.link.quote(error.to_string().as_bytes()),
-        };
-        Err(CallError::Fatal(format!(
-            "The reply of the evaluator at {} is malformed. {cause} It begins: {}. Have it answer \
-             {{\"values\": [y, …]}}, with one entry for each point, then resume the job.",
-            self.link.url(),
-            self.link.quote(&reply.body)
-        )))
     }
-
-    async fn umbridge_model(&self) -> Result<Option<&umbridge::Model>, CallError> {
-        if self.spec.protocol() != Protocol::Umbridge {
-            return Ok(None);
-        }
-        self.umbridge
-            .get_or_try_init(|| umbridge::handshake(&self.link, &self.spec, self.job.space.inputs().len()))
-            .await
-            .map(Some)
-    }
-}
-
-/// Writes one point at a time, so that a batch is never held twice.
-fn request_body(points: impl Iterator<Item = impl Serialize>, wants_gradients: bool) -> Vec<u8> {
-    let mut body = br#"{"points":["#.to_vec();
-    for (index, point) in points.enumerate() {
-        body.extend((index > 0).then_some(b','));
-        serde_json::to_writer(&mut body, &point).expect("numbers can be written to memory");
-    }
-    body.extend(if wants_gradients { &br#"],"gradient":true}"#[..] } else { b"]}" });
-    body
 }

@@ -14,7 +14,7 @@ use serde_json::json;
 use super::error::{CallError, Fault};
 use super::link::{Call, Link, Reply};
 use crate::protocol::umbridge::{Evaluation, Info, InputSizes, Product};
-use crate::protocol::{EvaluatorSpec, Reading, Value, non_finite_as_null};
+use crate::protocol::{EvaluatorSpec, Reading, Slopes, Value, non_finite_as_null};
 use crate::table::list;
 
 /// How older Python servers print a number from NumPy 2.
@@ -45,7 +45,7 @@ pub async fn handshake(link: &Link, spec: &EvaluatorSpec, inputs: usize) -> Resu
         (name, _) => {
             let cause =
                 name.as_ref().map_or("this is missing".into(), |name| format!("there is no model `{name}`"));
-            let (url, models) = (link.url(), link.redact(&list(&models)));
+            let (url, models) = (link.url(), link.quoter.redact(&list(&models)));
             return Err(CallError::Fatal(format!(
                 "`evaluator.model`: {cause}. The server at {url} has: {models}."
             )));
@@ -64,7 +64,7 @@ pub async fn handshake(link: &Link, spec: &EvaluatorSpec, inputs: usize) -> Resu
         return Err(CallError::Fatal(format!(
             "`inputs`: the job has {inputs}, but the model `{name}` takes {total}, in vectors of {}. List them \
              all, vector after vector, and fix those that should not vary with `low` equal to `high`.",
-            link.quote(format!("{input_sizes:?}").as_bytes())
+            link.quoter.quote(format!("{input_sizes:?}").as_bytes())
         )));
     }
     Ok(Model { query, input_sizes })
@@ -100,7 +100,7 @@ impl Model {
         if job.gradients {
             // The values are paid for, so nothing that goes wrong here may cost them.
             match self.gradients(link, query, &output_sizes).await {
-                Ok(slopes) => reading.gradients.push(slopes),
+                Ok(slopes) => reading.gradients.push(Slopes(vec![slopes])),
                 Err(cause) => reading.warnings.push(format!("/Gradient failed: {cause}")),
             }
         }
@@ -157,7 +157,7 @@ fn parse<T: DeserializeOwned>(link: &Link, route: &str, reply: &Reply) -> Result
             "The reply to /{route} at {} is not UM-Bridge's. It begins: {}. Check `evaluator.url` and \
              `evaluator.protocol`, then resume the job.",
             link.url(),
-            link.quote(&reply.body)
+            link.quoter.quote(&reply.body)
         ))
     })
 }

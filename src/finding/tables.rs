@@ -1,7 +1,6 @@
 //! The details of an answer, as tables of text.
 
-use std::collections::BTreeMap;
-
+use indexmap::IndexMap;
 use ridgefit_core::problem::{BestRun, Chance, Input, InputValue, Limit, OutputValue, Space};
 use ridgefit_core::words::{counted, number, percent, setting, significant};
 
@@ -157,7 +156,7 @@ fn name(input: &Input) -> String {
     label(&input.name, input.unit.as_deref())
 }
 
-fn value_of(input: &Input, point: &BTreeMap<String, InputValue>) -> String {
+fn value_of(input: &Input, point: &IndexMap<String, InputValue>) -> String {
     point.get(&input.name).map_or_else(String::new, |value| shown(input, value))
 }
 

@@ -3,6 +3,7 @@
 use axum::http::StatusCode;
 use ridgefit_core::plan::StrategyError;
 
+use super::client::ClientError;
 use crate::access::VaultError;
 use crate::protocol::{FieldError, JobId, Problem, SurrogateId};
 use crate::room::Shortage;
@@ -43,6 +44,21 @@ pub enum JobsError {
     Vault(#[from] VaultError),
     #[error(transparent)]
     Panicked(#[from] Panicked),
+    #[error(transparent)]
+    Server(#[from] ClientError),
+}
+
+impl JobsError {
+    /// The field of the request that is at fault, if one is.
+    pub fn field(&self) -> Option<&str> {
+        match self {
+            Self::Invalid(error) => Some(&error.field),
+            Self::Unworkable(error) => error.field(),
+            Self::Shortage(Shortage::TooManyConnections { .. }) => Some("evaluator.concurrency"),
+            Self::Server(ClientError::Refused(problem)) => problem.field.as_deref(),
+            _ => None,
+        }
+    }
 }
 
 impl From<CredentialsError> for JobsError {
@@ -69,11 +85,11 @@ impl From<JobsError> for Problem {
             JobsError::NotReady(_) | JobsError::Store(StoreError::Unavailable(_)) => {
                 StatusCode::SERVICE_UNAVAILABLE
             }
-            JobsError::Store(_) | JobsError::Vault(_) | JobsError::Panicked(_) => {
+            JobsError::Store(_) | JobsError::Vault(_) | JobsError::Panicked(_) | JobsError::Server(_) => {
                 tracing::error!("{error}");
                 StatusCode::INTERNAL_SERVER_ERROR
             }
         };
-        Self::new(status, error)
+        Self { field: error.field().map(String::from), ..Self::new(status, &error) }
     }
 }

@@ -11,7 +11,7 @@ use super::blocking::blocking;
 use super::{Jobs, Result};
 use crate::protocol::{JobView, Settings};
 use crate::room::Allowance;
-use crate::store::{Definition, NewJob};
+use crate::store::{Definition, NewJob, Progress};
 use crate::table::{Runs, Selection, read_runs_within, unpacked_size};
 
 impl Jobs {
@@ -26,7 +26,7 @@ impl Jobs {
         .await?;
         let new = NewJob {
             settings: Settings::new(&job, None),
-            expected_calls: 0,
+            progress: Progress::default(),
             definition: Definition { job, evaluator: None },
             warnings: notes.iter().map(Notice::of).collect(),
             given: Some(Round { phase: Phase::Loading, samples, memo: String::new() }),

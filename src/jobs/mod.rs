@@ -1,15 +1,19 @@
-//! Submit, cancel, resume: the one way in for routes, pages and commands.
+//! Submit, cancel, resume: the one way in for routes, pages, commands and Python.
+//!
+//! [`Jobs`] does the work. Commands and Python know it as a [`Service`], which a server's [`Client`] is too.
 
 mod blocking;
+mod client;
 mod error;
 mod fingerprint;
 mod fit;
 mod inherit;
-mod manual;
 mod resume;
 mod samples;
+mod service;
 mod submit;
 mod surrogates;
+mod tell;
 mod view;
 mod webhook;
 
@@ -18,12 +22,14 @@ use std::sync::Arc;
 use ridgefit_core::problem::Job;
 use tokio_util::sync::CancellationToken;
 
+pub use self::client::{Client, ClientError};
 pub use self::error::JobsError;
+pub use self::service::Service;
 use self::surrogates::Cache;
 use crate::access::{Outbound, Vault};
 use crate::protocol::{JobFilter, JobId, JobList, JobRequest, JobState, JobView};
 use crate::room::{self, Room};
-use crate::runner::{Capacity, Runner, credentials};
+use crate::runner::{Capacity, Runner, Scope, credentials};
 use crate::store::{Definition, JobRecord, Location, SharedQueue, Standing, Store};
 
 const USUAL_PAGE: usize = 250;
@@ -40,8 +46,7 @@ pub struct Setup {
     pub capacity: Capacity,
     pub room: Room,
     pub max_queued_jobs: usize,
-    /// Without it, unfinished jobs are cancelled at the start, so that they can be resumed with changes.
-    pub resume_unfinished: bool,
+    pub scope: Scope,
 }
 
 #[derive(Clone)]
@@ -53,7 +58,7 @@ pub struct Jobs {
 }
 
 impl Jobs {
-    /// Opens the ledger, and starts to run the jobs in it.
+    /// Opens the ledger, and starts to run those of its jobs that are in `scope`.
     pub async fn open(setup: Setup) -> anyhow::Result<Self> {
         let store = Store::open(&setup.location).await?;
         let queue = match &setup.location {
@@ -61,14 +66,9 @@ impl Jobs {
             Location::File(_) => None,
         };
         let cache = Cache::new(setup.room.for_cache());
-        let runner = Runner::new(store, setup.outbound, setup.vault, setup.capacity, setup.room);
+        let runner = Runner::new(store, setup.outbound, setup.vault, setup.capacity, setup.room, setup.scope);
         if queue.is_none() {
             runner.reclaim_all().await?;
-        }
-        if !setup.resume_unfinished {
-            for queued in runner.store.queued(setup.max_queued_jobs).await? {
-                runner.store.cancel(queued.job, false).await?;
-            }
         }
         tokio::spawn(runner.clone().work(queue));
         let (max_queued_jobs, closed) = (setup.max_queued_jobs, CancellationToken::new());

@@ -1,4 +1,4 @@
-//! Lets an ended job go on, with a new budget, goal or evaluator, or with another try at its failed points.
+//! Lets a job that has no owner go on, with a new budget, goal or evaluator, or with another try at its failed points.
 
 use std::collections::BTreeMap;
 
@@ -6,26 +6,31 @@ use ridgefit_core::plan;
 use ridgefit_core::problem::{GoalSpec, Job, limits};
 
 use super::blocking::blocking;
-use super::{Jobs, JobsError, Result};
+use super::{Jobs, JobsError, Result, Service};
 use crate::access::VaultError;
 use crate::protocol::{
-    Calls, EvaluatorSpec, FieldError, JobId, JobPhase, JobView, ResumeRequest, Settings, suit_to,
+    Calls, EvaluatorSpec, FieldError, JobId, JobPhase, JobState, JobView, ResumeRequest, SIMULATOR_CHANGED,
+    Settings, suit_to,
 };
 use crate::runner::credentials::{self, CredentialsError};
 use crate::runner::need_of;
-use crate::store::{Definition, Progress, Reopening, StoredEvaluator};
+use crate::store::{Definition, JobRecord, Progress, Reopening, StoredEvaluator};
 
 impl Jobs {
     pub async fn resume(&self, id: JobId, request: ResumeRequest) -> Result<JobView> {
         let record = self.record(id).await?;
         let not_ended = JobsError::NotEnded { id, action: "resume" };
-        if !record.state.has_ended() {
+        if !(record.state.has_ended()
+            || record.parked
+            || record.state == JobState::Queued && self.is_private())
+        {
             return Err(not_ended);
         }
         request.check_numbers()?;
         self.check_queue().await?;
         let Definition { mut job, evaluator: stored } = self.stored_definition(id).await?;
         job.target_error = request.target_error.or(job.target_error).filter(|&target| target > 0.0);
+        job.rounds = request.rounds.or(job.rounds).filter(|&rounds| rounds > 0);
         let has_new_goal = request.goal.is_some() && request.goal != job.goal;
         if let Some(goal) = request.goal.clone().filter(|_| has_new_goal) {
             let (target_error, calls, values) = (request.target_error, record.calls, record.output_count);
@@ -42,9 +47,7 @@ impl Jobs {
         match &evaluator {
             Some(evaluator) => {
                 suit_to(&mut job, evaluator)?;
-                if !evaluator.is_manual() {
-                    self.vet("evaluator.url", &evaluator.url()?).await?;
-                }
+                self.vet_evaluator(evaluator).await?;
                 let request = request.clone();
                 job = blocking(move |_| with_new_budget(job, &request, record.calls)).await?;
             }
@@ -55,6 +58,7 @@ impl Jobs {
             }
             None => {}
         }
+        let check_from = self.check_from(&record, &request, &mut job);
 
         let view = evaluator.as_ref().map(EvaluatorSpec::view).transpose()?;
         let batch_size = |settings: &Settings| settings.evaluator.as_ref().map(|view| view.batch_size);
@@ -63,7 +67,11 @@ impl Jobs {
         let sealed = evaluator.map(|spec| credentials::seal(&spec, &self.runner.vault)).transpose()?;
         let reopening = Reopening {
             regroup: batch_size(&settings) != batch_size(&record.settings),
-            progress: fresh_progress(record.progress, record.calls.failed > 0 && !request.retry_failed),
+            progress: fresh_progress(
+                record.progress,
+                record.calls.failed > 0 && !request.retry_failed,
+                check_from,
+            ),
             retry_failed: request.retry_failed,
             has_new_goal,
             definition: Definition { job, evaluator: sealed },
@@ -74,8 +82,28 @@ impl Jobs {
         }
         tracing::info!(job = %id, "The job is resumed.");
         let view = self.get(id).await;
-        self.runner.wake();
+        self.runner.wake(id);
         view
+    }
+
+    /// From which place the simulator must show that it is unchanged, if it must. That takes a call, for which a
+    /// budget that we chose grows.
+    fn check_from(&self, record: &JobRecord, request: &ResumeRequest, job: &mut Job) -> Option<usize> {
+        let (was, unresolved) = (&record.settings, record.progress.check_from);
+        let only_fits_again = record.state == JobState::Succeeded
+            && (job.budget, job.target_error, &job.goal) == (was.budget, was.target_error, &was.goal)
+            && !(request.retry_failed && record.calls.failed > 0);
+        let is_due = request.same_simulator.map_or(record.state.has_ended(), |is_same| !is_same);
+        let is_under_way = unresolved.is_some() && self.view(record.clone()).change_of_simulator().is_none();
+        if !is_due || only_fits_again || is_under_way || job.budget == 0 || record.output_count == 0 {
+            return unresolved.filter(|_| request.same_simulator != Some(true));
+        }
+        let planned = record.calls.planned + if request.retry_failed { record.calls.failed } else { 0 };
+        if job.budget_is_ours {
+            job.budget = job.budget.max(planned + 1).min(limits::BUDGET);
+        }
+        // With no call to spare, a verdict that was reached stands.
+        unresolved.filter(|_| job.budget <= planned).or(Some(record.sample_count))
     }
 
     fn changed_evaluator(
@@ -96,9 +124,10 @@ impl Jobs {
 }
 
 /// Earlier warnings stay only while there are failed points for them to explain.
-fn fresh_progress(earlier: Progress, keeps_failures: bool) -> Progress {
-    let notes = if keeps_failures { earlier.notes } else { BTreeMap::new() };
-    Progress { phase: JobPhase::Starting, notes, ..earlier }
+fn fresh_progress(earlier: Progress, keeps_failures: bool, check_from: Option<usize>) -> Progress {
+    let mut notes = if keeps_failures { earlier.notes } else { BTreeMap::new() };
+    notes.remove(SIMULATOR_CHANGED);
+    Progress { phase: JobPhase::Starting, notes, check_from, ..earlier }
 }
 
 /// A budget that we chose starts anew for it. The outputs are so many `values`, unless the job names them.
@@ -139,7 +168,7 @@ fn with_new_budget(job: Job, request: &ResumeRequest, calls: Calls) -> Result<Jo
         if retries > 0 { format!(", and `retry_failed` needs {retries} more") } else { String::new() };
     let problem = format!(
         "{} is too small. The job has spent or planned {} calls{again}. Give a `budget` of at least \
-         {needed}.",
+         {needed}, or more to leave room for a check that the simulator is unchanged.",
         job.budget, calls.planned
     );
     Err(FieldError::new("budget", problem).into())

@@ -46,13 +46,14 @@ impl Columns {
         self.job.space.inputs().iter().map(|input| &input.name)
     }
 
-    fn view(&self, StoredSample { place, round, sample, error }: StoredSample) -> SampleView {
+    fn view(&self, StoredSample { place, ticket, round, sample, error }: StoredSample) -> SampleView {
         let (space, answer) = (&self.job.space, sample.answer);
         let gradient = (!answer.slopes.is_empty())
             .then(|| answer.slopes.chunks(space.inputs().len()).map(Vec::from).collect());
         let point = space.written(&sample.point.physical(space));
         SampleView {
             index: place,
+            id: ticket,
             round,
             role: sample.role,
             point,

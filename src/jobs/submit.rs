@@ -1,5 +1,8 @@
 //! New jobs: checked, settled and stored before any call is spent.
 
+use std::sync::Arc;
+
+use ridgefit_core::data::Round;
 use ridgefit_core::notice::{Notice, sentences};
 use ridgefit_core::plan::{self, Plan};
 use ridgefit_core::problem::{InputSpec, limits};
@@ -8,12 +11,14 @@ use super::blocking::blocking;
 use super::fingerprint::fingerprint;
 use super::{BYTES_PER_INPUT, Jobs, JobsError, Result};
 use crate::access::SecretUrl;
+use crate::evaluator::require_local;
 use crate::protocol::{
-    EvaluatorSpec, FieldError, JobId, JobRequest, JobView, PlanView, Settings, checked_job, parse_url,
+    EvaluatorSpec, FieldError, JobId, JobRequest, JobView, PlanView, Protocol, Settings, checked_job,
+    parse_url,
 };
 use crate::room;
 use crate::runner::{credentials, need_of};
-use crate::store::{Definition, Idempotency, NewJob, StoreError};
+use crate::store::{Definition, Idempotency, NewJob, Progress, StoreError};
 
 const KEY_BYTES: usize = 255;
 
@@ -28,11 +33,13 @@ impl Jobs {
         self.check_queue().await?;
         let (evaluator, webhook) =
             (request.evaluator.clone().ok_or_else(no_evaluator)?, request.webhook.clone());
-        let (plan, given) = self.with_earlier_runs(self.settle(request).await?).await?;
+        let (plan, given) = self.settle(request).await?;
+        let inherited = given.as_ref().map(|given| given.samples.len()).filter(|&runs| runs > 0);
+        let check_from = inherited.filter(|_| plan.job.same_simulator != Some(true));
         let vault = &self.runner.vault;
         let new = NewJob {
             settings: Settings::new(&plan.job, Some(evaluator.view()?)),
-            expected_calls: expected_calls(&plan),
+            progress: Progress { expected_calls: expected_calls(&plan), check_from, ..Progress::default() },
             definition: Definition { job: plan.job, evaluator: Some(credentials::seal(&evaluator, vault)?) },
             warnings: plan.warnings.iter().map(Notice::of).collect(),
             given,
@@ -46,7 +53,7 @@ impl Jobs {
     pub async fn plan(&self, request: JobRequest) -> Result<PlanView> {
         claim_for_inputs(&request)?;
         let evaluator = request.evaluator.as_ref().map(EvaluatorSpec::view);
-        let (plan, given) = self.with_earlier_runs(self.settle(request).await?).await?;
+        let (plan, given) = self.settle(request).await?;
         let settings = Settings::new(&plan.job, evaluator.transpose()?);
         let need = need_of(&settings, given.map_or(0, |given| given.samples.len()), 0);
         self.room().check(need)?;
@@ -61,17 +68,30 @@ impl Jobs {
         })
     }
 
-    async fn settle(&self, request: JobRequest) -> Result<Plan> {
-        if let Some(evaluator) = request.evaluator.as_ref().filter(|evaluator| !evaluator.is_manual()) {
-            self.vet("evaluator.url", &evaluator.url()?).await?;
+    /// With the runs that the job takes over.
+    async fn settle(&self, request: JobRequest) -> Result<(Plan, Option<Round>)> {
+        if let Some(evaluator) = &request.evaluator {
+            self.vet_evaluator(evaluator).await?;
         }
         if let Some(webhook) = &request.webhook {
             self.vet("webhook", &parse_url("webhook", webhook)?).await?;
         }
-        blocking(move |_| Ok(plan::settle(checked_job(&request)?)?)).await
+        let mut plan = blocking(move |_| Ok(plan::settle(checked_job(&request)?)?)).await?;
+        let job = Arc::new(plan.job);
+        let (given, warning) = self.earlier_runs(&job).await?;
+        plan.warnings.extend(warning);
+        Ok((Plan { job: Arc::unwrap_or_clone(job), ..plan }, given))
     }
 
-    pub(super) async fn vet(&self, field: &str, url: &SecretUrl) -> Result<()> {
+    pub(super) async fn vet_evaluator(&self, evaluator: &EvaluatorSpec) -> Result<()> {
+        match evaluator.protocol() {
+            Protocol::Manual => Ok(()),
+            Protocol::Local => Ok(require_local(self.runner.scope.simulator()).map(drop)?),
+            Protocol::Json | Protocol::Umbridge => self.vet("evaluator.url", &evaluator.url()?).await,
+        }
+    }
+
+    async fn vet(&self, field: &str, url: &SecretUrl) -> Result<()> {
         let verdict = self.runner.outbound.vet(url.expose()).await;
         Ok(verdict.map_err(|refusal| FieldError::new(field, refusal.to_string()))?)
     }
@@ -96,7 +116,7 @@ impl Jobs {
         };
         tracing::info!(job = %id, "The job is queued.");
         let view = self.get(id).await;
-        self.runner.wake();
+        self.runner.wake(id);
         view
     }
 

@@ -3,7 +3,7 @@
 use ridgefit_core::notice::{Notice, sentences};
 
 use super::Jobs;
-use crate::protocol::{Calls, JobState, JobView};
+use crate::protocol::{ANSWERS_PENDING, Calls, JobState, JobView};
 use crate::runner::Warning;
 use crate::store::{JobRecord, Lease, Progress};
 
@@ -31,7 +31,12 @@ impl Jobs {
             let new: Vec<_> = record.outcome.warnings.into_iter().map(Into::into).filter(is_new).collect();
             notices.extend(new);
         }
-        let waiting = trouble.or(progress.waiting.filter(|_| is_running).map(Into::into));
+        let of_owner = progress
+            .waiting
+            .filter(|_| is_running)
+            .map(Notice::from)
+            .filter(|why| why.code != ANSWERS_PENDING);
+        let waiting = trouble.or(record.parked.then(|| Notice::of(Warning::AnswersPending))).or(of_owner);
         let (waiting, waiting_code) = waiting.map(|notice| (notice.message, notice.code)).unzip();
 
         JobView {

@@ -7,11 +7,12 @@ use axum::http::{HeaderMap, HeaderName, HeaderValue};
 use ridgefit_core::problem::limits;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 use serde_json::value::RawValue;
-use serde_json::{Map, Value};
+use serde_json::{Map, Value, json};
 use url::Url;
 use utoipa::ToSchema;
 
 use super::field::{FieldError, check_range, shorten, whole};
+use super::identity::Identity;
 use crate::access::{Secret, SecretUrl};
 
 /// Headers that describe the request itself, so a job cannot set them.
@@ -27,6 +28,8 @@ pub enum Protocol {
     Umbridge,
     /// No URL: the user fetches the pending points, and brings their answers.
     Manual,
+    /// The program of `ridgefit run`, or a Python function. A service takes no such job.
+    Local,
 }
 
 /// The simulator's address, and how hard to drive it. Its secrets are never written out.
@@ -64,12 +67,16 @@ pub struct EvaluatorSpec {
     #[serde(default, skip_serializing, deserialize_with = "headers")]
     #[schema(value_type = Option<HashMap<String, String>>, write_only)]
     pub headers: Option<BTreeMap<String, Secret>>,
+    /// That of the `local` simulator that last ran the job.
+    #[serde(default, skip_serializing_if = "Option::is_none", deserialize_with = "stored_identity")]
+    #[schema(ignore)]
+    pub identity: Option<Identity>,
 }
 
 /// An evaluator without its secrets.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct EvaluatorView {
-    /// Empty for a `manual` one.
+    /// Empty for a `manual` or `local` one.
     pub url: String,
     pub protocol: Protocol,
     pub model: Option<String>,
@@ -98,8 +105,40 @@ impl EvaluatorSpec {
         self.protocol() == Protocol::Manual
     }
 
+    pub fn has_url(&self) -> bool {
+        matches!(self.protocol(), Protocol::Json | Protocol::Umbridge)
+    }
+
+    /// Of a URL, the host and the path count. A new port is usual.
+    pub fn identity(&self) -> Identity {
+        let Ok(url) = self.url() else { return self.identity.clone().unwrap_or_default() };
+        let (url, mut identity) = (url.expose(), Identity::default());
+        // Ledgers before version 5 have a wrapped program as a URL, with the digest of its command.
+        match url.query_pairs().find(|(name, _)| name == "command") {
+            Some((_, digest)) => identity.parts.insert(Identity::COMMAND.into(), digest.into()),
+            None => identity
+                .hints
+                .insert("the URL".into(), [url.host_str().unwrap_or_default(), url.path()].concat()),
+        };
+        identity
+    }
+
+    /// As a service must be sent it.
+    pub fn with_secrets(&self) -> Value {
+        let headers = self.headers.as_ref().map(|headers| {
+            Map::from_iter(headers.iter().map(|(name, value)| (name.clone(), value.expose().into())))
+        });
+        let mut spec = json!(self);
+        (spec["url"], spec["headers"]) = (json!(self.url.as_ref().map(Secret::expose)), json!(headers));
+        spec
+    }
+
     pub fn concurrency(&self) -> usize {
-        self.concurrency.unwrap_or(if self.protocol() == Protocol::Json { 4 } else { 1 })
+        self.concurrency.unwrap_or(if matches!(self.protocol(), Protocol::Json | Protocol::Local) {
+            4
+        } else {
+            1
+        })
     }
 
     pub fn batch_size(&self) -> usize {
@@ -140,7 +179,7 @@ impl EvaluatorSpec {
 
     pub fn view(&self) -> Result<EvaluatorView, FieldError> {
         Ok(EvaluatorView {
-            url: if self.is_manual() { String::new() } else { self.url()?.to_string() },
+            url: if self.has_url() { self.url()?.to_string() } else { String::new() },
             protocol: self.protocol(),
             model: self.model.clone(),
             concurrency: self.concurrency(),
@@ -152,9 +191,12 @@ impl EvaluatorSpec {
 
     /// This evaluator with the fields of `change`. Secrets stay behind when the origin changes.
     pub fn changed_by(self, change: Self) -> Self {
-        // Nothing of a manual evaluator suits one with a URL, or the other way round.
-        if change.is_manual() != self.is_manual() && (change.protocol.is_some() || change.url.is_some()) {
-            return Self { gradients: change.gradients.or(self.gradients), ..change };
+        // Nothing of an evaluator without a URL suits another kind. Answers by hand say nothing of who gives them.
+        let names_a_kind = change.protocol.is_some() || change.url.is_some();
+        let keeps_its_kind = self.has_url() && change.has_url() || self.is_manual() && change.is_manual();
+        if names_a_kind && !keeps_its_kind {
+            let identity = if change.is_manual() { self.identity } else { change.identity };
+            return Self { gradients: change.gradients.or(self.gradients), identity, ..change };
         }
         let origin = |spec: &Self| spec.url().ok().map(|url| url.expose().origin());
         let same_origin = change.url.is_none() || origin(&change) == origin(&self);
@@ -170,6 +212,7 @@ impl EvaluatorSpec {
             timeout_s: change.timeout_s.or(self.timeout_s),
             retries: change.retries.or(self.retries),
             headers: change.headers.or(self.headers.filter(|_| same_origin)),
+            identity: self.identity,
         }
     }
 
@@ -209,8 +252,12 @@ impl EvaluatorSpec {
                 "evaluator.url",
                 "a `manual` job calls no URL. Leave it out, or leave out `evaluator.protocol`.",
             ),
-            Protocol::Json | Protocol::Manual if self.model.is_some() => ("evaluator.model", only_umbridge),
-            Protocol::Json | Protocol::Manual if self.config.is_some() => ("evaluator.config", only_umbridge),
+            protocol if protocol != Protocol::Umbridge && self.model.is_some() => {
+                ("evaluator.model", only_umbridge)
+            }
+            protocol if protocol != Protocol::Umbridge && self.config.is_some() => {
+                ("evaluator.config", only_umbridge)
+            }
             Protocol::Umbridge if self.batch_size() > 1 => (
                 "evaluator.batch_size",
                 "UM-Bridge takes one point in a request. Leave it out, and raise `evaluator.concurrency`.",
@@ -261,6 +308,11 @@ fn headers<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<BTreeMap
         return Err(de::Error::custom(format!("the limit is {} headers", limits::HEADERS)));
     }
     Ok(headers)
+}
+
+fn stored_identity<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Identity>, D::Error> {
+    serde_json::from_str(text_of(deserializer)?.get())
+        .map_err(|_| de::Error::custom("ridgefit sets this itself"))
 }
 
 fn config<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<Map<String, Value>>, D::Error> {

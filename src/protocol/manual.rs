@@ -1,12 +1,19 @@
 //! The points that a `manual` job waits for, and their answers.
 
-use ridgefit_core::problem::{InputValue, limits};
+use ridgefit_core::data::Answer;
+use ridgefit_core::problem::{InputValue, Job, limits};
 use serde::{Deserialize, Serialize};
+use serde_json::Value as Json;
 use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
-use super::Value;
-use super::field::list;
+use super::field::{FieldError, list, shorten};
+use super::point::{level_of, level_of_number};
+use super::returned::ReturnedValue;
+use super::values::Slopes;
+
+/// So much is kept of why a run failed.
+const ERROR_LENGTH: usize = 2000;
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct Pending {
@@ -18,33 +25,99 @@ pub struct Pending {
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct PendingPoint {
-    /// Its `index` among the job's samples.
+    /// No other point of any job has the same.
     pub id: usize,
     pub point: Vec<InputValue>,
 }
 
-#[derive(Debug, Deserialize, ToSchema)]
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields, expecting = "an object with `answers`")]
 pub struct AnswerList {
     #[serde(deserialize_with = "list::<_, _, { limits::BATCH_SIZE }>")]
     pub answers: Vec<GivenAnswer>,
 }
 
-/// Any other field, such as the `point`, is ignored.
-#[derive(Debug, Deserialize, ToSchema)]
+/// Any other field is ignored.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
 #[serde(expecting = "an object with `id` and `value`")]
 pub struct GivenAnswer {
     pub id: usize,
-    /// Null for a run that failed.
-    #[serde(deserialize_with = "Value::deserialize")]
-    pub value: Value,
-    /// As in one entry of an evaluator's `gradients`.
+    /// A number, a list with curves in place, or an object by output. Null for a run that failed.
+    #[schema(value_type = serde_json::Value)]
+    pub value: Box<RawValue>,
+    /// As in one entry of an evaluator's `gradients`, or an object by output or by input.
     #[serde(default)]
-    #[schema(value_type = Option<Vec<serde_json::Value>>)]
+    #[schema(value_type = Option<serde_json::Value>)]
     pub gradient: Option<Box<RawValue>>,
+    /// The inputs that were run, as a list or by name. They must be those that were asked for.
+    #[serde(default)]
+    #[schema(value_type = Option<serde_json::Value>)]
+    pub point: Option<Box<RawValue>>,
     /// Why the run failed. It is kept with the sample.
     #[serde(default)]
     pub error: Option<String>,
+}
+
+/// An answer by hand, from JSON or from a table, in the terms of the job that asked for it.
+pub struct RunByHand {
+    /// Where it stands, such as `answers[2]` or `line 4`.
+    pub field: String,
+    pub id: usize,
+    pub answer: Answer,
+    pub error: Option<String>,
+    /// What to say if it completes no stored answer, since it leaves out an output.
+    pub absent: Option<String>,
+    /// Those that it gives, each with its position and its physical value.
+    pub inputs: Vec<(usize, f64)>,
+}
+
+impl GivenAnswer {
+    pub fn text_length(&self) -> usize {
+        [Some(&self.value), self.gradient.as_ref(), self.point.as_ref()]
+            .into_iter()
+            .flatten()
+            .map(|text| text.get().len())
+            .sum()
+    }
+
+    pub fn read(&self, field: String, job: &Job) -> Result<RunByHand, FieldError> {
+        let refusal = |problem: String| FieldError::new(&field, problem);
+        let parse = |text: Option<&RawValue>| {
+            let parsed = text.map_or(Ok(Json::Null), |text| serde_json::from_str(text.get()));
+            parsed.map_err(|error| refusal(format!("{error}. Give plain numbers.")))
+        };
+        let ReturnedValue { values, mistake, absent } = ReturnedValue::read(&parse(Some(&self.value))?, job);
+        mistake.map_or(Ok(()), |mistake| Err(refusal(mistake)))?;
+        let mut answer = Some(Answer::new(values)).filter(|answer| !answer.is_failure()).unwrap_or_default();
+        if self.gradient.is_some() && !answer.is_failure() {
+            let inputs = job.space.inputs().len();
+            let slopes = Slopes::read(&parse(self.gradient.as_deref())?, job);
+            let slopes = slopes.and_then(|slopes| slopes.of(answer.values.len(), inputs).ok());
+            answer.slopes = slopes
+                .ok_or_else(|| refusal(format!("give a `gradient` with {inputs} slopes for each value.")))?;
+        }
+        let error = self.error.as_ref().filter(|_| answer.is_failure());
+        let error = error.map(|error| shorten(&error.replace('\0', " "), ERROR_LENGTH));
+        let inputs = inputs_of(&parse(self.point.as_deref())?, job)
+            .map_err(|problem| refusal(format!("its `point` {problem}")))?;
+        Ok(RunByHand { field, id: self.id, answer, error, absent, inputs })
+    }
+}
+
+fn inputs_of(point: &Json, job: &Job) -> Result<Vec<(usize, f64)>, String> {
+    let mut given = Vec::new();
+    for (position, input) in job.space.inputs().iter().enumerate() {
+        given.push(
+            match point.get(position).or(point.get(&input.name)).map(|value| (value.as_f64(), value.as_str()))
+            {
+                Some((Some(number), _)) if input.is_category() => (position, level_of_number(input, number)?),
+                Some((Some(number), _)) => (position, number),
+                Some((_, Some(name))) if input.is_category() => (position, level_of(input, name)?),
+                _ => continue,
+            },
+        );
+    }
+    Ok(given)
 }
 
 /// What became of the answers.

@@ -3,11 +3,13 @@
 mod evaluator;
 pub mod extract;
 mod id;
+mod identity;
 mod manual;
 mod point;
 mod prediction;
 mod problem;
 mod request;
+mod returned;
 mod samples;
 pub mod umbridge;
 mod values;
@@ -18,11 +20,18 @@ use ridgefit_core::problem::field;
 pub use self::evaluator::{EvaluatorSpec, EvaluatorView, Protocol, parse_url};
 pub use self::field::{FieldError, from_value};
 pub use self::id::{JobId, SurrogateId};
-pub use self::manual::{AnswerList, Pending, PendingPoint, Receipt};
+pub use self::identity::{Change, Identity};
+pub use self::manual::{AnswerList, Pending, PendingPoint, Receipt, RunByHand};
 pub use self::point::{GivenPoint, Points, level_of};
 pub use self::prediction::{ByOutput, Prediction, PredictionRequest};
 pub use self::problem::Problem;
 pub use self::request::{JobRequest, ResumeRequest, checked_job, suit_to};
+pub use self::returned::miscounted;
 pub use self::samples::{SamplePage, SampleRange, SampleView};
-pub use self::values::{Reading, Value, Values, non_finite_as_null, slopes};
-pub use self::view::{Calls, JobFilter, JobList, JobPhase, JobState, JobView, PlanView, Settings};
+pub use self::values::{Reading, Slopes, Value, Values, non_finite_as_null};
+pub use self::view::{
+    ANSWERS_PENDING, Calls, JobFilter, JobList, JobPhase, JobState, JobView, PlanView, SIMULATOR_CHANGED,
+    Settings,
+};
+#[cfg(feature = "internals")]
+pub use self::{point::level_of_number, returned::ReturnedValue, view::OUTAGE};

@@ -1,7 +1,7 @@
 //! What a user asks of a job. Its fields are defined in the core's `problem`; here it gains an evaluator.
 
 use ridgefit_core::problem::{self, GoalSpec, Job, Method, limits};
-use serde::Deserialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::evaluator::EvaluatorSpec;
@@ -49,7 +49,7 @@ pub fn suit_to(job: &mut Job, evaluator: &EvaluatorSpec) -> Result<(), FieldErro
 }
 
 /// What to change before a job goes on.
-#[derive(Clone, Debug, Default, Deserialize, ToSchema)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields, expecting = "an object")]
 pub struct ResumeRequest {
     /// The new total, which includes the calls already spent.
@@ -66,11 +66,23 @@ pub struct ResumeRequest {
     /// Asks again for the points that failed. Each costs a call.
     #[serde(default)]
     pub retry_failed: bool,
+    /// Replaces the job's. 0 removes it.
+    #[serde(default, deserialize_with = "whole", skip_serializing_if = "Option::is_none")]
+    pub rounds: Option<usize>,
+    /// `true` vouches that the simulator still gives what it gave, so no run is repeated to see. `false` has one
+    /// repeated though the job has not ended.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub same_simulator: Option<bool>,
 }
 
 impl ResumeRequest {
     pub fn check_numbers(&self) -> Result<(), FieldError> {
         not_negative("target_error", self.target_error)?;
-        JobRequest { budget: self.budget, ..JobRequest::default() }.check_fields()
+        JobRequest {
+            budget: self.budget,
+            rounds: self.rounds.filter(|&rounds| rounds > 0),
+            ..JobRequest::default()
+        }
+        .check_fields()
     }
 }

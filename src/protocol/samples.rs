@@ -36,6 +36,9 @@ pub struct SamplePage {
 pub struct SampleView {
     /// Its place, from 0, in the order in which the job planned its points.
     pub index: usize,
+    /// The one under which it was run by hand.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub id: Option<usize>,
     pub round: usize,
     pub role: Role,
     /// In physical units, exactly as it was sent.
@@ -44,7 +47,7 @@ pub struct SampleView {
     /// The simulator's own, if it gave one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub gradient: Option<ByOutput>,
-    /// Why a run by hand failed, if its answer said.
+    /// Why the run failed, where that is known.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub error: Option<String>,
 }

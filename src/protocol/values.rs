@@ -41,8 +41,10 @@ fn is_zero(count: &usize) -> bool {
 #[derive(Clone, Debug, Default)]
 pub struct Reading {
     pub values: Vec<Value>,
-    /// For each point that has any, the slopes of all its values, one after another.
-    pub gradients: Vec<Vec<f64>>,
+    /// For each point, as far as any were given.
+    pub gradients: Vec<Slopes>,
+    /// For each point, why it failed, as far as a local evaluator says.
+    pub errors: Vec<String>,
     pub warnings: Vec<String>,
     /// The first entry that was neither a number nor null, as it was written. It counts as null.
     pub unreadable: Option<String>,
@@ -71,7 +73,7 @@ impl Reading {
         let gradients = gradients
             .into_iter()
             .flat_map(|all| all.0)
-            .map(|of_point| slopes(of_point).unwrap_or_default())
+            .map(|of_point| Slopes::parse(of_point).unwrap_or_default())
             .collect();
         let mut reading = Self { warnings, gradients, ..Self::default() };
         for entry in values.0 {
@@ -104,19 +106,37 @@ impl Reading {
     }
 }
 
-/// The gradient at one point, which is a list of slopes or one for each value, as a single list.
-pub fn slopes(gradient: &RawValue) -> Option<Vec<f64>> {
-    type Row = Bounded<Option<f64>, { limits::INPUTS }>;
-    let several = || serde_json::from_str::<Bounded<Option<Row>, { limits::VALUES }>>(gradient.get());
-    let rows = serde_json::from_str::<Row>(gradient.get())
-        .map(|only| vec![Some(only)])
-        .or_else(|_| several().map(|rows| rows.0))
-        .ok()?;
-    let inputs = rows.iter().flatten().next()?.0.len();
-    let row = |row: Option<Row>| {
-        row.map_or_else(|| vec![None; inputs], |row| row.0).into_iter().map(|slope| slope.unwrap_or(f64::NAN))
-    };
-    (rows.len() * inputs <= limits::SLOPES).then(|| rows.into_iter().flat_map(row).collect())
+/// The gradient at one point, in the rows in which it came.
+#[derive(Clone, Debug, Default)]
+pub struct Slopes(pub Vec<Vec<f64>>);
+
+impl Slopes {
+    /// A list of slopes, or one for each value.
+    fn parse(gradient: &RawValue) -> Option<Self> {
+        type Row = Bounded<Option<f64>, { limits::INPUTS }>;
+        let several = || serde_json::from_str::<Bounded<Option<Row>, { limits::VALUES }>>(gradient.get());
+        let rows = serde_json::from_str::<Row>(gradient.get())
+            .map(|only| vec![Some(only)])
+            .or_else(|_| several().map(|rows| rows.0))
+            .ok()?;
+        let inputs = rows.iter().flatten().next()?.0.len();
+        let row = |row: Option<Row>| row.map_or_else(|| vec![None; inputs], |row| row.0);
+        (rows.len() * inputs <= limits::SLOPES).then(|| rows.into_iter().map(row).collect())
+    }
+
+    /// Those of each value in turn, or else the shape that they have. A transposed table has the right count too.
+    pub fn of(self, values: usize, inputs: usize) -> Result<Vec<f64>, [usize; 2]> {
+        let is_in_order = values == 1 || self.0.len() == 1 || self.0.iter().all(|row| row.len() == inputs);
+        let (shape, slopes) = ([self.0.len(), self.0.first().map_or(0, Vec::len)], self.0.concat());
+        if is_in_order && slopes.len() == values * inputs { Ok(slopes) } else { Err(shape) }
+    }
+}
+
+impl FromIterator<Vec<Option<f64>>> for Slopes {
+    fn from_iter<Rows: IntoIterator<Item = Vec<Option<f64>>>>(rows: Rows) -> Self {
+        let row = |row: Vec<Option<f64>>| row.into_iter().map(|slope| slope.unwrap_or(f64::NAN)).collect();
+        Self(rows.into_iter().map(row).collect())
+    }
 }
 
 /// Text, or an object with an `error`. A number in quotes is neither.

@@ -12,6 +12,12 @@ use utoipa::{IntoParams, ToSchema};
 use super::evaluator::EvaluatorView;
 use super::id::{JobId, SurrogateId};
 
+/// Codes of notices that the program itself acts on.
+pub const ANSWERS_PENDING: &str = "answers_pending";
+#[cfg(feature = "internals")]
+pub const OUTAGE: &str = "evaluator_outage";
+pub const SIMULATOR_CHANGED: &str = "simulator_changed";
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum JobState {
@@ -105,6 +111,18 @@ pub struct Calls {
 impl Calls {
     pub fn spent(&self) -> usize {
         self.answered + self.failed + self.retried
+    }
+}
+
+impl JobView {
+    /// Whether it has ended, or waits for answers by hand.
+    pub fn is_at_rest(&self) -> bool {
+        self.state.has_ended() || self.waiting_code.as_deref() == Some(ANSWERS_PENDING)
+    }
+
+    /// Its notice that a repeated run came out otherwise, if that is what stopped it.
+    pub fn change_of_simulator(&self) -> Option<&Notice> {
+        self.notices.iter().find(|notice| notice.code == SIMULATOR_CHANGED)
     }
 }
 

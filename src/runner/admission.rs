@@ -16,9 +16,10 @@ use crate::store::JobRecord;
 pub fn need_of(settings: &Settings, given: usize, outputs: usize) -> Need {
     let (requests, batch_size) =
         settings.evaluator.as_ref().map_or((0, 0), |evaluator| (evaluator.concurrency, evaluator.batch_size));
+    let has_url = settings.evaluator.as_ref().is_some_and(|evaluator| !evaluator.url.is_empty());
     Need {
         memory: Memory::of_job(settings, given, outputs, requests * batch_size),
-        connections: requests.min(settings.budget),
+        connections: if has_url { requests.min(settings.budget) } else { 0 },
     }
 }
 

@@ -63,7 +63,7 @@ impl<'a> Caller<'a> {
 
     /// No point can be sent without the protocol's handshake, so giving that up fails the job.
     pub async fn prepare(&self) -> Result<(), Halt> {
-        let (url, mut pauses, mut errors) = (self.evaluator.link.url(), pauses(30), 0);
+        let (evaluator, mut pauses, mut errors) = (&self.evaluator.name, pauses(30), 0);
         let mut _waiting;
         while !self.evaluator.is_prepared() {
             let (fault, cause) = match self.call(0, || self.evaluator.prepare()).await?.0 {
@@ -74,11 +74,10 @@ impl<'a> Caller<'a> {
             errors += usize::from(fault != Fault::Cut);
             if errors > fault.retries(self.evaluator.spec.retries()) {
                 return Err(Halt::Failed(format!(
-                    "The evaluator at {url} could not describe its model ({cause}). Mend that, then resume \
-                     the job."
+                    "The model of {evaluator} could not be described ({cause}). Mend that, then resume the job."
                 )));
             }
-            _waiting = self.control.waiting(&Warning::Outage { url: url.to_string(), cause });
+            _waiting = self.control.waiting(&Warning::Outage { evaluator: evaluator.clone(), cause });
             self.unless_stopped(sleep(pauses.next().unwrap_or(TICK))).await?;
         }
         Ok(())
@@ -111,6 +110,8 @@ impl<'a> Caller<'a> {
                     return Ok((Outcome::Broken { fault, cause }, slot));
                 }
                 Err(CallError::TimedOut) => return Ok((Outcome::TimedOut, slot)),
+                #[cfg(feature = "internals")]
+                Err(CallError::Withdrawn) => return Err(Halt::Stopped),
                 Err(CallError::Fatal(error)) => return Err(Halt::Failed(error)),
                 Err(CallError::Busy { cause, retry_after }) => {
                     unreachable_since = None;
@@ -143,13 +144,14 @@ impl<'a> Caller<'a> {
 
     /// An evaluator that was never there is more likely a wrong address than an outage.
     fn heed_unreachable(&self, cause: String, remedy: &str, since: Instant) -> Result<Warning, Halt> {
-        let (url, has_answered) = (self.evaluator.link.url(), self.memory.lock().unwrap().has_answered);
+        let (evaluator, has_answered) = (&self.evaluator.name, self.memory.lock().unwrap().has_answered);
         if !has_answered && since.elapsed() > FIRST_CONTACT {
-            let error =
-                format!("`evaluator.url`: cannot connect to {url} ({cause}). {remedy}, then resume the job.");
+            let error = format!(
+                "`evaluator.url`: cannot connect to {evaluator} ({cause}). {remedy}, then resume the job."
+            );
             return Err(Halt::Failed(error));
         }
-        let why = Warning::Unreachable { url: url.to_string(), cause };
+        let why = Warning::Unreachable { evaluator: evaluator.clone(), cause };
         if has_answered {
             self.control.note(&why);
         }
@@ -166,7 +168,7 @@ impl<'a> Caller<'a> {
                 sleep_until(until).await;
             }
             let mut acquiring =
-                std::pin::pin!(self.licences.acquire(self.evaluator.link.url().expose(), self.control.lease));
+                std::pin::pin!(self.licences.acquire(self.evaluator.url(), self.control.lease));
             let licence = match tokio::time::timeout(TICK, &mut acquiring).await {
                 Ok(licence) => licence?,
                 Err(_) => {

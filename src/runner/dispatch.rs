@@ -46,8 +46,7 @@ pub struct Dispatcher<'a> {
 
 impl<'a> Dispatcher<'a> {
     pub fn new(control: &'a Control, sender: &'a Sender<'a>) -> Self {
-        let spec = &sender.evaluator.spec;
-        let triage = Triage::new(spec.concurrency(), spec.retries());
+        let triage = Triage::new(sender.evaluator.slots(), sender.evaluator.spec.retries());
         Self { control, sender, triage, cause: String::new(), has_taken_back: false, waiting: None }
     }
 
@@ -169,9 +168,9 @@ impl<'a> Dispatcher<'a> {
             Fault::Error => "Check the evaluator and the bounds of the inputs",
             Fault::GatewayTimeout => "Raise the proxy's timeout, such as nginx's `proxy_read_timeout`",
         };
-        let (url, cause) = (self.url(), &self.cause);
+        let (evaluator, cause) = (&self.sender.evaluator.name, &self.cause);
         Err(Halt::Failed(format!(
-            "Every request to {url} has gone wrong ({cause}). No point counts as failed for that. {remedy}, \
+            "Every request to {evaluator} has gone wrong ({cause}). No point counts as failed for that. {remedy}, \
              then resume the job."
         )))
     }
@@ -179,7 +178,7 @@ impl<'a> Dispatcher<'a> {
     fn show_waiting(&mut self) {
         let cause = || self.cause.clone();
         let why = if self.triage.outage().is_some() {
-            let outage = Warning::Outage { url: self.url(), cause: cause() };
+            let outage = Warning::Outage { evaluator: self.sender.evaluator.name.clone(), cause: cause() };
             self.control.note(&outage);
             Some(outage)
         } else {
@@ -190,21 +189,22 @@ impl<'a> Dispatcher<'a> {
 
     /// Nothing is in flight, and nothing more will be sent.
     async fn conclude(self, halt: Option<Halt>) -> Result<bool, Halt> {
-        let (url, reason, finding) = (self.url(), self.last_reason(), self.sender.tally().finding());
+        let (evaluator, reason, finding) =
+            (&self.sender.evaluator.name, self.last_reason(), self.sender.tally().finding());
         match (halt, finding) {
             (Some(halt), _) => Err(halt),
             (None, Finding::Misshapen) => {
                 let places = self.sender.tally().take_back();
                 self.sender.reissue(&places, self.sender.evaluator.spec.batch_size()).await?;
                 Err(Halt::Failed(format!(
-                    "The replies of the evaluator at {url} are malformed. {reason} Have it give the same \
+                    "The replies of {evaluator} are malformed. {reason} Have it give the same \
                      outputs for each point, as numbers, and resume the job. Or submit one whose `outputs` \
                      match."
                 )))
             }
             _ if self.control.stop.is_cancelled() => Err(Halt::Stopped),
             (None, Finding::NeverWorked(points)) => Err(Halt::Failed(format!(
-                "The first {points} points all failed at {url}. {reason} Check the evaluator and the bounds \
+                "The first {points} points all failed in {evaluator}. {reason} Check the evaluator and the bounds \
                  of the inputs, then resume the job with `retry_failed`, or without it to go on to other \
                  points."
             ))),
@@ -216,10 +216,6 @@ impl<'a> Dispatcher<'a> {
         let reason =
             self.sender.tally().last_reason.clone().unwrap_or_else(|| "The evaluator gave null".into());
         format!("{}.", reason.trim_end_matches('.'))
-    }
-
-    fn url(&self) -> String {
-        self.sender.evaluator.link.url().to_string()
     }
 }
 

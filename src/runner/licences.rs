@@ -30,8 +30,8 @@ impl Licences {
         Self { store, cap, turns: Mutex::default() }
     }
 
-    pub async fn acquire(&self, url: &Url, lease: Lease) -> Result<Option<Licence>, StoreError> {
-        let Some(cap) = self.cap else { return Ok(None) };
+    pub async fn acquire(&self, url: Option<&Url>, lease: Lease) -> Result<Option<Licence>, StoreError> {
+        let Some((cap, url)) = self.cap.zip(url) else { return Ok(None) };
         let origin = url.origin().ascii_serialization();
         let turn = self.turns_at(&origin, cap).acquire_owned().await.ok();
         if !self.store.is_shared() {

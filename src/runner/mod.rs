@@ -1,7 +1,8 @@
 //! Owns jobs and runs them: plan a round, store it, send it, store the answers, and again.
 //!
 //! Start at `run`, the life of one job. `queue` finds the jobs to run, and `owner` keeps them. `dispatch` sends
-//! a round, in the order that `triage` gives. `sender` takes a request from its `call` to the ledger.
+//! a round, in the order that `triage` gives. `sender` takes a request from its `call` to the ledger. `recheck`
+//! comes first in a job that goes on from earlier runs.
 
 mod admission;
 mod call;
@@ -14,6 +15,7 @@ mod licences;
 mod owner;
 mod pool;
 mod queue;
+mod recheck;
 mod resources;
 mod run;
 mod sender;
@@ -22,6 +24,6 @@ mod triage;
 mod warning;
 
 pub use self::admission::need_of;
-pub use self::owner::{Capacity, Runner};
+pub use self::owner::{Capacity, Runner, Scope};
 pub use self::pool::Panicked;
 pub use self::warning::Warning;

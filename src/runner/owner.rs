@@ -1,6 +1,7 @@
 //! The jobs that this process owns: how they start, hear from their users, and are drained.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::num::NonZeroUsize;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -16,6 +17,7 @@ use super::pool::FitPool;
 use super::resources::Resources;
 use super::run::run;
 use crate::access::{Outbound, Vault};
+use crate::evaluator::Local;
 use crate::protocol::{JobId, JobState};
 use crate::room::Room;
 use crate::store::{Lease, Progress, Standing, Store, StoreError};
@@ -30,6 +32,36 @@ pub struct Capacity {
     pub fit_threads: usize,
 }
 
+impl Capacity {
+    pub const RUNNING_JOBS: usize = 256;
+}
+
+impl Default for Capacity {
+    fn default() -> Self {
+        let processors = std::thread::available_parallelism().map_or(1, NonZeroUsize::get);
+        Self { running_jobs: Self::RUNNING_JOBS, calls_per_evaluator: None, fit_threads: processors.max(2) }
+    }
+}
+
+/// Which of the ledger's jobs the process runs.
+pub enum Scope {
+    /// All of them, as a service does.
+    Everything,
+    /// Those that it is asked to, as a command does: a job must first be compared with its file. It may have a
+    /// simulator of its own for them.
+    Invited(Mutex<HashSet<JobId>>, Option<Arc<dyn Local>>),
+}
+
+impl Scope {
+    pub fn private(simulator: Option<Arc<dyn Local>>) -> Self {
+        Self::Invited(Mutex::default(), simulator)
+    }
+
+    pub fn simulator(&self) -> Option<&Arc<dyn Local>> {
+        if let Self::Invited(_, simulator) = self { simulator.as_ref() } else { None }
+    }
+}
+
 pub struct Runner {
     pub store: Store,
     pub outbound: Outbound,
@@ -38,6 +70,9 @@ pub struct Runner {
     pub room: Room,
     /// Rings when a job has ended in this process.
     pub ended: Notify,
+    /// Rings for all who wait whenever a job may have come to rest.
+    pub released: Notify,
+    pub scope: Scope,
     licences: Licences,
     suspects_turn: tokio::sync::Mutex<()>,
     pub(super) capacity: Capacity,
@@ -50,7 +85,14 @@ pub struct Runner {
 }
 
 impl Runner {
-    pub fn new(store: Store, outbound: Outbound, vault: Vault, capacity: Capacity, room: Room) -> Arc<Self> {
+    pub fn new(
+        store: Store,
+        outbound: Outbound,
+        vault: Vault,
+        capacity: Capacity,
+        room: Room,
+        scope: Scope,
+    ) -> Arc<Self> {
         Arc::new(Self {
             licences: Licences::new(store.clone(), capacity.calls_per_evaluator),
             store,
@@ -59,6 +101,8 @@ impl Runner {
             pool: FitPool::new(capacity.fit_threads),
             room,
             ended: Notify::new(),
+            released: Notify::new(),
+            scope,
             suspects_turn: tokio::sync::Mutex::default(),
             capacity,
             job_slots: Arc::new(Semaphore::new(capacity.running_jobs)),
@@ -71,7 +115,10 @@ impl Runner {
     }
 
     /// Says that a job was queued, so that it need not wait for the next search.
-    pub fn wake(&self) {
+    pub fn wake(&self, job: JobId) {
+        if let Scope::Invited(invited, _) = &self.scope {
+            invited.lock().unwrap().insert(job);
+        }
         self.queued.notify_one();
     }
 
@@ -90,6 +137,7 @@ impl Runner {
         tracing::info!(%job, state = state.word(), "The job has ended.");
         metrics::counter!("ridgefit_jobs_ended_total", "state" => state.word()).increment(1);
         self.ended.notify_one();
+        self.released.notify_waiters();
     }
 
     pub fn is_draining(&self) -> bool {
@@ -136,7 +184,10 @@ impl Runner {
         let running = metrics::gauge!("ridgefit_jobs_running");
         running.increment(1);
         let Self { store, outbound, vault, pool, room, licences, suspects_turn, .. } = self;
-        match run(Resources { store, outbound, vault, pool, room, licences, suspects_turn }, &control).await {
+        let local = self.scope.simulator();
+        match run(Resources { store, outbound, local, vault, pool, room, licences, suspects_turn }, &control)
+            .await
+        {
             Ok(Some(JobState::Queued)) => tracing::info!("The job is handed back, to go on later."),
             Ok(Some(JobState::Running)) => tracing::info!("The job waits for its answers."),
             Ok(Some(state)) => self.announce_end(lease.job, state),
@@ -145,5 +196,7 @@ impl Runner {
         }
         running.decrement(1);
         self.owned.lock().unwrap().remove(&lease);
+        self.released.notify_waiters();
+        self.queued.notify_one();
     }
 }

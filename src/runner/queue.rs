@@ -10,7 +10,7 @@ use tokio::time::{Instant, sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::control::TICK;
-use super::owner::Runner;
+use super::owner::{Runner, Scope};
 use crate::protocol::JobState;
 use crate::store::{Lease, SharedQueue, StoreError};
 
@@ -45,13 +45,19 @@ impl Runner {
     async fn work_alone(self: &Arc<Self>) {
         while let Ok(slot) = self.job_slots.clone().acquire_owned().await {
             let started = async {
-                let Some(&queued) = self.store.queued(1).await?.first() else { return Ok(None) };
+                let Some(queued) = self.next_queued().await? else { return Ok(None) };
                 self.start(queued, slot).await
             };
             if !matches!(started.await, Ok(Some(_))) {
                 timeout(TICK, self.queued.notified()).await.ok();
             }
         }
+    }
+
+    async fn next_queued(&self) -> Result<Option<Lease>, StoreError> {
+        let Scope::Invited(invited, _) = &self.scope else { return Ok(self.store.queued(1).await?.pop()) };
+        let (queued, invited) = (self.store.queued(u32::MAX as usize).await?, invited.lock().unwrap());
+        Ok(queued.into_iter().find(|lease| invited.contains(&lease.job)))
     }
 
     /// An apalis worker does not outlive an error of the database, so a new one follows under a new name.
@@ -114,7 +120,7 @@ impl Runner {
         match self.store.reclaim(lease, beats).await? {
             Some(JobState::Queued) => {
                 tracing::warn!(job = %lease.job, "The job lost its owner, and is queued again.");
-                self.wake();
+                self.queued.notify_one();
             }
             Some(state) => self.announce_end(lease.job, state),
             None => {}

@@ -1,10 +1,13 @@
 //! What the process lends to each job that it runs.
 
+use std::sync::Arc;
+
 use tokio::sync::Mutex;
 
 use super::licences::Licences;
 use super::pool::FitPool;
 use crate::access::{Outbound, Vault};
+use crate::evaluator::Local;
 use crate::room::Room;
 use crate::store::Store;
 
@@ -12,6 +15,7 @@ use crate::store::Store;
 pub struct Resources<'a> {
     pub store: &'a Store,
     pub outbound: &'a Outbound,
+    pub local: Option<&'a Arc<dyn Local>>,
     pub vault: &'a Vault,
     pub pool: &'a FitPool,
     pub room: &'a Room,

@@ -21,6 +21,7 @@ use super::credentials;
 use super::dispatch::Dispatcher;
 use super::halt::Halt;
 use super::pool::Panicked;
+use super::recheck::{self, Checking};
 use super::resources::Resources;
 use super::sender::Sender;
 use super::warning::Warning;
@@ -58,16 +59,17 @@ async fn drive(resources: Resources<'_>, control: &Control, record: &JobRecord) 
     let Definition { job, evaluator } = store.persist(|| store.definition(id)).await?.ok_or(Halt::Stopped)?;
     let job = Arc::new(job);
     let spec = evaluator.map(|stored| credentials::open(&stored, resources.vault)).transpose()?;
-    let batch_size = spec.as_ref().map(EvaluatorSpec::batch_size);
-    let reachable = spec.filter(|spec| !spec.is_manual());
-    let evaluator =
-        reachable.map(|spec| Evaluator::new(resources.outbound.clone(), spec, job.clone())).transpose()?;
+    let reachable = spec.clone().filter(|spec| !spec.is_manual());
+    let evaluator = reachable
+        .map(|spec| Evaluator::new(resources.outbound.clone(), resources.local, spec, job.clone()))
+        .transpose()?;
     let sender = evaluator.as_ref().map(|evaluator| Sender::new(resources, control, evaluator, &job, record));
 
-    let mut history = Arc::new(History { rounds: Vec::new(), retried: record.calls.retried });
+    let retried = record.calls.retried + store.persist(|| store.count_checks(id)).await?;
+    let mut history = Arc::new(History { rounds: Vec::new(), retried });
     loop {
         let requests = match crash_guard
-            .watch(advance(resources, control, &mut admission, &job, &mut history, batch_size))
+            .watch(advance(resources, control, &mut admission, &job, &mut history, spec.as_ref()))
             .await?
         {
             ControlFlow::Continue(requests) => requests,
@@ -87,14 +89,27 @@ async fn advance(
     admission: &mut Admission<'_>,
     job: &Arc<Job>,
     history: &mut Arc<History>,
-    batch_size: Option<usize>,
+    evaluator: Option<&EvaluatorSpec>,
 ) -> Result<ControlFlow<Ending, Vec<Request>>, Halt> {
     let (store, id) = (resources.store, control.lease.job);
     loop {
+        let checking = recheck::check(resources, control, job).await?;
         let known = history.samples().count();
-        let requests = store.persist(|| store.unanswered(id, known)).await?;
-        if !requests.is_empty() {
-            return Ok(ControlFlow::Continue(requests));
+        let mut requests = store.persist(|| store.unanswered(id, known)).await?;
+        match checking {
+            Checking::Added => {
+                Arc::make_mut(history).retried += 1;
+                continue;
+            }
+            // By hand, a trip for one point costs as much as a round, so the first check goes with the next.
+            Checking::Open { is_alone: true, .. }
+                if requests.len() == 1 && evaluator.is_some_and(EvaluatorSpec::is_manual) => {}
+            Checking::Open { place, .. } => {
+                requests.retain(|request| request.places.contains(&place));
+                return Ok(ControlFlow::Continue(requests));
+            }
+            Checking::Done if requests.is_empty() => {}
+            Checking::Done => return Ok(ControlFlow::Continue(requests)),
         }
         // Answers are read back, since a former owner may have stored some of them first.
         let rounds = store.persist(|| store.rounds_after(id, history)).await?;
@@ -103,9 +118,11 @@ async fn advance(
         let memory = Arc::new(admission.compute(history.output_count()).await?);
         match plan(resources, control, memory, job.clone(), history.clone()).await? {
             ControlFlow::Continue(round) => {
-                add_round(store, control, job, history, &round, batch_size).await?
+                add_round(store, control, job, history, &round, evaluator.map(EvaluatorSpec::batch_size))
+                    .await?
             }
-            ControlFlow::Break(ending) => return Ok(ControlFlow::Break(ending)),
+            ControlFlow::Break(ending) if requests.is_empty() => return Ok(ControlFlow::Break(ending)),
+            ControlFlow::Break(_) => return Ok(ControlFlow::Continue(requests)),
         }
     }
 }
@@ -186,11 +203,7 @@ async fn conclude(
     let mut ending = match result {
         Ok(ending) => ending,
         Err(Halt::Failed(error)) => Ending::Failed(error),
-        Err(Halt::Parked) => {
-            let _waiting = control.waiting(&Warning::AnswersPending);
-            let progress = control.progress();
-            return store.persist(|| store.park(lease, &progress)).await;
-        }
+        Err(Halt::Parked) => return store.persist(|| store.park(lease, &progress)).await,
         Err(Halt::Stopped) => return store.persist(|| store.release(lease, &progress)).await,
     };
     match &ending {

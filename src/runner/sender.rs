@@ -15,7 +15,7 @@ use super::resources::Resources;
 use super::tally::Tally;
 use super::warning::Warning;
 use crate::evaluator::{Evaluator, Fault};
-use crate::protocol::{FieldError, Reading};
+use crate::protocol::{FieldError, Reading, Slopes};
 use crate::store::{Answered, JobRecord, Request, Store};
 
 /// How many of the evaluator's own warnings a job keeps, and how much of each.
@@ -45,6 +45,8 @@ pub struct Sender<'a> {
 /// A value for each point of a request, and how many had the wrong form.
 struct Accepted {
     answers: Vec<Answer>,
+    /// Why they failed, as far as is known.
+    errors: Vec<String>,
     misshapen: usize,
 }
 
@@ -81,7 +83,7 @@ impl<'a> Sender<'a> {
             Err(broken) => return Ok(broken),
         };
         let (delivery, misshapen) = (accepted.delivery(), accepted.misshapen);
-        let answered = self.record(request, accepted.answers).await?;
+        let answered = self.record(request, accepted.answers, accepted.errors).await?;
         self.tally().count(&request.places, answered, misshapen, sent);
         Ok(delivery)
     }
@@ -110,6 +112,7 @@ impl<'a> Sender<'a> {
         fault: Fault,
         cause: String,
     ) -> Result<Vec<Request>, Halt> {
+        let errors = vec![cause.clone(); request.places.len()];
         let warning = match fault {
             Fault::GatewayTimeout => Warning::GatewayTimeout { cause },
             _ if request.places.len() == 1 => {
@@ -121,7 +124,7 @@ impl<'a> Sender<'a> {
             }
         };
         self.control.note(&warning);
-        self.record(request, vec![Answer::default(); request.places.len()]).await?;
+        self.record(request, vec![Answer::default(); request.places.len()], errors).await?;
         Ok(Vec::new())
     }
 
@@ -134,12 +137,21 @@ impl<'a> Sender<'a> {
     }
 
     /// Gives how many of the answers have a value.
-    async fn record(&self, request: &Request, answers: Vec<Answer>) -> Result<usize, Halt> {
+    async fn record(
+        &self,
+        request: &Request,
+        answers: Vec<Answer>,
+        errors: Vec<String>,
+    ) -> Result<usize, Halt> {
         let failed = answers.iter().filter(|answer| answer.is_failure()).count();
         let answered = answers.len() - failed;
         let answers = request.places.iter().copied().zip(answers).collect();
+        let errors = request.places.iter().copied().zip(errors).filter(|(_, error)| !error.is_empty());
+        let errors = errors
+            .map(|(place, error)| (place, self.evaluator.quoter.abridge(&error, WARNING_CHARACTERS)))
+            .collect();
         let (lease, key) = (self.control.lease, request.key.clone());
-        self.control.heed(self.store.record(Answered { lease, key, answers }).await?);
+        self.control.heed(self.store.record(Answered { lease, key, answers, errors }).await?);
         metrics::counter!("ridgefit_calls_total", "outcome" => "answered").increment(answered as u64);
         metrics::counter!("ridgefit_calls_total", "outcome" => "failed").increment(failed as u64);
         Ok(answered)
@@ -152,22 +164,26 @@ impl<'a> Sender<'a> {
                 self.explain(&Warning::TimedOut {
                     seconds: self.evaluator.spec.timeout_s.unwrap_or_default(),
                 });
-                Ok(Accepted { answers: vec![Answer::default(); points], misshapen: 0 })
+                Ok(Accepted { answers: vec![Answer::default(); points], errors: Vec::new(), misshapen: 0 })
             }
             Outcome::Broken { fault, cause } => Err(Delivery::Broken { fault, cause }),
         }
     }
 
     /// A bad value fails only its own point.
-    fn sift(&self, Reading { values, gradients, warnings, unreadable, mut misshapen }: Reading) -> Accepted {
-        let link = &self.evaluator.link;
+    fn sift(&self, reading: Reading) -> Accepted {
+        let Reading { values, gradients, errors, warnings, unreadable, mut misshapen } = reading;
+        let quoter = &self.evaluator.quoter;
         for text in warnings.iter().take(EVALUATOR_WARNINGS) {
-            let warning = Warning::EvaluatorSays(link.abridge(text, WARNING_CHARACTERS));
+            let warning = Warning::EvaluatorSays(quoter.abridge(text, WARNING_CHARACTERS));
             self.control.note_among(&warning, EVALUATOR_WARNINGS);
             self.tally().last_reason = Some(warning.to_string());
         }
+        if let Some(error) = errors.iter().rfind(|error| !error.is_empty()) {
+            self.tally().last_reason = Some(quoter.abridge(error, WARNING_CHARACTERS));
+        }
         if let Some(entry) = unreadable {
-            self.explain(&Warning::UnreadableValue { entry: link.quote(entry.as_bytes()) });
+            self.explain(&Warning::UnreadableValue { entry: quoter.quote(entry.as_bytes()) });
         }
         let mut answers: Vec<Answer> = values.into_iter().map(|value| Answer::new(value.0)).collect();
         let expected = self.tally().outputs(&answers);
@@ -184,11 +200,11 @@ impl<'a> Sender<'a> {
                 _ if self.job.outputs.is_empty() => ("other values have", expected),
                 _ => ("`outputs` names", expected),
             };
-            let value = link.quote(format!("{responses:?}").as_bytes());
+            let value = quoter.quote(format!("{responses:?}").as_bytes());
             self.explain(&Warning::WrongOutputCount { found: responses.len(), origin, expected, value });
         }
         self.add_slopes(&mut answers, gradients);
-        Accepted { answers, misshapen }
+        Accepted { answers, errors, misshapen }
     }
 
     fn explain(&self, why_points_fail: &Warning) {
@@ -197,16 +213,15 @@ impl<'a> Sender<'a> {
     }
 
     /// A gradient of the wrong size costs only itself.
-    fn add_slopes(&self, answers: &mut [Answer], gradients: Vec<Vec<f64>>) {
-        let gradients = gradients.into_iter().chain(std::iter::repeat(Vec::new()));
+    fn add_slopes(&self, answers: &mut [Answer], gradients: Vec<Slopes>) {
+        let gradients = gradients.into_iter().chain(std::iter::repeat(Slopes::default()));
         for (answer, slopes) in
             answers.iter_mut().zip(gradients).filter(|(answer, _)| self.job.gradients && !answer.is_failure())
         {
-            let (found, expected) = (slopes.len(), answer.values.len() * self.job.space.inputs().len());
-            if found == expected {
-                answer.slopes = slopes;
-            } else {
-                self.control.note(&Warning::WrongSlopeCount { found, expected });
+            let expected = [answer.values.len(), self.job.space.inputs().len()];
+            match slopes.of(expected[0], expected[1]) {
+                Ok(slopes) => answer.slopes = slopes,
+                Err(found) => self.control.note(&Warning::WrongSlopeCount { found, expected }),
             }
         }
     }

@@ -19,17 +19,17 @@ pub enum Warning {
     #[strum(serialize = "evaluator_busy")]
     Busy { cause: String },
     #[error(
-        "The evaluator at {url} was unreachable ({cause}). The job waits whenever it cannot connect, and \
+        "For a time, {evaluator} was unreachable ({cause}). The job waits whenever it cannot connect, and \
          uses no budget meanwhile."
     )]
     #[strum(serialize = "evaluator_unreachable")]
-    Unreachable { url: String, cause: String },
+    Unreachable { evaluator: String, cause: String },
     #[error(
-        "Every request to the evaluator at {url} failed for a time ({cause}). The job waits out such an \
+        "Every request to {evaluator} failed for a time ({cause}). The job waits out such an \
          outage, and uses no budget meanwhile. If it lasts, check the evaluator and any proxy before it."
     )]
     #[strum(serialize = "evaluator_outage")]
-    Outage { url: String, cause: String },
+    Outage { evaluator: String, cause: String },
     #[error("A request went wrong ({cause}). The job is finding out whether others do too.")]
     Retrying { cause: String },
     #[error(
@@ -51,6 +51,15 @@ pub enum Warning {
     /// The sentence is the database's error.
     #[error("{0}")]
     DatabaseUnavailable(String),
+
+    // Of the check that the simulator is the same.
+    #[error("The simulator has changed: a repeat of an earlier run {change}.")]
+    SimulatorChanged { change: String },
+    #[error(
+        "No earlier run was repeated to see that the simulator is unchanged, since the budget has no call to spare or \
+         the job allows none of their points."
+    )]
+    NotRechecked,
 
     // Of points that fail.
     #[error("{failed} of {points} points failed. To ask for them again, resume with `retry_failed`.")]
@@ -83,10 +92,11 @@ pub enum Warning {
     #[error("A value has {found} outputs, and {origin} {expected}: {value}. Such a value is not used.")]
     WrongOutputCount { found: usize, origin: &'static str, expected: usize, value: String },
     #[error(
-        "A value came with {found} slopes, where {expected} were expected. It is kept, without its gradient. Give one \
-         list for each value, with a slope for every input, fixed ones too."
+        "A value came with {} rows of {} slopes, where {} of {} were expected. It is kept, without its gradient. Give one \
+         list for each value, with a slope for every input, fixed ones too.",
+        found[0], found[1], expected[0], expected[1]
     )]
-    WrongSlopeCount { found: usize, expected: usize },
+    WrongSlopeCount { found: [usize; 2], expected: [usize; 2] },
     #[error("The evaluator says: {0}")]
     EvaluatorSays(String),
 }

@@ -22,6 +22,8 @@ pub struct Answered {
     pub key: String,
     /// Each with its point's place.
     pub answers: Vec<(usize, Answer)>,
+    /// Why some of them failed, by their place.
+    pub errors: Vec<(usize, String)>,
 }
 
 type Receipt = oneshot::Sender<Result<Standing>>;
@@ -103,6 +105,12 @@ async fn write_answers(
     let outputs = successes.first().map_or(0, |row| row.answer.values.len() as i64);
     let answered = write_rows(connection, job, &successes).await?;
     let failed = write_rows(connection, job, &failures).await?;
+    for (place, error) in requests.iter().flat_map(|request| &request.errors) {
+        let query =
+            sqlx::query("UPDATE samples SET error = $3 WHERE job_id = $1 AND place = $2 AND answer = $4");
+        let query = query.bind(job.to_string()).bind(*place as i64).bind(error);
+        query.bind(blob::from_answer(&Answer::default())).execute(&mut *connection).await?;
+    }
     let query = sqlx::query(
         "UPDATE jobs SET answered = answered + $2, failed = failed + $3, takeovers = 0,
                          output_count = CASE WHEN output_count = 0 THEN $4 ELSE output_count END

@@ -23,7 +23,7 @@ pub struct NewJob {
     pub definition: Definition,
     pub settings: Settings,
     pub warnings: Vec<Notice>,
-    pub expected_calls: usize,
+    pub progress: Progress,
     /// Runs that the user already has. They become the first round.
     pub given: Option<Round>,
     pub sealed_webhook: Option<String>,
@@ -60,14 +60,14 @@ impl Store {
         .bind(now())
         .bind(json(&new.settings)?)
         .bind(json(&new.warnings)?)
-        .bind(json(&Progress { expected_calls: new.expected_calls, ..Progress::default() })?)
+        .bind(json(&new.progress)?)
         .bind(new.sealed_webhook);
         if inserted.execute(&mut *transaction).await?.rows_affected() == 0 {
             return Ok(None);
         }
         write_definition(&mut transaction, id, job, evaluator).await?;
-        if let Some(given) = new.given.as_ref().filter(|given| !given.samples.is_empty()) {
-            samples::add_given(&mut transaction, id, given).await?;
+        if let Some(given) = &new.given {
+            samples::add_given(&mut transaction, id, &given.samples, &given.memo).await?;
         }
         transaction.commit().await?;
         Ok(Some(id))
@@ -147,16 +147,16 @@ impl Store {
         Ok(ended)
     }
 
-    /// Queues an ended job again, unless it has changed since it was read at `epoch`.
+    /// Queues a job that has no owner with new settings, unless it has changed since it was read at `epoch`.
     pub async fn reopen(&self, id: JobId, epoch: i64, reopening: Reopening) -> Result<bool> {
         let Definition { job, evaluator } = reopening.definition;
         let job = off_thread(move || Ok(json(&job)?)).await?;
         let mut transaction = self.writer.begin().await?;
         let reopened = sqlx::query(
-            "UPDATE jobs SET state = 'queued', epoch = epoch + 1, takeovers = 0, ended_at = NULL,
+            "UPDATE jobs SET state = 'queued', epoch = epoch + 1, parked = 0, takeovers = 0, ended_at = NULL,
                              error = NULL, failed_before_resume = failed, webhook_due = NULL,
                              webhook_tries = 0, settings = $3, progress = $4
-             WHERE id = $1 AND epoch = $2 AND state NOT IN ('queued', 'running')",
+             WHERE id = $1 AND epoch = $2 AND (state <> 'running' OR parked = 1)",
         )
         .bind(id.to_string())
         .bind(epoch)

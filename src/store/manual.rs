@@ -1,30 +1,42 @@
 //! Jobs whose answers the user brings. While one waits for them it is *parked*: running, but with no owner.
+//!
+//! Parking gives each open point a *ticket*, which users know as its `id`. No two in a ledger are equal.
 
-use ridgefit_core::data::{Answer, Point};
-use sqlx::{AnyConnection, Row};
+use std::collections::{BTreeSet, HashMap};
+use std::ops::RangeInclusive;
+
+use ridgefit_core::data::{Answer, Point, Sample};
+use sqlx::AnyConnection;
 
 use super::lease::{self, Standing};
 use super::postgres::allow_upload;
-use super::{Lease, Progress, Result, Store, blob};
+use super::{JobRecord, Lease, Progress, Result, Store, blob, samples};
 use crate::protocol::{JobId, JobState, Receipt};
 
-/// A value with fewer digits than this is not taken for the rounding of another.
-const FEWEST_DIGITS: usize = 4;
-
 pub struct Told {
+    pub job: JobId,
     pub place: usize,
     pub answer: Answer,
     pub error: Option<String>,
+    /// It does not speak of every output, so it can only complete a stored answer.
+    pub is_partial: bool,
 }
 
-/// Why answers were not taken, with the position of the first that is at fault.
+/// Why an answer was not taken.
 #[derive(Debug)]
 pub enum Refusal {
-    NoSuchPoint(usize),
     /// With the answer that it contradicts.
-    Conflict(usize, Answer),
+    Conflict(Answer),
     /// With the count of values that the job's other answers have.
-    Miscounted(usize, usize),
+    Miscounted(usize),
+    NothingToComplete,
+}
+
+/// A job's counts, as answers change them.
+struct Counts {
+    answered: i64,
+    failed: i64,
+    outputs: i64,
 }
 
 impl Store {
@@ -36,6 +48,7 @@ impl Store {
         }
         let is_wanted = lease::standing(&mut transaction, lease).await? == Standing::Owner;
         let state = if is_wanted && count_pending(&mut transaction, lease.job).await? > 0 {
+            issue_tickets(&mut transaction, lease.job).await?;
             let query = sqlx::query("UPDATE jobs SET parked = 1, epoch = epoch + 1 WHERE id = $1");
             query.bind(lease.job.to_string()).execute(&mut *transaction).await?;
             JobState::Running
@@ -46,90 +59,181 @@ impl Store {
         Ok(Some(state))
     }
 
-    /// Stores all of the answers or none, in any state of the job, and queues a parked one that then has all it needs.
-    ///
-    /// A value replaces a failure, since the run may have been repeated. Nothing replaces a value.
-    pub async fn tell(&self, job: JobId, answers: &[Told]) -> Result<Result<Receipt, Refusal>> {
-        let (mut transaction, id) = (self.writer.begin().await?, job.to_string());
-        // This takes the row's lock, so that the job cannot park itself meanwhile.
-        let query = sqlx::query_scalar("UPDATE jobs SET takeovers = 0 WHERE id = $1 RETURNING output_count");
-        let mut outputs: i64 = query.bind(&id).fetch_optional(&mut *transaction).await?.unwrap_or(0);
-        let (mut receipt, mut answered, mut failed) = (Receipt::default(), 0i64, 0i64);
-        for (position, Told { place, answer, error }) in answers.iter().enumerate() {
-            let query = sqlx::query(
-                "SELECT answer FROM samples WHERE job_id = $1 AND place = $2 AND role <> 'given'",
-            );
-            let Some(row) = query.bind(&id).bind(*place as i64).fetch_optional(&mut *transaction).await?
-            else {
-                return Ok(Err(Refusal::NoSuchPoint(position)));
-            };
-            let stored = row
-                .try_get::<Option<Vec<u8>>, _>("answer")?
-                .map(|stored| blob::to_answer(&stored))
-                .transpose()?;
-            match stored {
-                Some(stored) if is_repeat(&stored, answer) => {
-                    receipt.repeated += 1;
-                    continue;
-                }
-                Some(stored) if !stored.is_failure() => return Ok(Err(Refusal::Conflict(position, stored))),
-                Some(_) => failed -= 1,
-                None => {}
-            }
-            match answer.values.len() as i64 {
-                _ if answer.is_failure() => failed += 1,
-                count if outputs == 0 || outputs == count => (outputs, answered) = (count, answered + 1),
-                _ => return Ok(Err(Refusal::Miscounted(position, outputs as usize))),
-            }
-            allow_upload(&mut transaction, blob::size_of_answer(answer)).await?;
-            let query =
-                sqlx::query("UPDATE samples SET answer = $3, error = $4 WHERE job_id = $1 AND place = $2");
-            query
-                .bind(&id)
-                .bind(*place as i64)
-                .bind(blob::from_answer(answer))
-                .bind(error.as_deref().unwrap_or_default())
-                .execute(&mut *transaction)
-                .await?;
-            receipt.stored += 1;
-        }
-        let query = sqlx::query(
-            "UPDATE jobs SET answered = answered + $2, failed = failed + $3, output_count = $4 WHERE id = $1",
+    /// The points that are out, each with its ticket.
+    pub async fn pending(&self, job: JobId) -> Result<Vec<(usize, Point)>> {
+        let query = sqlx::query_as(
+            "SELECT ticket, point FROM samples
+             WHERE job_id = $1 AND ticket IS NOT NULL AND answer IS NULL ORDER BY ticket",
         );
-        query.bind(&id).bind(answered).bind(failed).bind(outputs).execute(&mut *transaction).await?;
-        receipt.pending = count_pending(&mut transaction, job).await?;
-        if receipt.pending == 0 {
-            let query = sqlx::query(
-                "UPDATE jobs SET state = 'queued', parked = 0, epoch = epoch + 1 WHERE id = $1 AND parked = 1",
+        let rows: Vec<(i64, Vec<u8>)> = query.bind(job.to_string()).fetch_all(&self.reader).await?;
+        rows.into_iter().map(|(ticket, point)| Ok((ticket as usize, blob::to_point(&point)?))).collect()
+    }
+
+    /// By ticket, the places of those of the job's points whose tickets lie in this range.
+    pub async fn places(&self, job: JobId, tickets: RangeInclusive<usize>) -> Result<HashMap<usize, usize>> {
+        let query = sqlx::query_as(
+            "SELECT ticket, place FROM samples WHERE job_id = $1 AND ticket BETWEEN $2 AND $3",
+        );
+        let [first, last] = [tickets.start(), tickets.end()].map(|&end| end.try_into().unwrap_or(i64::MAX));
+        let query = query.bind(job.to_string()).bind(first).bind(last);
+        let rows: Vec<(i64, i64)> = query.fetch_all(&self.reader).await?;
+        Ok(rows.into_iter().map(|(ticket, place)| (ticket as usize, place as usize)).collect())
+    }
+
+    pub async fn point(&self, job: JobId, place: usize) -> Result<Point> {
+        let query = sqlx::query_scalar("SELECT point FROM samples WHERE job_id = $1 AND place = $2");
+        let point: Vec<u8> = query.bind(job.to_string()).bind(place as i64).fetch_one(&self.reader).await?;
+        blob::to_point(&point)
+    }
+
+    /// Stores all of the answers or none, in any state of their jobs. A refusal has the position of its answer.
+    ///
+    /// A value replaces a failure or fills a gap, since the run may have been repeated. Nothing replaces a value.
+    pub async fn tell(
+        &self,
+        addressee: JobId,
+        answers: &[Told],
+    ) -> Result<Result<Receipt, (usize, Refusal)>> {
+        let (mut transaction, mut receipt) = (self.writer.begin().await?, Receipt::default());
+        // In one order, so that two requests do not deadlock.
+        for job in BTreeSet::from_iter(answers.iter().map(|told| told.job)) {
+            // This takes the row's lock, so that the job cannot park itself meanwhile.
+            let query = sqlx::query_as(
+                "UPDATE jobs SET takeovers = 0 WHERE id = $1 RETURNING answered, failed, output_count",
             );
-            query.bind(&id).execute(&mut *transaction).await?;
+            let (answered, failed, outputs) =
+                query.bind(job.to_string()).fetch_one(&mut *transaction).await?;
+            let (mut counts, stored_before) = (Counts { answered, failed, outputs }, receipt.stored);
+            for (position, told) in answers.iter().enumerate().filter(|(_, told)| told.job == job) {
+                match take(&mut transaction, told, &mut counts).await? {
+                    Ok(true) => receipt.stored += 1,
+                    Ok(false) => receipt.repeated += 1,
+                    Err(refusal) => return Ok(Err((position, refusal))),
+                }
+            }
+            let query =
+                sqlx::query("UPDATE jobs SET answered = $2, failed = $3, output_count = $4 WHERE id = $1");
+            let query =
+                query.bind(job.to_string()).bind(counts.answered).bind(counts.failed).bind(counts.outputs);
+            query.execute(&mut *transaction).await?;
+            if job == addressee && receipt.stored > stored_before {
+                plan_anew(&mut transaction, job).await?;
+            }
+            if count_pending(&mut transaction, job).await? == 0 {
+                let query = sqlx::query(
+                    "UPDATE jobs SET state = 'queued', parked = 0, epoch = epoch + 1 WHERE id = $1 AND parked = 1",
+                );
+                query.bind(job.to_string()).execute(&mut *transaction).await?;
+            }
         }
+        receipt.pending = count_pending(&mut transaction, addressee).await?;
         transaction.commit().await?;
         Ok(Ok(receipt))
     }
 
-    pub async fn point(&self, job: JobId, place: usize) -> Result<Option<Point>> {
-        let query = sqlx::query_scalar("SELECT point FROM samples WHERE job_id = $1 AND place = $2");
-        let found: Option<Vec<u8>> =
-            query.bind(job.to_string()).bind(place as i64).fetch_optional(&self.reader).await?;
-        found.map(|point| blob::to_point(&point)).transpose()
+    /// Brings the runs that a job has taken over up to date: some are `completed`, by their place, and some are `new`.
+    ///
+    /// Gives `false`, and does nothing, if the job has taken over others since its `record` was read.
+    pub async fn take_over(
+        &self,
+        record: &JobRecord,
+        completed: &[(usize, Answer)],
+        new: &[Sample],
+    ) -> Result<bool> {
+        let mut transaction = self.writer.begin().await?;
+        let query = sqlx::query("UPDATE jobs SET takeovers = 0 WHERE id = $1 AND given = $2");
+        let query = query.bind(record.id.to_string()).bind(record.calls.given as i64);
+        if query.execute(&mut *transaction).await?.rows_affected() == 0 {
+            return Ok(false);
+        }
+        for (place, answer) in completed {
+            write_answer(&mut transaction, record.id, *place, answer, None).await?;
+        }
+        samples::add_given(&mut transaction, record.id, new, "").await?;
+        plan_anew(&mut transaction, record.id).await?;
+        transaction.commit().await?;
+        Ok(true)
     }
+}
+
+/// Gives whether the answer held anything new.
+async fn take(
+    connection: &mut AnyConnection,
+    told: &Told,
+    counts: &mut Counts,
+) -> Result<Result<bool, Refusal>> {
+    let query = sqlx::query_scalar("SELECT answer FROM samples WHERE job_id = $1 AND place = $2");
+    let query = query.bind(told.job.to_string()).bind(told.place as i64);
+    let stored: Option<Vec<u8>> = query.fetch_one(&mut *connection).await?;
+    let (is_failure, count) = (told.answer.is_failure(), told.answer.values.len() as i64);
+    if !is_failure && ![0, count].contains(&counts.outputs) {
+        return Ok(Err(Refusal::Miscounted(counts.outputs as usize)));
+    }
+    let answer = match stored.map(|stored| blob::to_answer(&stored)).transpose()? {
+        Some(mut stored) if !stored.is_failure() => {
+            if is_failure && !told.is_partial || stored.contradiction(&told.answer).is_some() {
+                return Ok(Err(Refusal::Conflict(stored)));
+            }
+            if !stored.complete(&told.answer) {
+                return Ok(Ok(false));
+            }
+            stored
+        }
+        Some(_) if is_failure => return Ok(Ok(false)),
+        _ if told.is_partial => return Ok(Err(Refusal::NothingToComplete)),
+        failure => {
+            counts.failed += i64::from(is_failure) - i64::from(failure.is_some());
+            if !is_failure {
+                (counts.answered, counts.outputs) = (counts.answered + 1, count);
+            }
+            told.answer.clone()
+        }
+    };
+    write_answer(connection, told.job, told.place, &answer, told.error.as_deref()).await?;
+    Ok(Ok(true))
+}
+
+async fn write_answer(
+    connection: &mut AnyConnection,
+    job: JobId,
+    place: usize,
+    answer: &Answer,
+    error: Option<&str>,
+) -> Result<()> {
+    allow_upload(connection, blob::size_of_answer(answer)).await?;
+    let query = sqlx::query("UPDATE samples SET answer = $3, error = $4 WHERE job_id = $1 AND place = $2");
+    let query = query.bind(job.to_string()).bind(place as i64).bind(blob::from_answer(answer));
+    query.bind(error.unwrap_or_default()).execute(connection).await?;
+    Ok(())
+}
+
+/// The job's runs have changed, so a plan that is being made of them, or the result that was, is out of date.
+async fn plan_anew(connection: &mut AnyConnection, job: JobId) -> Result<()> {
+    let query = sqlx::query(
+        "UPDATE jobs SET state = 'queued', epoch = epoch + 1, ended_at = NULL, webhook_due = NULL, webhook_tries = 0
+         WHERE id = $1 AND (state = 'succeeded' OR state = 'running' AND parked = 0 AND cancelling = 0)",
+    );
+    query.bind(job.to_string()).execute(connection).await?;
+    Ok(())
+}
+
+async fn issue_tickets(connection: &mut AnyConnection, job: JobId) -> Result<()> {
+    let query = sqlx::query_as(
+        "SELECT COALESCE(MIN(place), 0), COALESCE(MAX(place), -1) FROM samples
+         WHERE job_id = $1 AND answer IS NULL AND ticket IS NULL",
+    );
+    let (first, last): (i64, i64) = query.bind(job.to_string()).fetch_one(&mut *connection).await?;
+    let query = sqlx::query_scalar("UPDATE tickets SET issued = issued + $1 RETURNING issued");
+    let issued: i64 = query.bind(last + 1 - first).fetch_one(&mut *connection).await?;
+    let query = sqlx::query(
+        "UPDATE samples SET ticket = place + $2 WHERE job_id = $1 AND answer IS NULL AND ticket IS NULL",
+    );
+    query.bind(job.to_string()).bind(issued - (last + 1)).execute(connection).await?;
+    Ok(())
 }
 
 async fn count_pending(connection: &mut AnyConnection, job: JobId) -> Result<usize> {
     let query = sqlx::query_scalar("SELECT COUNT(*) FROM samples WHERE job_id = $1 AND answer IS NULL");
     let count: i64 = query.bind(job.to_string()).fetch_one(connection).await?;
     Ok(count as usize)
-}
-
-/// The same values, of which a spreadsheet may have rounded either.
-fn is_repeat(stored: &Answer, told: &Answer) -> bool {
-    let rounds_to = |fine: f64, coarse: f64| {
-        (FEWEST_DIGITS..=16).any(|digits| format!("{fine:.*e}", digits - 1).parse() == Ok(coarse))
-    };
-    let is_same = |entry: usize| match (stored.get(entry), told.get(entry)) {
-        (Some(a), Some(b)) => a == b || rounds_to(a, b) || rounds_to(b, a),
-        (a, b) => a == b,
-    };
-    (0..stored.values.len().max(told.values.len())).all(is_same)
 }

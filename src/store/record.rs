@@ -13,7 +13,7 @@ use sqlx::Row;
 use sqlx::any::AnyRow;
 
 use super::{Result, StoreError};
-use crate::protocol::{Calls, JobId, JobPhase, JobState, Settings, SurrogateId};
+use crate::protocol::{Calls, JobId, JobPhase, JobState, Protocol, Settings, SurrogateId};
 
 #[derive(Clone, Debug)]
 pub struct Definition {
@@ -59,6 +59,8 @@ pub struct Progress {
     pub notes: BTreeMap<String, StoredNotice>,
     /// The computations in a row that were begun and never ended, since their process died.
     pub unfinished_computations: usize,
+    /// While the simulator has yet to show that it is unchanged: the place from which checks count for that.
+    pub check_from: Option<usize>,
 }
 
 /// What a job's surrogates say, kept beside it so that a list of jobs need not read them.
@@ -76,6 +78,8 @@ pub struct JobRecord {
     pub id: JobId,
     pub state: JobState,
     pub cancelling: bool,
+    /// It is manual, and waits for its answers.
+    pub parked: bool,
     pub epoch: i64,
     pub takeovers: usize,
     pub created_at: Timestamp,
@@ -89,22 +93,29 @@ pub struct JobRecord {
     pub error: Option<String>,
     /// `planned` counts only the stored points, and `in_flight` is 0.
     pub calls: Calls,
+    pub sample_count: usize,
     /// 0 until a point has succeeded.
     pub output_count: usize,
     pub failed_before_resume: usize,
 }
 
 impl JobRecord {
+    pub fn is_manual(&self) -> bool {
+        self.settings.evaluator.as_ref().is_some_and(|evaluator| evaluator.protocol == Protocol::Manual)
+    }
+
     pub(super) fn from_row(row: &AnyRow) -> Result<Self> {
         let time = |column| -> Result<_> {
             let milliseconds: Option<i64> = row.try_get(column)?;
             Ok(milliseconds.and_then(|milliseconds| Timestamp::from_millisecond(milliseconds).ok()))
         };
-        let (given, retried) = (count(row, "given")?, count(row, "retried")?);
+        let (given, retried, sample_count) =
+            (count(row, "given")?, count(row, "retried")?, count(row, "sample_count")?);
         Ok(Self {
             id: row.try_get::<String, _>("id")?.parse()?,
             state: from_word(row, "state")?,
             cancelling: count(row, "cancelling")? > 0,
+            parked: count(row, "parked")? > 0,
             epoch: row.try_get("epoch")?,
             takeovers: count(row, "takeovers")?,
             created_at: time("created_at")?.unwrap_or_default(),
@@ -119,10 +130,11 @@ impl JobRecord {
                 answered: count(row, "answered")?,
                 failed: count(row, "failed")?,
                 in_flight: 0,
-                planned: count(row, "sample_count")? - given + retried,
+                planned: sample_count - given + retried,
                 retried,
                 given,
             },
+            sample_count,
             output_count: count(row, "output_count")?,
             failed_before_resume: count(row, "failed_before_resume")?,
         })

@@ -10,7 +10,7 @@ use uuid::Uuid;
 
 use super::postgres::allow_upload;
 use super::record::{count, from_word, to_word};
-use super::{Lease, Progress, Result, Store, StoreError, blob, lease, results};
+use super::{Lease, Progress, Result, Store, blob, lease, results};
 use crate::protocol::JobId;
 
 /// One statement inserts this many rows, or fewer once they pass `INSERT_BYTES`.
@@ -29,6 +29,8 @@ pub struct Request {
 #[derive(Clone, Debug)]
 pub struct StoredSample {
     pub place: usize,
+    /// The `id` under which it was run by hand.
+    pub ticket: Option<usize>,
     pub round: usize,
     pub sample: Sample,
     pub error: Option<String>,
@@ -66,6 +68,43 @@ impl Store {
         }
         transaction.commit().await?;
         Ok(true)
+    }
+
+    /// Adds a check beside the last round, at this `place`. Gives whether the lease still held.
+    pub async fn add_check(
+        &self,
+        lease: Lease,
+        place: usize,
+        point: &Point,
+        progress: &Progress,
+    ) -> Result<bool> {
+        let mut transaction = self.writer.begin().await?;
+        if !lease::report(&mut transaction, lease, progress).await? {
+            return Ok(false);
+        }
+        // It is there already if an earlier try was committed, and only the word of that was lost.
+        if count_samples(&mut transaction, lease.job).await? == place as i64 {
+            let check = NewSample { role: Role::Check, point, key: Uuid::new_v4().to_string(), answer: None };
+            let round = count_rounds(&mut transaction, lease.job).await?.saturating_sub(1);
+            insert_samples(&mut transaction, lease.job, round, vec![check]).await?;
+        }
+        transaction.commit().await?;
+        Ok(true)
+    }
+
+    /// The place of a check that has no answer yet, from this place on.
+    pub async fn open_check(&self, job: JobId, from_place: usize) -> Result<Option<usize>> {
+        let query = sqlx::query_scalar(
+            "SELECT place FROM samples WHERE job_id = $1 AND place >= $2 AND role = 'check' AND answer IS NULL",
+        );
+        let query = query.bind(job.to_string()).bind(from_place as i64);
+        Ok(query.fetch_optional(&self.reader).await?.map(|place: i64| place as usize))
+    }
+
+    pub async fn count_checks(&self, job: JobId) -> Result<usize> {
+        let query =
+            sqlx::query("SELECT COUNT(*) AS checks FROM samples WHERE job_id = $1 AND role = 'check'");
+        count(&query.bind(job.to_string()).fetch_one(&self.reader).await?, "checks")
     }
 
     /// The requests whose answers are not stored, from this place on, in their planned order.
@@ -130,7 +169,7 @@ impl Store {
             .transpose()
     }
 
-    /// The rounds that follow those of `known`, with the points that have answers.
+    /// The rounds that follow those of `known`, with the points that have answers. Checks are no part of them.
     pub async fn rounds_after(&self, job: JobId, known: &History) -> Result<Vec<Round>> {
         let query =
             sqlx::query("SELECT phase, memo FROM rounds WHERE job_id = $1 AND number >= $2 ORDER BY number");
@@ -141,14 +180,17 @@ impl Store {
         };
         let mut rounds = rows.iter().map(round).collect::<Result<Vec<_>>>()?;
 
+        // The place only spares the index a walk through the known rounds.
         let query = sqlx::query(
-            "SELECT * FROM samples WHERE job_id = $1 AND place >= $2 AND answer IS NOT NULL ORDER BY place",
+            "SELECT * FROM samples WHERE job_id = $1 AND place >= $2 AND round >= $3 AND round < $4
+             AND role <> 'check' AND answer IS NOT NULL ORDER BY place",
         );
-        let mut rows = query.bind(job.to_string()).bind(known.samples().count() as i64).fetch(&self.reader);
+        let (first, end) = (known.rounds.len() as i64, (known.rounds.len() + rounds.len()) as i64);
+        let query = query.bind(job.to_string()).bind(known.samples().count() as i64).bind(first).bind(end);
+        let mut rows = query.fetch(&self.reader);
         while let Some(row) = rows.try_next().await? {
             let StoredSample { round, sample, .. } = stored_sample(&row)?;
-            let round = round.checked_sub(known.rounds.len()).and_then(|index| rounds.get_mut(index));
-            round.ok_or_else(|| StoreError::Damaged("a sample has no round".into()))?.samples.push(sample);
+            rounds[round - known.rounds.len()].samples.push(sample);
         }
         Ok(rounds)
     }
@@ -164,20 +206,36 @@ impl Store {
     }
 }
 
-pub(super) async fn add_given(connection: &mut AnyConnection, job: JobId, round: &Round) -> Result<()> {
-    let given = &round.samples;
-    insert_round(connection, job, 0, Phase::Loading, &round.memo).await?;
+/// Adds a round of runs that cost no call, if there are any.
+pub(super) async fn add_given(
+    connection: &mut AnyConnection,
+    job: JobId,
+    given: &[Sample],
+    memo: &str,
+) -> Result<()> {
+    let Some(outputs) = given.iter().map(|sample| sample.answer.values.len()).max() else { return Ok(()) };
+    let round = count_rounds(connection, job).await?;
+    insert_round(connection, job, round, Phase::Loading, memo).await?;
     let rows = given.iter().map(|Sample { role, point, answer }| NewSample {
         role: *role,
         point,
         key: String::new(),
         answer: Some(answer),
     });
-    insert_samples(connection, job, 0, rows.collect()).await?;
-    let outputs = given.iter().map(|sample| sample.answer.values.len()).max().unwrap_or(0);
-    let query = sqlx::query("UPDATE jobs SET given = sample_count, output_count = $2 WHERE id = $1");
-    query.bind(job.to_string()).bind(outputs as i64).execute(connection).await?;
+    insert_samples(connection, job, round, rows.collect()).await?;
+    let query = sqlx::query("UPDATE jobs SET given = given + $2, output_count = $3 WHERE id = $1");
+    query.bind(job.to_string()).bind(given.len() as i64).bind(outputs as i64).execute(connection).await?;
     Ok(())
+}
+
+async fn count_rounds(connection: &mut AnyConnection, job: JobId) -> Result<usize> {
+    let query = sqlx::query("SELECT COUNT(*) AS rounds FROM rounds WHERE job_id = $1");
+    count(&query.bind(job.to_string()).fetch_one(connection).await?, "rounds")
+}
+
+async fn count_samples(connection: &mut AnyConnection, job: JobId) -> Result<i64> {
+    let query = sqlx::query_scalar("SELECT sample_count FROM jobs WHERE id = $1");
+    Ok(query.bind(job.to_string()).fetch_one(connection).await?)
 }
 
 pub(super) async fn regroup_unanswered(
@@ -260,8 +318,7 @@ async fn insert_samples(
     round: usize,
     samples: Vec<NewSample<'_>>,
 ) -> Result<()> {
-    let query = sqlx::query_scalar("SELECT sample_count FROM jobs WHERE id = $1");
-    let mut place: i64 = query.bind(job.to_string()).fetch_one(&mut *connection).await?;
+    let mut place = count_samples(connection, job).await?;
     let mut samples = samples.into_iter().peekable();
     while samples.peek().is_some() {
         let (mut chunk, mut bytes) = (Vec::new(), 0);
@@ -304,5 +361,6 @@ fn stored_sample(row: &AnyRow) -> Result<StoredSample> {
         answer: blob::to_answer(row.try_get("answer")?)?,
     };
     let error = row.try_get::<Option<String>, _>("error")?.filter(|error| !error.is_empty());
-    Ok(StoredSample { place: count(row, "place")?, round: count(row, "round")?, sample, error })
+    let ticket = row.try_get::<Option<i64>, _>("ticket")?.map(|ticket| ticket as usize);
+    Ok(StoredSample { place: count(row, "place")?, ticket, round: count(row, "round")?, sample, error })
 }

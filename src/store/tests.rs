@@ -59,7 +59,7 @@ fn new_job() -> NewJob {
         settings: Settings::new(&job, None),
         definition: Definition { job, evaluator: None },
         warnings: vec![Notice::of("'); DROP TABLE jobs; --\0")],
-        expected_calls: 0,
+        progress: Progress::default(),
         given: None,
         sealed_webhook: None,
         idempotency: None,
@@ -89,7 +89,7 @@ async fn running(store: &Store, points: u32, batch_size: usize) -> (Lease, Vec<R
 
 async fn answer(store: &Store, lease: Lease, request: &Request, responses: &[f64]) -> Standing {
     let answers = request.places.iter().map(|&place| (place, Answer::new(responses.into()))).collect();
-    store.record(Answered { lease, key: request.key.clone(), answers }).await.unwrap()
+    store.record(Answered { lease, key: request.key.clone(), answers, errors: Vec::new() }).await.unwrap()
 }
 
 async fn fail(store: &Store, lease: Lease) -> bool {
@@ -288,7 +288,7 @@ async fn refuses_a_newer_database(location: Location) {
     store.close().await;
     drop(store);
     let refusal = Store::open(&location).await.err().unwrap().to_string();
-    assert!(refusal.contains("has version 99") && refusal.contains("reads up to version 4."), "{refusal}");
+    assert!(refusal.contains("has version 99") && refusal.contains("reads up to version 5."), "{refusal}");
 }
 
 #[tokio::test]

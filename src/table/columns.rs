@@ -4,11 +4,11 @@ use super::error::TableError;
 use super::names::{Header, loose};
 use super::note::Note;
 use super::number::is_quantity;
-use super::reader::Cell;
 use super::report::list;
+use super::rows::Cell;
 
 /// Names, as [`loose`] gives them, that say a column only numbers the rows.
-const INDEX_NAMES: [&str; 31] = [
+pub const INDEX_NAMES: [&str; 31] = [
     "",
     "unnamed:0",
     "index",

@@ -89,6 +89,16 @@ pub enum TableError {
          named after its axis."
     )]
     MeasuredRows { rows: usize, entries: usize },
+    #[error(
+        "The {column} varies from row to row, and may say where the measurements were made, which would be lost. Name \
+         it `{axis}`, after the output's axis, or remove it."
+    )]
+    UnknownAxis { column: String, axis: String },
+    #[error("The {column} is in {found}, and the job has it in {wanted}. Convert it, or mend the unit.")]
+    OtherUnit { column: String, found: String, wanted: String },
+    #[cfg(feature = "internals")]
+    #[error("The columns have {0:?} rows. Give each a value for every run.")]
+    ColumnsDiffer(Vec<usize>),
     #[error("line {line} {cause}")]
     Point { line: usize, cause: ridgefit_core::surrogate::PointError },
     #[error("line {line} {problem}")]

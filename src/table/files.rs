@@ -12,6 +12,7 @@ use super::note::Note;
 use super::options::{Dialect, Selection};
 use super::reader::Reader;
 use super::responses::Responses;
+use super::rows::Table;
 
 // Until they are stored, a row is held as it was read and as a sample, and a column as a name and an input.
 const BYTES_PER_CELL: usize = 16;
@@ -21,9 +22,9 @@ const BYTES_PER_COLUMN: usize = 600;
 /// The text of each column that has any.
 pub type Texts = BTreeMap<usize, Labels>;
 
-pub struct Files<R> {
-    main: (Reader<R>, Keys),
-    apart: Option<(Reader<R>, Keys)>,
+pub struct Files<T> {
+    main: (T, Keys),
+    apart: Option<(T, Keys)>,
     /// Those of the file apart that the main one lacks.
     columns: Vec<usize>,
 }
@@ -35,13 +36,11 @@ pub struct Contents {
     pub notes: Vec<Note>,
 }
 
-impl<R: Read> Files<R> {
+impl<R: Read> Files<Reader<R>> {
     pub fn open(main: R, apart: Option<R>, selection: &Selection) -> Result<Self, TableError> {
         let (wanted, dialect) = (Responses::wanted(selection), selection.dialect());
         let main = Reader::open(main, &wanted, &dialect)?;
-        let Some(apart) = apart else {
-            return Ok(Self { main: (main, Keys::default()), apart: None, columns: Vec::new() });
-        };
+        let Some(apart) = apart else { return Ok(Self::of(main)) };
         // Beside inputs with no header, the results have none either.
         let names = selection
             .responses
@@ -56,20 +55,26 @@ impl<R: Read> Files<R> {
             .collect();
         Ok(Self { main: (main, own), apart: Some((apart, theirs)), columns })
     }
+}
+
+impl<T: Table> Files<T> {
+    pub fn of(table: T) -> Self {
+        Self { main: (table, Keys::default()), apart: None, columns: Vec::new() }
+    }
 
     /// Of both files side by side.
     pub fn header(&self) -> Header {
-        let Header { line, names } = &self.main.0.header;
+        let Header { line, names } = self.main.0.header();
         let added = self
             .apart
             .iter()
-            .flat_map(|(apart, _)| self.columns.iter().map(|&column| &apart.header.names[column]));
+            .flat_map(|(apart, _)| self.columns.iter().map(|&column| &apart.header().names[column]));
         Header { line: *line, names: names.iter().chain(added).cloned().collect() }
     }
 
     /// Where the columns of the file apart begin in that.
     pub fn first_result(&self) -> Option<usize> {
-        self.apart.as_ref().map(|_| self.main.0.header.names.len())
+        self.apart.as_ref().map(|_| self.main.0.header().names.len())
     }
 
     pub fn read<E: From<TableError>>(
@@ -79,10 +84,11 @@ impl<R: Read> Files<R> {
         claim: impl Fn(usize) -> Result<(), E>,
     ) -> Result<Contents, E> {
         let (mut main, mut own) = self.main;
-        let width = main.header.names.len();
-        main.expect_categories(categories.iter().copied().filter(|&column| column < width));
+        let width = main.header().names.len();
+        main.expect_runs(&Vec::from_iter(categories.iter().copied().filter(|&column| column < width)));
         let mut contents = read_all(main, &mut own, &claim)?;
-        if let Some((apart, mut theirs)) = self.apart {
+        if let Some((mut apart, mut theirs)) = self.apart {
+            apart.expect_runs(&[]);
             let Contents { rows, tallies, notes, .. } = read_all(apart, &mut theirs, &claim)?;
             join((&mut contents.rows, &own), (rows, &theirs), &self.columns, header)?;
             contents.tallies.extend(self.columns.iter().map(|&column| tallies[column].clone()));
@@ -93,13 +99,12 @@ impl<R: Read> Files<R> {
 }
 
 fn read_all<E: From<TableError>>(
-    mut reader: Reader<impl Read>,
+    mut reader: impl Table,
     keys: &mut Keys,
     claim: impl Fn(usize) -> Result<(), E>,
 ) -> Result<Contents, E> {
-    reader.drops_statistics = true;
-    claim(reader.header.names.len() * BYTES_PER_COLUMN)?;
-    let mut tallies = vec![Tally::default(); reader.header.names.len()];
+    claim(reader.header().names.len() * BYTES_PER_COLUMN)?;
+    let mut tallies = vec![Tally::default(); reader.header().names.len()];
     let (mut rows, mut labels) = (Rows::new(), Texts::new());
     while let Some(row) = reader.next_row()? {
         // A row costs as much again as a few cells.
@@ -113,7 +118,7 @@ fn read_all<E: From<TableError>>(
         rows.push((row.line, values.collect()));
     }
     if rows.is_empty() {
-        return Err(TableError::NoRows { line: reader.header.line }.into());
+        return Err(TableError::NoRows { line: reader.header().line }.into());
     }
-    Ok(Contents { rows, tallies, labels, notes: reader.dropped.notes().collect() })
+    Ok(Contents { rows, tallies, labels, notes: reader.notes() })
 }

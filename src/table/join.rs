@@ -4,8 +4,8 @@ use std::collections::{HashMap, VecDeque};
 
 use super::error::TableError;
 use super::names::{Header, loose};
-use super::reader::{Cell, Row};
 use super::report::list;
+use super::rows::{Cell, Row};
 
 /// A line's number, and a value or NaN for each column.
 pub type Rows = Vec<(usize, Vec<f64>)>;

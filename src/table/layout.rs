@@ -6,7 +6,7 @@
 use std::borrow::Cow;
 use std::collections::{BTreeMap, HashSet};
 
-use super::names::loose;
+use super::names::{loose, name_and_unit};
 use super::number::Spelling;
 use super::split::Separator;
 use super::text::Line;
@@ -51,7 +51,7 @@ impl Layout {
         let (mut best, mut best_merit, mut rows_since) = (None, (0, false, false), false);
         for (index, shape) in shapes.iter().enumerate() {
             let names = if shape.texts > 0 || index == 0 { names(index) } else { Vec::new() };
-            let known = names.iter().filter(|name| wanted.contains(&loose(name))).count();
+            let known = names.iter().filter(|name| is_wanted(name, wanted)).count();
             let merit = (known, names.len() == width, shape.numbers == 0);
             if known > 0 && (merit > best_merit || merit == best_merit && !rows_since) {
                 (best, best_merit, rows_since) = (Some((index, names)), merit, false);
@@ -89,6 +89,11 @@ impl Shape {
     }
 }
 
+fn is_wanted(name: &str, wanted: &HashSet<String>) -> bool {
+    wanted.contains(&loose(name))
+        || name_and_unit(name).is_some_and(|(name, _)| wanted.contains(&loose(name)))
+}
+
 /// Weighted by numbers, so that a long preamble does not outvote a short table.
 fn usual_width(shapes: &[Shape]) -> usize {
     let mut numbers_at_width = BTreeMap::new();
@@ -118,7 +123,7 @@ fn names(line: &str, separator: Separator, width: usize, wanted: &HashSet<String
         let apart =
             line.split("  ").flat_map(|part| part.split('\t')).map(str::trim).filter(|name| !name.is_empty());
         let apart: Vec<_> = apart.map(Cow::Borrowed).collect();
-        if apart.len() == width && apart.iter().any(|name| wanted.contains(&loose(name))) {
+        if apart.len() == width && apart.iter().any(|name| is_wanted(name, wanted)) {
             cells = apart;
         }
     }

@@ -2,6 +2,7 @@
 //!
 //! Start at [`read_runs_within`] (for a fit), [`Points`] (for predictions) or [`read_answers`]. All stream rows from `reader`, which
 //! builds on `workbook`, `text` (encodings), `split` (cells), `layout` (separator and header) and `number`.
+//! A `frame` gives the same `rows` from memory.
 
 mod answers;
 mod categories;
@@ -9,6 +10,9 @@ mod columns;
 mod decimals;
 mod error;
 mod files;
+mod formulas;
+#[cfg(feature = "internals")]
+mod frame;
 mod join;
 mod layout;
 mod measured;
@@ -20,6 +24,7 @@ mod points;
 mod reader;
 mod report;
 mod responses;
+mod rows;
 mod runs;
 mod split;
 #[cfg(test)]
@@ -29,7 +34,7 @@ mod wildcards;
 mod workbook;
 mod write;
 
-pub use self::answers::{AnswerRow, pending_csv, read_answers};
+pub use self::answers::{pending_csv, read_answers, read_ids};
 pub use self::error::TableError;
 pub use self::measured::read_measured;
 pub use self::number::{Decimal, parse_printed};
@@ -43,3 +48,5 @@ pub use self::runs::{Runs, read_runs_within};
 pub use self::text::read_text;
 pub use self::workbook::unpacked_size;
 pub use self::write::Writer;
+#[cfg(feature = "internals")]
+pub use self::{frame::Column, frame::Frame, measured::measured_in, runs::read_runs_of};

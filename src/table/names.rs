@@ -1,14 +1,27 @@
 //! Finds columns by name.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
+use std::sync::LazyLock;
+
+use regex::Regex;
 
 use super::error::TableError;
-use super::report::list;
+use super::report::{excerpt, list};
 
 /// A name without its letter case, spacing or comment sign, so that `Wing Span` finds `wing_span`.
 pub fn loose(name: &str) -> String {
     let name = name.trim_start_matches(['#', '%']);
     name.chars().filter(|&c| !c.is_whitespace() && c != '_').flat_map(char::to_lowercase).collect()
+}
+
+/// Of `time (s)`, `time [s]`, `time / s` or `time in s`. An index, as in `gain[3]`, is no unit.
+pub fn name_and_unit(column: &str) -> Option<(&str, &str)> {
+    static WITH_UNIT: LazyLock<Regex> = LazyLock::new(|| {
+        Regex::new(r"^(.+?)(?:\s*\((.+)\)|\s*\[(.*[^\d, ].*)\]|\s*/\s*(.+)|\s+in\s+(.+))\s*$")
+            .expect("a valid pattern")
+    });
+    let (_, [name, unit]) = WITH_UNIT.captures(column)?.extract();
+    Some((name, unit.trim()))
 }
 
 /// The names of a table's columns. A column without a name has an empty one.
@@ -35,6 +48,35 @@ impl Header {
                     _ => {}
                 }
             }
+        }
+        Ok(found)
+    }
+
+    /// Like [`Self::find`], for names that each may have a unit. So may a column, as in `time (s)`, and it must be the same.
+    pub fn find_with_units(
+        &self,
+        wanted: &[(String, Option<&str>)],
+    ) -> Result<Vec<Option<usize>>, TableError> {
+        let names: Vec<String> = wanted.iter().map(|(name, _)| name.clone()).collect();
+        let mut found = self.find(&names)?;
+        let taken: HashSet<usize> = found.iter().flatten().copied().collect();
+        let parts = |column: usize| name_and_unit(&self.names[column]).filter(|_| !taken.contains(&column));
+        let bare = (0..self.names.len()).map(|column| parts(column).map_or("", |(name, _)| name).into());
+        let with_unit = Self { line: self.line, names: bare.collect() }.find(&names)?;
+        for ((slot, column), (_, wanted)) in found.iter_mut().zip(with_unit).zip(wanted) {
+            let Some((column, (_, unit))) =
+                column.filter(|_| slot.is_none()).and_then(|at| Some((at, parts(at)?)))
+            else {
+                continue;
+            };
+            if let Some(wanted) = wanted.filter(|wanted| wanted.trim() != unit) {
+                return Err(TableError::OtherUnit {
+                    column: self.label(column),
+                    found: excerpt(unit),
+                    wanted: excerpt(wanted),
+                });
+            }
+            *slot = Some(column);
         }
         Ok(found)
     }

@@ -10,6 +10,7 @@ use super::note::Note;
 use super::options::Dialect;
 use super::reader::Reader;
 use super::report::list;
+use super::rows::Table;
 
 pub struct Points<'a, R> {
     reader: Reader<R>,

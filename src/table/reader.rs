@@ -1,16 +1,18 @@
 //! Streams the rows of a table, in constant memory.
 
 use std::borrow::Cow;
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeSet, HashSet, VecDeque};
 use std::io::{Chain, Cursor, Read};
 
 use super::decimals::Decimals;
 use super::error::{MAX_COLUMNS, MAX_WORKBOOK_BYTES, TableError};
 use super::layout::Layout;
 use super::names::{Header, loose};
-use super::number::Spelling;
+use super::note::Note;
+use super::number::{Decimal, Spelling};
 use super::options::Dialect;
 use super::report::{Dropped, excerpt};
+use super::rows::{Cell, Row, Table, is_summary};
 use super::split::{Separator, next_record};
 use super::text::{Line, Lines};
 use super::workbook::{SIGNATURE, sheet_as_csv};
@@ -19,47 +21,12 @@ use super::write::unguard;
 /// The layout is told from this many lines, or from fewer once they fill `SAMPLE_BYTES`.
 const SAMPLE_LINES: usize = 1000;
 const SAMPLE_BYTES: usize = 1 << 20;
-/// Labels of rows that sum up the others.
-const TOTALS: [&str; 8] = ["total", "totals", "subtotal", "grandtotal", "sum", "average", "summe", "gesamt"];
-/// These may also label a case that someone wants a prediction for.
-const STATISTICS: [&str; 13] = [
-    "mean",
-    "avg",
-    "median",
-    "min",
-    "max",
-    "minimum",
-    "maximum",
-    "std",
-    "stdev",
-    "stddev",
-    "sd",
-    "count",
-    "mittelwert",
-];
-
-#[derive(Clone, Debug, PartialEq)]
-pub enum Cell {
-    Number(f64),
-    Missing,
-    Text(String),
-    /// A number such as `1,234`, in a table that does not show which mark is the decimal one.
-    Ambiguous(String),
-}
-
-/// Has a cell for each name of the header.
-pub struct Row {
-    pub line: usize,
-    pub cells: Vec<Cell>,
-    /// As they were written, the cells of the columns in `keeps_text`.
-    pub texts: BTreeMap<usize, String>,
-}
 
 pub struct Reader<R> {
     pub header: Header,
     pub dropped: Dropped,
     /// Whether rows labelled `mean`, `max` and the like are dropped as totals are.
-    pub drops_statistics: bool,
+    drops_statistics: bool,
     /// At first, the columns with some text in the first rows.
     pub keeps_text: BTreeSet<usize>,
     /// Columns that are known to hold the names of a category, which may be any word.
@@ -68,6 +35,8 @@ pub struct Reader<R> {
     sample: VecDeque<Line>,
     separator: Separator,
     decimals: Decimals,
+    /// In a workbook, the texts that look like 1.234. Any other such cell is a number, with a decimal point.
+    doubtful_texts: Option<HashSet<String>>,
     /// Which columns hold a number in the first rows.
     is_numeric: Vec<bool>,
     has_begun: bool,
@@ -76,14 +45,15 @@ pub struct Reader<R> {
 impl<R: Read> Reader<R> {
     /// `wanted` are names that the header should hold. They tell it from a title or a row of units.
     pub fn open(mut source: R, wanted: &[String], dialect: &Dialect) -> Result<Self, TableError> {
-        let (mut head, mut dropped) = (Vec::new(), Dropped::default());
+        let (mut head, mut dropped, mut doubtful_texts) = (Vec::new(), Dropped::default(), None);
         source.by_ref().take(SIGNATURE.len() as u64).read_to_end(&mut head)?;
         if head == SIGNATURE {
             if source.by_ref().take(MAX_WORKBOOK_BYTES as u64).read_to_end(&mut head)? == MAX_WORKBOOK_BYTES {
                 return Err(TableError::WorkbookTooLarge);
             }
-            let (csv, notes) = sheet_as_csv(&head, dialect.sheet.as_deref(), wanted)?;
-            (head, dropped.of_workbook) = (["\u{feff}", &csv].concat().into_bytes(), notes);
+            let sheet = sheet_as_csv(&head, dialect.sheet.as_deref(), wanted)?;
+            (head, dropped, doubtful_texts) =
+                (["\u{feff}", &sheet.csv].concat().into_bytes(), sheet.dropped, Some(sheet.doubtful_texts));
         }
         let mut lines = Lines::new(Cursor::new(head).chain(source))?;
         let mut sample = first_lines(&mut lines)?;
@@ -120,6 +90,7 @@ impl<R: Read> Reader<R> {
             sample: sample.into(),
             separator,
             decimals,
+            doubtful_texts,
             is_numeric,
             has_begun: false,
         })
@@ -130,42 +101,14 @@ impl<R: Read> Reader<R> {
         self.keeps_text.extend(&self.categories);
     }
 
-    pub fn next_row(&mut self) -> Result<Option<Row>, TableError> {
-        loop {
-            let line = match self.sample.pop_front() {
-                Some(line) => line,
-                None => match next_record(&mut self.lines)? {
-                    Some(line) => line,
-                    None => return Ok(None),
-                },
-            };
-            let texts = self.separator.split(&line.text);
-            if texts.iter().all(|text| text.is_empty()) {
-                continue;
-            }
-            let columns = 0..self.header.names.len();
-            let mut cells: Vec<Cell> =
-                columns.zip(&texts).map(|(column, text)| self.cell(column, text)).collect();
-            if let Some(reason) = self.why_not_data(&line.text, &texts, &cells) {
-                self.dropped.add(reason, line.number);
-                continue;
-            }
-            self.check_width(line.number, &texts)?;
-            cells.resize(self.header.names.len(), Cell::Missing);
-            self.has_begun = true;
-            let kept =
-                |&column: &usize| (column, texts.get(column).map_or("", |text| unguard(text)).to_owned());
-            return Ok(Some(Row {
-                line: line.number,
-                cells,
-                texts: self.keeps_text.iter().map(kept).collect(),
-            }));
-        }
-    }
-
     fn cell(&self, column: usize, text: &str) -> Cell {
         match Spelling::of(text) {
             Spelling::Number { value, .. } => Cell::Number(value),
+            Spelling::Either { mark: Decimal::Point, as_decimal, .. }
+                if self.doubtful_texts.as_ref().is_some_and(|texts| !texts.contains(text)) =>
+            {
+                Cell::Number(as_decimal)
+            }
             Spelling::Either { mark, as_decimal, as_grouped } => match self.decimals.is_decimal(mark, column)
             {
                 Some(is_decimal) => Cell::Number(if is_decimal { as_decimal } else { as_grouped }),
@@ -178,7 +121,7 @@ impl<R: Read> Reader<R> {
 
     fn why_not_data(&self, line: &str, texts: &[Cow<str>], cells: &[Cell]) -> Option<&'static str> {
         let width = self.header.names.len();
-        if let Some(Cell::Text(first)) = cells.iter().find(|cell| **cell != Cell::Missing) {
+        if let Some(Cell::Text(_)) = cells.iter().find(|cell| **cell != Cell::Missing) {
             // In a column of labels, `#3` is a label.
             let is_label = !self.is_numeric[0] && texts.len() == width && !line.starts_with("# ");
             if line.trim_start().starts_with(['#', '%', '!']) && cells[0] != Cell::Missing && !is_label {
@@ -189,15 +132,8 @@ impl<R: Read> Reader<R> {
             {
                 return Some("the header again");
             }
-            let label = loose(first).replace([':', '.'], "");
-            let is_summary =
-                TOTALS.contains(&&*label) || self.drops_statistics && STATISTICS.contains(&&*label);
-            if is_summary
-                && !self
-                    .categories
-                    .contains(&cells.iter().position(|cell| *cell != Cell::Missing).unwrap_or(0))
-            {
-                return Some("totals or statistics, not a run");
+            if is_summary(cells, &self.categories, self.drops_statistics) {
+                return Some(Dropped::SUMMARY);
             }
         }
         if cells.iter().any(|cell| matches!(cell, Cell::Number(_) | Cell::Ambiguous(_)))
@@ -237,19 +173,51 @@ impl<R: Read> Reader<R> {
     }
 }
 
-impl Header {
-    /// The number in a cell that must hold one, or `None` where the value is missing.
-    pub fn number(&self, line: usize, column: usize, cell: &Cell) -> Result<Option<f64>, TableError> {
-        match cell {
-            Cell::Number(value) => Ok(Some(*value)),
-            Cell::Missing => Ok(None),
-            Cell::Text(text) => {
-                Err(TableError::NotANumber { line, column: self.label(column), text: text.clone() })
+impl<R: Read> Table for Reader<R> {
+    fn header(&self) -> &Header {
+        &self.header
+    }
+
+    fn expect_runs(&mut self, categories: &[usize]) {
+        self.drops_statistics = true;
+        self.expect_categories(categories.iter().copied());
+    }
+
+    fn next_row(&mut self) -> Result<Option<Row>, TableError> {
+        loop {
+            let line = match self.sample.pop_front() {
+                Some(line) => line,
+                None => match next_record(&mut self.lines)? {
+                    Some(line) => line,
+                    None => return Ok(None),
+                },
+            };
+            let texts = self.separator.split(&line.text);
+            if texts.iter().all(|text| text.is_empty()) {
+                continue;
             }
-            Cell::Ambiguous(text) => {
-                Err(TableError::Ambiguous { line, column: self.label(column), text: text.clone() })
+            let columns = 0..self.header.names.len();
+            let mut cells: Vec<Cell> =
+                columns.zip(&texts).map(|(column, text)| self.cell(column, text)).collect();
+            if let Some(reason) = self.why_not_data(&line.text, &texts, &cells) {
+                self.dropped.add(reason, line.number);
+                continue;
             }
+            self.check_width(line.number, &texts)?;
+            cells.resize(self.header.names.len(), Cell::Missing);
+            self.has_begun = true;
+            let kept =
+                |&column: &usize| (column, texts.get(column).map_or("", |text| unguard(text)).to_owned());
+            return Ok(Some(Row {
+                line: line.number,
+                cells,
+                texts: self.keeps_text.iter().map(kept).collect(),
+            }));
         }
+    }
+
+    fn notes(&self) -> Vec<Note> {
+        self.dropped.notes().collect()
     }
 }
 

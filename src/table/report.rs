@@ -57,6 +57,8 @@ pub struct Dropped {
 }
 
 impl Dropped {
+    pub const SUMMARY: &str = "totals or statistics, not a run";
+
     pub fn add(&mut self, reason: &'static str, line: usize) {
         let known = self.rows.iter().position(|(known, _)| *known == reason);
         let index = known.unwrap_or_else(|| {

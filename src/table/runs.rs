@@ -16,6 +16,7 @@ use super::note::{Note, paragraph};
 use super::options::Selection;
 use super::report::{LineSet, list};
 use super::responses::{Responses, each_once, slope_columns};
+use super::rows::Table;
 
 /// A fit, ready to run.
 #[derive(Debug)]
@@ -51,10 +52,22 @@ pub fn read_runs_within<E: From<TableError>, R: Read>(
     selection: &Selection,
     claim: impl Fn(usize) -> Result<(), E>,
 ) -> Result<Runs, E> {
+    runs_in(Files::open(source, apart, selection)?, selection, claim)
+}
+
+#[cfg(feature = "internals")]
+pub fn read_runs_of(frame: super::Frame, selection: &Selection) -> Result<Runs, TableError> {
+    runs_in(Files::of(frame), selection, |_| Ok(()))
+}
+
+fn runs_in<E: From<TableError>>(
+    files: Files<impl Table>,
+    selection: &Selection,
+    claim: impl Fn(usize) -> Result<(), E>,
+) -> Result<Runs, E> {
     if selection.responses.is_empty() && selection.curve.is_empty() {
         return Err(TableError::NoResponse.into());
     }
-    let files = Files::open(source, apart, selection)?;
     let (header, first_result) = (files.header(), files.first_result());
     let selection = &selection.expanded(&header, first_result.unwrap_or(0));
     let Responses { outputs, columns } = Responses::find(&header, selection)?;

@@ -1,15 +1,17 @@
 //! One sheet of an `.xlsx` workbook as the CSV that a spreadsheet would save, with every digit. A row is a line.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 use std::io::{self, Cursor};
 
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx, XlsxError};
 use zip::ZipArchive;
 
 use super::error::{MAX_WORKBOOK_BYTES, TableError};
+use super::formulas::{Formulas, asks_to_be_computed};
 use super::names::loose;
 use super::note::Note;
-use super::report::{LineSet, list};
+use super::number::Spelling;
+use super::report::{Dropped, list};
 
 /// That of any zip archive.
 pub const SIGNATURE: &[u8] = b"PK\x03\x04";
@@ -21,12 +23,14 @@ type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 /// A row and a column, from 0.
 type Place = (u32, u32);
 
-struct Sheet {
+pub struct Sheet {
     name: String,
-    csv: String,
+    pub csv: String,
     /// Whether some cell holds one of the wanted names.
     is_wanted: bool,
-    notes: Vec<Note>,
+    pub dropped: Dropped,
+    /// Those that could be numbers with either decimal mark.
+    pub doubtful_texts: HashSet<String>,
 }
 
 /// Writes cells in reading order.
@@ -56,11 +60,7 @@ pub fn unpacked_size(table: &[u8]) -> Result<usize, TableError> {
 }
 
 /// Without a `choice`, of the only visible sheet that has cells, or else the only one with a `wanted` name.
-pub fn sheet_as_csv(
-    bytes: &[u8],
-    choice: Option<&str>,
-    wanted: &[String],
-) -> Result<(String, Vec<Note>), TableError> {
+pub fn sheet_as_csv(bytes: &[u8], choice: Option<&str>, wanted: &[String]) -> Result<Sheet, TableError> {
     unpacked_size(bytes)?;
     let mut workbook = Workbook::new(Cursor::new(bytes)).map_err(damaged)?;
     let all: Vec<_> = workbook
@@ -70,6 +70,9 @@ pub fn sheet_as_csv(
         .cloned()
         .collect();
     let (wanted, mut room) = (wanted.iter().map(|name| loose(name)).collect(), MAX_WORKBOOK_BYTES);
+    let is_uncomputed = asks_to_be_computed(bytes);
+    let mut read =
+        |name: &str| Sheet::read(&mut workbook, name, Formulas::new(is_uncomputed), &wanted, &mut room);
     if let Some(choice) = choice {
         let named = all
             .iter()
@@ -79,22 +82,21 @@ pub fn sheet_as_csv(
             absent: list([choice]),
             present: list(all.iter().map(|sheet| &sheet.name)),
         };
-        let sheet = Sheet::read(&mut workbook, &named.ok_or_else(absent)?.name, &wanted, &mut room)?;
-        return Ok((sheet.csv, sheet.notes));
+        return read(&named.ok_or_else(absent)?.name);
     }
     let visible = all.iter().filter(|sheet| sheet.visible == SheetVisible::Visible);
-    let sheets = visible.map(|sheet| Sheet::read(&mut workbook, &sheet.name, &wanted, &mut room));
+    let sheets = visible.map(|sheet| read(&sheet.name));
     let mut sheets = sheets.collect::<Result<Vec<_>, _>>()?;
     sheets.retain(|sheet| !sheet.csv.is_empty());
     if sheets.len() <= 1 {
-        return sheets.pop().map(|sheet| (sheet.csv, sheet.notes)).ok_or(TableError::Empty);
+        return sheets.pop().ok_or(TableError::Empty);
     }
     let names = list(sheets.iter().map(|sheet| &sheet.name));
     sheets.retain(|sheet| sheet.is_wanted);
-    let [only] =
+    let [mut only] =
         <[Sheet; 1]>::try_from(sheets).map_err(|_| TableError::WhichSheet { sheets: names.clone() })?;
-    let choice = Note::SheetChosen { sheet: list([only.name]), sheets: names };
-    Ok((only.csv, [choice].into_iter().chain(only.notes).collect()))
+    only.dropped.of_workbook.insert(0, Note::SheetChosen { sheet: list([&only.name]), sheets: names });
+    Ok(only)
 }
 
 impl Sheet {
@@ -102,6 +104,7 @@ impl Sheet {
     fn read(
         workbook: &mut Workbook,
         name: &str,
+        mut formulas: Formulas,
         wanted: &HashSet<String>,
         room: &mut usize,
     ) -> Result<Self, TableError> {
@@ -109,22 +112,30 @@ impl Sheet {
         let last_rows: HashMap<Place, u32> = merges.iter().map(|merge| (merge.start, merge.end.0)).collect();
         let mut cells = workbook.worksheet_cells_reader(name).map_err(damaged)?;
         let mut grid = Grid { lines: Vec::new(), due: BTreeMap::new(), room };
-        let (mut uncomputed, mut is_wanted) = (BTreeSet::new(), false);
+        let (mut doubtful_texts, mut is_wanted) = (HashSet::new(), false);
         while let Some(cell) = cells.next_cell_with_formula_metadata().map_err(damaged)? {
             let (text, place) = (written(&cell.value), cell.pos);
-            if !text.is_empty() {
-                is_wanted =
-                    is_wanted || text.starts_with('"') && wanted.contains(&loose(text.trim_matches('"')));
-                grid.due.entry(place).or_insert((text, last_rows.get(&place).copied().unwrap_or(0)));
-                grid.write_up_to(place)?;
-            } else if cell.formula.is_some() {
-                uncomputed.insert(place.0 as usize + 1);
+            if !formulas.see(place.0 as usize, &cell.value, cell.formula.as_ref()) || text.is_empty() {
+                continue;
             }
+            if let Some(words) = text.starts_with('"').then(|| text.trim_matches('"').trim()) {
+                is_wanted = is_wanted || wanted.contains(&loose(words));
+                doubtful_texts
+                    .extend(matches!(Spelling::of(words), Spelling::Either { .. }).then(|| words.into()));
+            }
+            grid.due.entry(place).or_insert((text, last_rows.get(&place).copied().unwrap_or(0)));
+            grid.write_up_to(place)?;
         }
-        let mut lines = LineSet::default();
-        uncomputed.into_iter().for_each(|line| lines.add(line));
-        let notes = Vec::from_iter(lines.describe("row").map(|rows| Note::FormulasUncomputed { rows }));
-        Ok(Self { name: name.into(), csv: grid.into_csv()?, is_wanted, notes })
+        grid.write_up_to((u32::MAX, u32::MAX))?;
+        let mut dropped = Dropped::default();
+        dropped
+            .of_workbook
+            .extend(formulas.uncomputed().describe("row").map(|rows| Note::FormulasUncomputed { rows }));
+        for row in formulas.totals() {
+            grid.lines.get_mut(row).map(std::mem::take);
+            dropped.add(Dropped::SUMMARY, row + 1);
+        }
+        Ok(Self { name: name.into(), csv: grid.into_csv()?, is_wanted, dropped, doubtful_texts })
     }
 }
 
@@ -155,8 +166,7 @@ impl Grid<'_> {
         Ok(())
     }
 
-    fn into_csv(mut self) -> Result<String, TableError> {
-        self.write_up_to((u32::MAX, u32::MAX))?;
+    fn into_csv(self) -> Result<String, TableError> {
         let most = self.lines.iter().map(|&(_, commas)| commas).max().unwrap_or(0);
         let mut csv = String::new();
         for (line, commas) in self.lines {
@@ -176,15 +186,7 @@ fn written(cell: &DataRef) -> String {
     let quoted = |text: &str| format!("\"{}\"", text.replace('"', "\"\"").replace(char::is_control, " "));
     match cell {
         DataRef::Int(whole) => whole.to_string(),
-        DataRef::Float(number) => {
-            let text = format!("{number:?}");
-            match text.split_once('.') {
-                Some((whole, "0")) => whole.into(),
-                // With three decimals, the point could be taken for a mark between thousands.
-                Some((_, decimals)) if decimals.len() == 3 && !decimals.contains('e') => text + "0",
-                _ => text,
-            }
-        }
+        DataRef::Float(number) => format!("{number:?}").trim_end_matches(".0").into(),
         DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => quoted(text),
         DataRef::SharedString(text) => quoted(text),
         DataRef::Bool(truth) => truth.to_string().to_uppercase(),

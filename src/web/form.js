@@ -97,6 +97,7 @@ const READERS = {
   "evaluator.headers": (text) => Object.fromEntries(readLines(text, readHeader)),
   more: readJson,
   retry_failed: () => true,
+  same_simulator: () => true,
 };
 
 function readForm(form) {

@@ -37,6 +37,7 @@ pub fn samples_path(job: impl std::fmt::Display) -> String {
 pub fn source(job: &JobView) -> String {
     match &job.settings.evaluator {
         Some(_) if is_manual(job) => "Runs by hand".into(),
+        Some(evaluator) if evaluator.protocol == Protocol::Local => "A local program or function".into(),
         Some(evaluator) => {
             let address = evaluator.url.split_once("://").map_or(evaluator.url.as_str(), |(_, rest)| rest);
             evaluator.model.as_ref().map_or(address.into(), |model| format!("{model} at {address}"))
@@ -158,7 +159,7 @@ fn resume(job: &JobView) -> Markup {
         form #resume .card.stack data-resume={ "/v1/jobs/" (job.id) "/resume" } {
             div {
                 h2 { @if job.state == JobState::Succeeded { "Go on with more calls" } @else { "Go on" } }
-                p.faint { "No stored answer is asked for again." }
+                p.faint { "The stored answers are used. One is repeated, to see that the simulator is unchanged." }
             }
             div.fields {
                 (Field::whole("budget", "Budget").example(&job.settings.budget.to_string()).hint(&budget))
@@ -170,6 +171,9 @@ fn resume(job: &JobView) -> Markup {
                     input type="checkbox" name="retry_failed";
                     "Ask again for the " (counted(job.calls.failed, "failed point"))
                 }
+            }
+            @if job.change_of_simulator().is_some() {
+                label.check { input type="checkbox" name="same_simulator"; "Keep using the earlier runs all the same" }
             }
             div.actions { button #go-on .primary[job.state != JobState::Succeeded] { "Resume" } }
         }

@@ -1,16 +1,18 @@
 //! Serves a local program as an evaluator.
 //!
-//! `route` takes the points, and `runs` gives each its turn. The `setup` fills a fresh `directory`, where the
+//! `request` takes the points, and `runs` gives each its turn. The `setup` fills a fresh `directory`, where the
 //! `program` runs under a `supervisor`. `answers` reads what it left, and keeps that in the run's `record`.
 
 mod answers;
 mod directory;
 mod disk;
 mod format;
+mod identity;
 mod options;
 mod processes;
 mod program;
 mod record;
+mod request;
 mod route;
 mod runs;
 mod setup;

@@ -64,6 +64,11 @@ impl Program {
         Ok(Self { words, start, is_dakota, adds_file_names: is_dakota && !options.verbatim })
     }
 
+    /// The folder that the command was given in.
+    pub fn start(&self) -> &Path {
+        &self.start
+    }
+
     /// The program itself, and the scripts that it is given. Other absolute paths may be logs, which change.
     pub fn code(&self) -> impl Iterator<Item = &Path> {
         self.words

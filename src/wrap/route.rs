@@ -7,14 +7,11 @@ use axum::Router;
 use axum::extract::State;
 use axum::http::{HeaderMap, StatusCode};
 use axum::routing::{get, post};
-use futures_util::{StreamExt, TryStreamExt, stream};
 
+use super::request::{answer_each, joined};
 use super::runs::{RunError, Wrap};
 use crate::protocol::extract::Json;
 use crate::protocol::{GivenPoint, Points, Problem, Values};
-
-/// A reply quotes this many failed runs; the log has them all.
-const MOST_WARNINGS: usize = 20;
 
 /// The caller puts the gate in front of it.
 pub fn router(wrap: &Arc<Wrap>) -> Router {
@@ -42,9 +39,8 @@ async fn evaluate(
     let points = points.iter().enumerate().map(physical).collect::<Result<Vec<_>, _>>()?;
     check(&points, wrap.setup.format.input_count())?;
     let key = headers.get("idempotency-key").map(|key| key.as_bytes().to_vec()).filter(|key| !key.is_empty());
-    // A task of its own goes on when the connection drops.
-    let answered = tokio::spawn(answer_all(wrap, key, points)).await.unwrap_or(Err(RunError::Stopped));
-    answered.map(Json).map_err(|error| {
+    let answered = answer_each(wrap.clone(), key, points).await;
+    answered.map(|answers| Json(joined(&wrap, answers))).map_err(|error| {
         if matches!(error, RunError::Io(_) | RunError::NoRoom(_)) {
             tracing::warn!("{error}");
         }
@@ -60,37 +56,4 @@ fn check(points: &[Vec<f64>], expected: Option<usize>) -> Result<(), Problem> {
     });
     let detail = format!("`points[{place}]` has {} values. {remedy}", points[place].len());
     Err(Problem::new(StatusCode::UNPROCESSABLE_ENTITY, detail))
-}
-
-async fn answer_all(
-    wrap: Arc<Wrap>,
-    key: Option<Vec<u8>>,
-    points: Vec<Vec<f64>>,
-) -> Result<Values, RunError> {
-    let runs = points.into_iter().zip(0_u64..).map(|(point, place)| {
-        // With the point in the id, a key that is used again for other points gets no wrong answer.
-        let id = key.as_ref().map(|key| {
-            let numbers = [key.len() as u64, place].into_iter().chain(point.iter().map(|x| x.to_bits()));
-            numbers.flat_map(u64::to_le_bytes).chain(key.iter().copied()).collect()
-        });
-        let run = tokio::spawn(wrap.clone().answer(id, point));
-        async move { Ok::<_, RunError>((place, run.await.map_err(|_| RunError::Stopped)??)) }
-    });
-    let mut answers: Vec<_> = stream::iter(runs).buffer_unordered(wrap.parallel).try_collect().await?;
-    answers.sort_by_key(|(place, _)| *place);
-
-    let mut reply = Values { warnings: wrap.warnings().to_vec(), ..Values::default() };
-    for (_, answer) in answers {
-        reply.values.extend(answer.values);
-        if wrap.setup.format.wants_gradients {
-            reply.gradients.push(answer.gradients.into_iter().next().flatten());
-        }
-        reply.miscounted += answer.miscounted;
-        for warning in answer.warnings {
-            if reply.warnings.len() < MOST_WARNINGS && !reply.warnings.contains(&warning) {
-                reply.warnings.push(warning);
-            }
-        }
-    }
-    Ok(reply)
 }

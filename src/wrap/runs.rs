@@ -24,7 +24,7 @@ use super::processes::Tree;
 use super::record::{self, Ending, Entry, Record, Timeout};
 use super::setup::Setup;
 use super::{disk, supervisor};
-use crate::protocol::Values;
+use crate::protocol::{Identity, Values};
 
 const LOCK_POLL: Duration = Duration::from_millis(25);
 /// How often a run that someone else started is checked for being past its timeout.
@@ -86,8 +86,18 @@ impl Wrap {
         &self.setup.format.warnings
     }
 
-    pub fn fingerprint(&self) -> &str {
-        &self.setup.fingerprint
+    pub fn identity(&self) -> Identity {
+        self.setup.identity()
+    }
+
+    /// The user's files that its runs need.
+    pub fn inputs(&self) -> impl Iterator<Item = PathBuf> {
+        self.setup.inputs()
+    }
+
+    /// How many runs go on, those that an earlier `wrap` left too.
+    pub fn busy(&self) -> usize {
+        locked(&self.taken_slots).len()
     }
 
     /// Starts no more runs, and gives the number that go on.
@@ -118,14 +128,8 @@ impl Wrap {
         let name = self.setup.record_name(id.as_deref().unwrap_or(uuid::Uuid::new_v4().as_bytes()));
         let path = self.setup.root.records().join(name);
         let record = self.acquire(&path).await?;
-        if let Some(run) = record.last_run()? {
-            if run.ending.is_none() && run.status.is_none() {
-                // Nobody is left to tell how it ends, so it would only take a licence from the new run.
-                Tree::of_run(&self.setup.root.directory(run.number)).end().await;
-            }
-            if let Some(values) = block_in_place(|| self.answers.recall(&record, run, &point))? {
-                return Ok(values);
-            }
+        if let Some(values) = self.recall(&record, &point).await? {
+            return Ok(values);
         }
         let record = self.execute(record, &path, &point).await?;
         let run = record.last_run()?.ok_or(RunError::Stopped)?;
@@ -134,6 +138,24 @@ impl Wrap {
             fs::remove_file(path).ok();
         }
         values?.ok_or(RunError::Stopped)
+    }
+
+    /// The same for a run that has been started before. It starts none.
+    pub(super) async fn begun(&self, id: &[u8], point: &[f64]) -> Option<Values> {
+        let path = self.setup.root.records().join(self.setup.record_name(id));
+        if !path.exists() || self.setup.format.input_count().is_some_and(|count| count != point.len()) {
+            return None;
+        }
+        self.recall(&self.acquire(&path).await.ok()?, point).await.ok()?
+    }
+
+    async fn recall(&self, record: &Record, point: &[f64]) -> io::Result<Option<Values>> {
+        let Some(run) = record.last_run()? else { return Ok(None) };
+        if run.ending.is_none() && run.status.is_none() {
+            // Nobody is left to tell how it ends, so it would only take a licence from the new run.
+            Tree::of_run(&self.setup.root.directory(run.number)).end().await;
+        }
+        block_in_place(|| self.answers.recall(record, run, point))
     }
 
     /// Hands the record to a new run, and gets it back when that has ended.
@@ -171,7 +193,7 @@ impl Wrap {
     /// Runs that an earlier `wrap` left going still count against the cap, and still have their timeout.
     fn watch_earlier_runs(self: &Arc<Self>) {
         let is_ours = |path: &PathBuf| {
-            path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(self.fingerprint()))
+            path.file_name().is_some_and(|name| name.to_string_lossy().starts_with(&self.setup.fingerprint))
         };
         for path in record::sweep(&self.setup.root.records()).into_iter().filter(is_ours) {
             locked(&self.taken_slots)

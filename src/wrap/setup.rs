@@ -27,7 +27,7 @@ pub struct Setup {
     pub keep: bool,
     /// Tells this command's records from those of another in the same directory.
     pub fingerprint: String,
-    staging: Staging,
+    pub staging: Staging,
 }
 
 impl Setup {
@@ -108,6 +108,6 @@ impl Setup {
     }
 }
 
-fn hash(bytes: &[u8], length: usize) -> String {
+pub fn hash(bytes: &[u8], length: usize) -> String {
     digest(&SHA256, bytes).as_ref()[..length].iter().map(|byte| format!("{byte:02x}")).collect()
 }

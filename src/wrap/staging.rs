@@ -58,6 +58,14 @@ impl Staging {
         self.0.iter().map(|staged| staged.source.as_path())
     }
 
+    pub fn places(&self) -> impl Iterator<Item = &Path> {
+        self.0.iter().map(|staged| staged.place.as_path())
+    }
+
+    pub fn links(&self, source: &Path) -> bool {
+        self.0.iter().any(|staged| staged.is_link && staged.source == source)
+    }
+
     pub fn put_in(&self, directory: &Path, root: &Path, copy_file: CopyFile) -> io::Result<()> {
         self.0.iter().try_for_each(|staged| {
             let target = directory.join(&staged.place);

@@ -82,7 +82,7 @@ impl Dataset {
             sample.answer.get(output).is_some() && (!is_local || has_base && index >= first_use)
         };
         let mut usable: Vec<(usize, &Sample)> = history.samples().enumerate().filter(is_usable).collect();
-        let given = usable.partition_point(|(_, sample)| sample.role == Role::Given);
+        let given = usable.iter().take_while(|(_, sample)| sample.role == Role::Given).count();
         shuffle_table(&mut usable[..given], job, output);
         let (runs, samples): (Vec<usize>, Vec<&Sample>) = usable.into_iter().unzip();
         let data = Self::of_samples(job, samples.iter().copied(), output);

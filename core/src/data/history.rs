@@ -6,6 +6,9 @@ use utoipa::ToSchema;
 use super::point::Point;
 use crate::problem::GoalResult;
 
+/// A value with fewer digits than this is not taken for the rounding of another.
+const FEWEST_DIGITS: usize = 4;
+
 /// Why a point was asked for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
@@ -22,6 +25,8 @@ pub enum Role {
     Aimed,
     /// A run that the user already had. It costs no call.
     Given,
+    /// A repeat of an earlier run, which shows whether the simulator has changed. No model uses it.
+    Check,
 }
 
 impl Role {
@@ -93,6 +98,34 @@ impl Answer {
     pub fn is_failure(&self) -> bool {
         !self.values.iter().any(|response| response.is_finite())
     }
+
+    /// The first entry in which both have a value, and these differ by more than rounding.
+    pub fn contradiction(&self, other: &Self) -> Option<usize> {
+        let differs = |entry| self.get(entry).zip(other.get(entry)).is_some_and(|(a, b)| !is_rounding(a, b));
+        (0..self.values.len()).find(|&entry| differs(entry))
+    }
+
+    /// Fills its gaps from another answer of the same run, and gives whether that added anything.
+    pub fn complete(&mut self, other: &Self) -> bool {
+        let mut has_gained = false;
+        for (own, theirs) in [(&mut self.values, &other.values), (&mut self.slopes, &other.slopes)] {
+            for (entry, &number) in theirs.iter().enumerate().filter(|(_, number)| number.is_finite()) {
+                own.resize(own.len().max(theirs.len()), f64::NAN);
+                if !own[entry].is_finite() {
+                    (own[entry], has_gained) = (number, true);
+                }
+            }
+        }
+        has_gained
+    }
+}
+
+/// Whether they are one value, which a spreadsheet may have rounded in either.
+pub(super) fn is_rounding(a: f64, b: f64) -> bool {
+    let rounds_to = |fine: f64, coarse: f64| {
+        (FEWEST_DIGITS..=16).any(|digits| format!("{fine:.*e}", digits - 1).parse() == Ok(coarse))
+    };
+    a == b || (a - b).abs() <= 1e-3 * a.abs() && (rounds_to(a, b) || rounds_to(b, a))
 }
 
 #[derive(Clone, Debug)]
@@ -127,7 +160,7 @@ pub struct Round {
 #[derive(Clone, Debug, Default)]
 pub struct History {
     pub rounds: Vec<Round>,
-    /// Calls spent on asking again for failed points. Their answers stand in the original samples.
+    /// Calls that have no sample of their own here: failed points that were asked for again, and checks.
     pub retried: usize,
 }
 

@@ -1,19 +1,81 @@
 //! Takes over the runs of an earlier job, whose bounds, inputs and outputs may differ.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
+use std::sync::Arc;
 
 use super::history::{Answer, History, Phase, Role, Round, Sample};
 use super::point::Point;
 use crate::notice::Warning;
 use crate::problem::field::FieldError;
-use crate::problem::{Form, Input, InputValue, Job, spans};
+use crate::problem::{Form, Input, InputValue, Job, Space, spans};
 
-/// The first round of the job `to`: the runs of `from` that have a value, in its terms. The memo keeps their roles.
-pub fn inherit(from: &Job, history: &History, to: &Job) -> Result<(Round, Option<Warning>), FieldError> {
+/// The runs that a job takes over, in its own terms and with their earlier roles, the oldest first.
+pub struct Inheritance {
+    heir: Arc<Job>,
+    runs: Vec<Sample>,
+    pub warning: Option<Warning>,
+}
+
+impl Inheritance {
+    pub fn new(from: &Job, history: &History, heir: Arc<Job>) -> Result<Self, FieldError> {
+        let runs = carried_runs(from, history, &heir)?;
+        let all = history.samples().filter(|sample| !sample.answer.is_failure()).count();
+        let warning = (runs.len() < all).then(|| Warning::RunsNotCarried { left: all - runs.len(), all });
+        Ok(Self { heir, runs, warning })
+    }
+
+    /// Adds the runs of a job further back, which those between could not use, as when they fixed an input.
+    /// Gives `false` where that would take a guess: at the value of a new input, or at outputs with no names.
+    pub fn reach_back(&mut self, from: &Job, history: &History) -> bool {
+        let count = history.output_count();
+        let has_inputs = input_sources(from, &self.heir).is_ok_and(|sources| !sources.contains(&None));
+        let has_outputs = !from.outputs.is_empty() && !self.heir.outputs.is_empty()
+            || count == 0
+            || from.value_names(count) == self.heir.value_names(count);
+        match carried_runs(from, history, &self.heir) {
+            Ok(older) if has_inputs && has_outputs => {
+                let newer = std::mem::replace(&mut self.runs, older);
+                merge_runs(&self.heir.space, &mut self.runs, newer);
+                true
+            }
+            _ => false,
+        }
+    }
+
+    /// The heir's first round. The memo keeps the roles.
+    pub fn into_round(mut self) -> Round {
+        self.runs.sort_by_key(|run| !run.role.validates());
+        let roles: Vec<Role> =
+            self.runs.iter_mut().map(|run| std::mem::replace(&mut run.role, Role::Given)).collect();
+        let memo = serde_json::to_string(&roles).expect("roles are plain data");
+        Round { phase: Phase::Loading, samples: self.runs, memo }
+    }
+}
+
+/// Appends those of `more` that are not `known`, and gives the positions of the known runs whose gaps they filled.
+/// Runs at one point pair up in order.
+pub fn merge_runs(space: &Space, known: &mut Vec<Sample>, more: Vec<Sample>) -> Vec<usize> {
+    let mut unpaired: HashMap<u64, VecDeque<usize>> = HashMap::new();
+    for (position, run) in known.iter().enumerate() {
+        unpaired.entry(run.point.key(space)).or_default().push_back(position);
+    }
+    let mut completed = Vec::new();
+    for run in more {
+        match unpaired.get_mut(&run.point.key(space)).and_then(VecDeque::pop_front) {
+            Some(position) => {
+                completed.extend(known[position].answer.complete(&run.answer).then_some(position))
+            }
+            None => known.push(run),
+        }
+    }
+    completed
+}
+
+/// The runs of `from` that have a value, in the terms of `to`.
+fn carried_runs(from: &Job, history: &History, to: &Job) -> Result<Vec<Sample>, FieldError> {
     let history = with_inherited_roles(from, history);
     let (inputs, entries) = (input_sources(from, to)?, value_sources(from, history.output_count(), to)?);
-    let runs = || history.samples().filter(|sample| !sample.answer.is_failure());
     let carried = |sample: &Sample| {
         let earlier = from.space.written(&sample.point.physical(&from.space));
         let point = to.space.inputs().iter().zip(&inputs).map(|(input, &source)| match source {
@@ -32,17 +94,9 @@ pub fn inherit(from: &Job, history: &History, to: &Job) -> Result<(Round, Option
             answer.slopes = slopes.collect();
         }
         let point = Point::Physical(point.collect::<Option<_>>()?);
-        (!answer.is_failure()).then_some((sample.role, Sample { role: Role::Given, point, answer }))
+        (!answer.is_failure()).then_some(Sample { role: sample.role, point, answer })
     };
-    let mut carried: Vec<(Role, Sample)> = runs().filter_map(carried).collect();
-    carried.sort_by_key(|&(role, _)| !role.validates());
-    let (roles, samples): (Vec<Role>, Vec<Sample>) = carried.into_iter().unzip();
-    let (left, all) = (runs().count() - samples.len(), runs().count());
-    let memo = serde_json::to_string(&roles).expect("roles are plain data");
-    Ok((
-        Round { phase: Phase::Loading, samples, memo },
-        (left > 0).then_some(Warning::RunsNotCarried { left, all }),
-    ))
+    Ok(history.samples().filter(|sample| !sample.answer.is_failure()).filter_map(carried).collect())
 }
 
 /// Inherited probes still measure a gradient, if their base lies within the new bounds. They get their roles back.
@@ -81,7 +135,11 @@ fn input_sources(from: &Job, to: &Job) -> Result<Vec<Option<usize>>, FieldError>
             "that job has no input `{}`, so its runs have no value of it. Give the input its earlier name",
             input.name
         ))),
-        source => Ok(source),
+        None => Ok(None),
+        Some(source) => {
+            check_unit(&input.name, from.space.inputs()[source].unit.as_deref(), input.unit.as_deref(), to)?;
+            Ok(Some(source))
+        }
     };
     let sources = to.space.inputs().iter().map(source).collect::<Result<_, _>>()?;
     match earlier.into_values().filter(|&input| !from.space.inputs()[input].is_fixed()).min() {
@@ -113,6 +171,10 @@ fn value_sources(from: &Job, count: usize, to: &Job) -> Result<Vec<Option<usize>
         let along = |form: &Form| (form.count(), form.axis.as_ref().map(|axis| axis.values.clone()));
         match earlier.iter().find(|(known, _)| known.name == output.name && !known.form.is_derived()) {
             Some((known, span)) if along(&known.form) == along(&output.form) => {
+                let axis_unit = |form: &Form| form.axis.as_ref().and_then(|axis| axis.unit.clone());
+                let (was, now) = (axis_unit(&known.form), axis_unit(&output.form));
+                check_unit(&format!("{}.axis", output.name), was.as_deref(), now.as_deref(), to)?;
+                check_unit(&output.name, known.form.unit.as_deref(), output.form.unit.as_deref(), to)?;
                 sources.extend(span.clone().map(Some))
             }
             Some(_) => {
@@ -133,6 +195,17 @@ fn value_sources(from: &Job, count: usize, to: &Job) -> Result<Vec<Option<usize>
     Ok(sources)
 }
 
+/// Numbers in one unit are not those in another. A unit that only one job gives is a mere label.
+fn check_unit(name: &str, was: Option<&str>, now: Option<&str>, to: &Job) -> Result<(), FieldError> {
+    match was.zip(now).filter(|(was, now)| was.trim() != now.trim() && to.same_simulator != Some(true)) {
+        Some((was, now)) => Err(refusal(format!(
+            "in that job `{name}` is in {was}, and here it is in {now}. If only the label was wrong, vouch for the \
+             runs with `same_simulator`, which for a command is `--same-simulator`"
+        ))),
+        None => Ok(()),
+    }
+}
+
 fn refusal(problem: String) -> FieldError {
-    FieldError::new("start_from", format!("{problem}, or leave out `start_from`."))
+    FieldError::new("start_from", problem + ".")
 }

@@ -9,13 +9,15 @@ mod leads;
 mod noise;
 mod outliers;
 mod point;
+mod recheck;
 mod slopes;
 
 pub use self::dataset::{Dataset, Layout, Noise, Row};
 pub use self::history::{Answer, History, Phase, PlannedRound, Role, Round, Sample};
-pub use self::inherit::{inherit, with_inherited_roles};
+pub use self::inherit::{Inheritance, merge_runs, with_inherited_roles};
 pub use self::leads::Lead;
 pub use self::noise::mirrored_probes;
 pub use self::outliers::without_outliers;
 pub use self::point::Point;
+pub use self::recheck::{Recheck, recheck};
 pub use self::slopes::{SLOPE_STEP, twin};

@@ -1,5 +1,7 @@
 //! A point, held as compactly as its pattern allows: stored densely, the probes of 10⁴ inputs are 800 MB.
 
+use std::hash::{DefaultHasher, Hasher};
+
 use ndarray::{Array1, ArrayView1};
 
 use crate::problem::Space;
@@ -64,6 +66,13 @@ impl Point {
             Self::Physical(physical) => physical.clone(),
             _ => space.to_physical(self.unit(space).view()),
         }
+    }
+
+    /// A hash that is equal for points that the evaluator cannot tell apart, whatever their form.
+    pub(super) fn key(&self, space: &Space) -> u64 {
+        let mut hasher = DefaultHasher::new();
+        self.physical(space).into_iter().for_each(|x| hasher.write_u64((x + 0.0).to_bits()));
+        hasher.finish()
     }
 }
 

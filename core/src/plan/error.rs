@@ -19,6 +19,29 @@ pub enum StrategyError {
     Cancelled(#[from] Cancelled),
 }
 
+impl StrategyError {
+    /// The field of the job that is at fault, if one is.
+    pub fn field(&self) -> Option<&str> {
+        use {AutoError as Auto, PaperError as Paper};
+        Some(match self {
+            Self::RadialOnCube => "domain",
+            Self::Field(error) => &error.field,
+            Self::Auto(Auto::BudgetTooSmall { .. })
+            | Self::Paper(Paper::BudgetTooSmall { .. } | Paper::BudgetSpent { .. }) => "budget",
+            Self::Auto(Auto::StepTooLarge { .. })
+            | Self::Paper(Paper::StepLeavesDomain { .. } | Paper::NoiseSwampsStep { .. }) => "step",
+            Self::Auto(Auto::TooManyRepeats { .. }) | Self::Paper(Paper::NoiseUnknown) => "origin_repeats",
+            Self::Paper(Paper::OnlyForAuto(_)) => "method",
+            Self::Paper(Paper::RadialOnLine) => "shape",
+            Self::Paper(Paper::CountOutOfRange { field, .. }) => field,
+            Self::Paper(Paper::ToleranceSwampsSlopes { .. }) => "tolerance",
+            Self::Auto(Auto::TooFewAnswers { .. })
+            | Self::Paper(Paper::CenterFails | Paper::TooManyFailures { .. })
+            | Self::Cancelled(_) => return None,
+        })
+    }
+}
+
 #[derive(Debug, thiserror::Error)]
 pub enum AutoError {
     #[error("`budget`: {budget} calls are too few to fit a surrogate and validate it. Use at least {least}.")]
@@ -61,6 +84,7 @@ pub enum PaperError {
          probes, and {rest} for the profile and its validation. Use at least {least}, or the `method` `auto`."
     )]
     BudgetTooSmall { budget: usize, repeats: usize, probes: usize, rest: usize, least: usize },
+    /// `least` includes the call with which a resume checks the simulator.
     #[error("`budget`: too few of the {budget} calls are left for the probes. Resume with at least {least}.")]
     BudgetSpent { budget: usize, least: usize },
     #[error(

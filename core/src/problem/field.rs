@@ -16,11 +16,13 @@ pub struct FieldError {
     pub problem: String,
     /// The text is not JSON at all.
     pub is_syntax: bool,
+    /// There is no such field.
+    pub is_unknown: bool,
 }
 
 impl FieldError {
     pub fn new(field: impl Into<String>, problem: impl Into<String>) -> Self {
-        Self { field: field.into(), problem: problem.into(), is_syntax: false }
+        Self { field: field.into(), problem: problem.into(), is_syntax: false, is_unknown: false }
     }
 
     /// For a document that is JSON, but not the JSON that was expected.
@@ -39,7 +41,7 @@ impl FieldError {
             ("type: map", "type: object"),
         ];
         let message = plain.iter().fold(message, |message, (jargon, word)| message.replace(jargon, word));
-        Self::new(field, format!("{message}."))
+        Self { is_unknown: message.starts_with("unknown field"), ..Self::new(field, format!("{message}.")) }
     }
 }
 

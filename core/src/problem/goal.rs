@@ -7,6 +7,8 @@ use utoipa::ToSchema;
 
 use super::expression::{Condition, Expression, Scope};
 use super::field::{FieldError, list, optional_list, shorten, unknown_name};
+use super::input::Input;
+use super::inputs::InputSpec;
 use super::limits;
 use super::outputs::{OutputSpec, spans};
 use super::space::Space;
@@ -98,6 +100,17 @@ impl GoalSpec {
         self.minimize.as_deref().or(self.maximize.as_deref())
     }
 
+    /// A `uniform` distribution leaves no trace in the space, so only the request shows that such an input is random.
+    pub(super) fn check_against(&self, specs: &[InputSpec], space: &Space) -> Result<(), FieldError> {
+        let cells = specs.iter().flat_map(|spec| std::iter::repeat_n(spec, spec.count())).zip(space.inputs());
+        let random = cells.filter(|(spec, _)| spec.distribution.is_some()).map(|(_, input)| input);
+        self.objective().map_or(Ok(()), |_| refuse_random_inputs(random, self.objective_field()))
+    }
+
+    fn objective_field(&self) -> &'static str {
+        if self.maximize.is_some() { "maximize" } else { "minimize" }
+    }
+
     pub fn question(&self, space: &Space, outputs: &[OutputSpec]) -> Result<Question, FieldError> {
         self.check_parts()?;
         let scope = Scope::of_all(space, outputs.iter().map(|output| (output.name.as_str(), &output.form)));
@@ -106,9 +119,10 @@ impl GoalSpec {
         } else if let Some(conditions) = &self.probability {
             ("probability", Question::Probability(Condition::all("goal.probability", conditions, &scope)?))
         } else {
-            let field = if self.maximize.is_some() { "maximize" } else { "minimize" };
+            let field = self.objective_field();
             let objective = Expression::new(self.objective().unwrap_or_default(), &scope)
                 .map_err(|problem| refusal(field, problem))?;
+            refuse_random_inputs(space.inputs().iter().filter(|input| input.distribution.is_some()), field)?;
             let cost = if self.maximize.is_some() { objective.negated() } else { objective };
             (
                 field,
@@ -168,6 +182,20 @@ impl Question {
             Self::Match(measurements) => measurements.iter().map(|measurement| measurement.entry).collect(),
         }
     }
+}
+
+/// A search would pick the least load and the greatest strength, and call a design feasible that all but surely fails.
+fn refuse_random_inputs<'a>(
+    mut random: impl Iterator<Item = &'a Input>,
+    field: &str,
+) -> Result<(), FieldError> {
+    let Some(input) = random.find(|input| !input.is_fixed()) else { return Ok(()) };
+    let problem = format!(
+        "`{}` is random, and a search cannot choose its value. Fix it at the value to design for, with `low` equal to \
+         `high` and no `distribution`. Then fix the design that is found, and ask for the `probability` that it fails.",
+        shorten(input.field_name().unwrap_or(&input.name), 60)
+    );
+    Err(refusal(field, problem))
 }
 
 fn measurements(

@@ -204,6 +204,26 @@ impl Input {
         self.nearest(physical) == physical
     }
 
+    /// Whether `written` can be the value that was `asked` for, after a spreadsheet or a person has rounded it.
+    ///
+    /// It may be off by 1% of the range, or by up to 5% where its own digits explain that. A round number counts as
+    /// having two digits: 100 is no rounding of 140.
+    pub fn may_be_written_as(&self, asked: f64, written: f64) -> bool {
+        let digits = format!("{written:e}")
+            .bytes()
+            .take_while(|&byte| byte != b'e')
+            .filter(u8::is_ascii_digit)
+            .count();
+        let is_rounded = format!("{asked:.*e}", digits.max(2) - 1).parse() == Ok(written);
+        let share_of_range = (self.to_unit(written) - self.to_unit(asked)).abs() / 2.0;
+        if self.is_category() || self.number_type == NumberType::Integer {
+            return written == asked;
+        }
+        let is_nearest = !self.is_discrete() || self.nearest(written) == asked;
+        let is_near = share_of_range <= if is_rounded { 0.05 } else { 0.01 };
+        if self.is_fixed() { is_rounded } else { is_nearest && is_near }
+    }
+
     /// A physical value as a simulator gets it.
     pub fn written(&self, physical: f64) -> InputValue {
         let listed = match self.levels() {

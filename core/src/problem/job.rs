@@ -68,6 +68,9 @@ job_fields! {
         /// The id of another job, whose runs are used and cost no call. Inputs match by name.
         start_from: String, check_text;
 
+        /// `true` vouches that the simulator still gives what it gave for `start_from`, so no run is repeated to see.
+        same_simulator: bool;
+
         /// `auto` stops early once its validated NRMSE is below this.
         target_error: f64, above_zero;
 
@@ -124,6 +127,7 @@ impl<Evaluator, Webhook> JobRequest<Evaluator, Webhook> {
         let mut job = self.with_defaults(space);
         job.check()?;
         if let Some(goal) = job.goal.take() {
+            goal.check_against(self.inputs.as_deref().unwrap_or_default(), &job.space)?;
             job = job.with_goal(goal, 1)?;
         }
         Ok(job)

@@ -56,6 +56,14 @@ impl CurveAxis {
         let step = neighbours.map(|other| (other - own).abs()).reduce(f64::min).unwrap_or(0.0);
         (found - own).abs() <= (0.01 * step).max(1e-4 * own.abs())
     }
+
+    /// The place of `found` among those that are still `open`. Rows mostly come in order, so it looks from `row` on.
+    pub fn place_of(&self, found: f64, row: usize, is_open: impl Fn(usize) -> bool) -> Option<usize> {
+        let count = self.values.len();
+        (row..row + count)
+            .map(|place| place % count)
+            .find(|&place| is_open(place) && self.is_at(place, found))
+    }
 }
 
 impl Form {

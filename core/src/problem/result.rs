@@ -1,7 +1,8 @@
-//! The answer to a goal, in the user's names and units. It is a stored format: only add to it.
+//! The answer to a goal, in the user's names, units and order. It is a stored format: only add to it.
 
 use std::collections::BTreeMap;
 
+use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -31,8 +32,8 @@ pub struct GoalResult {
     #[schema(inline)]
     pub chance: Chance,
     /// For `match`: by input, where the measurements put it.
-    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
-    pub posterior: BTreeMap<String, InputPosterior>,
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub posterior: IndexMap<String, InputPosterior>,
     /// Pairs of inputs that the posterior ties together, the closest first.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub correlations: Vec<Correlation>,
@@ -49,8 +50,8 @@ pub struct GoalResult {
 /// A point that the simulator really ran, with what it gave.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct BestRun {
-    pub inputs: BTreeMap<String, InputValue>,
-    pub outputs: BTreeMap<String, OutputValue>,
+    pub inputs: IndexMap<String, InputValue>,
+    pub outputs: IndexMap<String, OutputValue>,
     /// If not, no run meets every condition, and this one comes nearest.
     pub feasible: bool,
     /// What was to be least or greatest. For `match`, the RMS misfit over the noise.
@@ -87,7 +88,7 @@ pub struct Chance {
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct DesignPoint {
-    pub inputs: BTreeMap<String, InputValue>,
+    pub inputs: IndexMap<String, InputValue>,
     /// Whether the conditions hold there: true where they describe a failure, and false for a yield.
     pub holds: bool,
     /// From the inputs' medians, in standard deviations: the reliability index β.

@@ -4,9 +4,9 @@
 //! category: 1 for the level that is taken, and -1 for the others. The entry of a fixed input, and a category's own,
 //! are 0. Strategies and fits see only the remaining ones, the *free* coordinates.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
+use indexmap::IndexMap;
 use ndarray::{Array1, ArrayView1, aview1};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -224,7 +224,7 @@ impl Space {
     }
 
     /// The same, by name.
-    pub fn named(&self, physical: &[f64]) -> BTreeMap<String, InputValue> {
+    pub fn named(&self, physical: &[f64]) -> IndexMap<String, InputValue> {
         self.inputs.iter().map(|input| input.name.clone()).zip(self.written(physical)).collect()
     }
 

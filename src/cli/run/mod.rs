@@ -1,28 +1,25 @@
 //! `ridgefit run`.
 
 mod earlier;
+mod edits;
 mod place;
 
 use std::ffi::OsString;
 use std::num::NonZeroUsize;
 use std::sync::Arc;
-use std::time::Duration;
 
 use anyhow::anyhow;
-use ridgefit_core::surrogate::Surrogate;
-use serde_json::json;
 
-pub use self::place::{Opened, Place};
-#[cfg(feature = "internals")]
-pub use self::{earlier::Rerun, place::open_ledger};
+pub use self::earlier::Rerun;
+pub use self::place::Place;
 use super::console::{self, Usage};
 use super::job_file::JobFile;
+use super::progress;
 use super::results::Results;
 use super::serve::stop_signal;
-use super::{local, progress};
-use crate::jobs::{Jobs, JobsError};
-use crate::protocol::{EvaluatorSpec, FieldError, Protocol};
-use crate::store::StoreError;
+use super::wishes::{Spelling, Wishes};
+use crate::jobs::{JobsError, Service};
+use crate::protocol::{EvaluatorSpec, FieldError, JobView, Protocol, parse_url};
 use crate::wrap::{self, Wrap};
 
 const EXAMPLES: &str = r#"Examples:
@@ -46,13 +43,8 @@ pub struct Args {
     place: Place,
     #[command(flatten)]
     results: Results,
-    /// Start afresh, and use no answer of an earlier run of this file
-    #[arg(long)]
-    fresh: bool,
-
-    /// Ask again for the points that failed in an earlier run. Each costs a call
-    #[arg(long, conflicts_with = "fresh")]
-    retry_failed: bool,
+    #[command(flatten)]
+    wishes: Wishes,
 
     /// A program to wrap as the evaluator, as `ridgefit wrap` does. The job then needs no URL
     #[arg(last = true, value_name = "COMMAND", conflicts_with = "server")]
@@ -64,7 +56,6 @@ pub struct Args {
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
     let mut file = JobFile::read(&args.place.job)?;
-    args.results.check(Some(&args.place.job))?;
     if file.request.evaluator.as_ref().is_some_and(EvaluatorSpec::is_manual) {
         let problem =
             "`run` calls the simulator itself. For a manual job, use `ridgefit ask` and `ridgefit tell`.";
@@ -75,11 +66,20 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
         let problem = "this is missing. Give the simulator's address, or end the command with `-- PROGRAM`.";
         return Err(file.document.blame(&FieldError::new("evaluator.url", problem)));
     }
-    let (surrogate, document) = match &args.place.server {
-        Some(_) => args.on_server(&file).await?,
-        None => args.in_process(&mut file).await?,
-    };
-    args.results.deliver(&surrogate, &document)?;
+    let wrap = if args.command.is_empty() { None } else { Some(args.wrap_program(&mut file)?) };
+    let programs = wrap.iter().flat_map(|wrap| wrap.inputs());
+    args.results
+        .check(args.place.files().into_iter().chain(file.tables.clone()).chain(programs).collect())?;
+    match &args.place.server {
+        Some(server) => {
+            args.on_server(
+                &file,
+                &parse_url("--server", server).map_err(|error| Usage(error.to_string()))?.to_string(),
+            )
+            .await?
+        }
+        None => args.in_process(&file, wrap).await?,
+    }
     if args.results.output.is_none() {
         console::say("To save the surrogate, run this again with `--output FILE`. That costs no call.");
     }
@@ -87,41 +87,43 @@ pub async fn run(args: Args) -> anyhow::Result<()> {
 }
 
 impl Args {
-    async fn in_process(&self, file: &mut JobFile) -> anyhow::Result<(Surrogate, String)> {
-        let wrap = if self.command.is_empty() { None } else { Some(self.wrap_program(file).await?) };
-        let (ledger, stop) = (self.place.ledger(), stop_signal());
-        let Opened { service, client, earlier } = self.place.open().await?.unless_fresh(self.fresh);
-        let service = service.expect("there is no other server");
+    async fn start(&self, service: &dyn Service, file: &JobFile) -> anyhow::Result<JobView> {
+        self.place.start(Rerun { service, file, wishes: self.wishes, spelling: &Spelling::FLAGS }).await
+    }
+
+    async fn in_process(&self, file: &JobFile, wrap: Option<Arc<Wrap>>) -> anyhow::Result<()> {
+        let (path, stop) = (self.place.ledger(), stop_signal());
+        let ledger = self.place.open(wrap.clone().map(|wrap| Arc::new(wrap) as _)).await?;
+        let (service, name) = (&*ledger.service, path.display());
         let finish = async {
-            let job = self.place.start(&client, file, earlier, self.retry_failed).await?;
-            let kept = |error| {
-                anyhow!("{error:#}\nIts answers are kept in {}. Run it again to go on.", ledger.display())
+            let explained = |error: anyhow::Error| match error.downcast_ref() {
+                Some(JobsError::Store(_)) => error.context(format!("Cannot use the ledger {name}")),
+                _ => anyhow!("{error:#}\nIts answers are kept in {name}. Run it again to go on."),
             };
-            client.surrogate(&progress::follow(&client, job).await.map_err(kept)?).await
+            let job = progress::follow(service, self.start(service, file).await?, &Spelling::FLAGS).await;
+            self.results.deliver_from(service, &job.map_err(explained)?).await
         };
         tokio::select! {
             finished = finish => {
-                service.stop().await;
+                ledger.close_unless_hurried(async {}).await;
                 return finished;
             }
-            damage = damage_to(&service.jobs) => anyhow::bail!("Cannot use the ledger {}. {damage}", ledger.display()),
             () = stop => {}
         }
         if let Some(wrap) = wrap {
-            super::wrap::wind_down(&wrap, service.stop()).await;
+            super::wrap::wind_down(&wrap, ledger.close()).await;
         } else {
             let again = stop_signal();
             console::say("Waiting for the answers in flight. Press Ctrl-C again to give them up.");
-            tokio::select! { () = service.stop() => {}, () = again => {} }
+            ledger.close_unless_hurried(again).await;
         }
         anyhow::bail!(
-            "Interrupted. The answers so far are kept in {}. Run the same command again to go on.",
-            ledger.display()
+            "Interrupted. The answers so far are kept in {name}. Run the same command again to go on."
         )
     }
 
-    /// Serves the program, and points the job at it.
-    async fn wrap_program(&self, file: &mut JobFile) -> anyhow::Result<Arc<Wrap>> {
+    /// Makes the program the job's evaluator.
+    fn wrap_program(&self, file: &mut JobFile) -> anyhow::Result<Arc<Wrap>> {
         let evaluator = file.request.evaluator.clone().unwrap_or_default();
         if evaluator.protocol() == Protocol::Umbridge {
             let problem =
@@ -139,34 +141,35 @@ impl Args {
         options.directory.get_or_insert_with(|| self.place.job.with_file_name(wrap::DEFAULT_DIRECTORY));
         let wrap = super::wrap::prepare(&self.command, &options, Some(&file.job))?;
 
-        let (url, headers) = local::evaluator(wrap::router(&wrap)).await?;
-        // The fingerprint lets a later run see that the command has changed.
-        let url = format!("{url}?command={}", wrap.fingerprint());
-        file.document.value["evaluator"] = json!({"url": url, "headers": headers, "concurrency": concurrency, "batch_size": evaluator.batch_size, "gradients": evaluator.gradients});
+        if let runs @ 1.. = wrap.busy() {
+            console::say(format_args!(
+                "Runs of an earlier command that still go on, and will be collected: {runs}."
+            ));
+        }
+        file.set_evaluator(EvaluatorSpec {
+            protocol: Some(Protocol::Local),
+            identity: Some(wrap.identity()),
+            concurrency: Some(concurrency),
+            batch_size: evaluator.batch_size,
+            gradients: evaluator.gradients,
+            ..EvaluatorSpec::default()
+        })?;
         Ok(wrap)
     }
 
-    async fn on_server(&self, file: &JobFile) -> anyhow::Result<(Surrogate, String)> {
+    async fn on_server(&self, file: &JobFile, server: &str) -> anyhow::Result<()> {
         let stop = stop_signal();
-        let Opened { client, earlier, .. } = self.place.open().await?.unless_fresh(self.fresh);
-        let job = self.place.start(&client, file, earlier, self.retry_failed).await?;
-        let address = format!("{}/v1/jobs/{}", client.base.to_string().trim_end_matches('/'), job.id);
-        console::say(format_args!("The job is {address}"));
-        tokio::select! {
-            job = progress::follow(&client, job) => client.surrogate(&job?).await,
-            () = stop => Err(anyhow!(
-                "Interrupted. The job goes on at the service: run the same command again to follow it, or POST {address}/cancel to stop it."
-            )),
-        }
-    }
-}
-
-/// Ends once the ledger proves corrupt. The job may then be unable to store its own failure, and so never end.
-async fn damage_to(jobs: &Jobs) -> StoreError {
-    loop {
-        tokio::time::sleep(Duration::from_secs(1)).await;
-        if let Err(JobsError::Store(damage @ StoreError::Corrupt(_))) = jobs.check_ready().await {
-            return damage;
-        }
+        let follow = async |service: &dyn Service| {
+            let job = self.start(service, file).await?;
+            let address = format!("{}/v1/jobs/{}", server.trim_end_matches('/'), job.id);
+            console::say(format_args!("The job is {address}"));
+            tokio::select! {
+                job = progress::follow(service, job, &Spelling::FLAGS) => self.results.deliver_from(service, &job?).await,
+                () = stop => Err(anyhow!(
+                    "Interrupted. The job goes on at the service: run the same command again to follow it, or POST {address}/cancel to stop it."
+                )),
+            }
+        };
+        self.place.with(follow).await
     }
 }

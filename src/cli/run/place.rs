@@ -1,17 +1,18 @@
 //! Where a file's job lives: in a ledger beside the file, or on a service.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
+use std::sync::Arc;
 
-use anyhow::{Context, anyhow};
+use anyhow::anyhow;
+use reqwest::StatusCode;
 
 use super::earlier::Rerun;
 use crate::access::{OutboundArgs, Secret};
-use crate::cli::client::{Client, ClientError};
 use crate::cli::console::{self, Usage};
-use crate::cli::job_file::JobFile;
-use crate::cli::local;
-use crate::cli::serve::{Options, Service};
-use crate::protocol::{JobFilter, JobId, JobView, parse_url};
+use crate::cli::ledger::Ledger;
+use crate::evaluator::Local;
+use crate::jobs::{ClientError, JobsError, Service};
+use crate::protocol::{JobId, JobView, parse_url};
 use crate::room::RoomArgs;
 
 #[derive(clap::Args)]
@@ -34,14 +35,6 @@ pub struct Place {
     room: RoomArgs,
 }
 
-pub struct Opened {
-    /// The one that this process runs, unless the job is on another.
-    pub service: Option<Service>,
-    pub client: Client,
-    /// The job that the file's last run left.
-    pub earlier: Option<JobView>,
-}
-
 impl Place {
     pub fn ledger(&self) -> PathBuf {
         self.ledger.clone().unwrap_or_else(|| self.job.with_added_extension("db"))
@@ -52,44 +45,49 @@ impl Place {
         self.job.with_added_extension("id")
     }
 
-    pub async fn open(&self) -> anyhow::Result<Opened> {
-        let Some(server) = &self.server else {
-            let (ledger, outbound, room) = (self.ledger(), self.outbound.clone(), self.room.clone());
-            return open_ledger(Options { outbound, room, ..Options::local(&ledger) }, &ledger, "--ledger")
-                .await;
-        };
-        let url = parse_url("--server", server).map_err(|error| Usage(error.to_string()))?;
-        let client = Client::new(url.expose().clone(), self.token.clone(), &self.outbound)?;
-        // An id is unique, so one that this service does not know was another's, or has been deleted.
-        let earlier = match std::fs::read_to_string(self.note())
-            .ok()
-            .and_then(|text| text.trim().parse::<JobId>().ok())
-        {
-            Some(id) => match client.job(id).await {
-                Err(ClientError::Refused(problem)) if problem.status == 404 => None,
-                job => Some(job?),
-            },
-            None => None,
-        };
-        Ok(Opened { service: None, client, earlier })
+    /// Those that no result may replace.
+    pub fn files(&self) -> Vec<PathBuf> {
+        vec![self.job.clone(), self.ledger(), self.note()]
     }
 
-    /// Submits the job, or goes on from an `earlier` run of its file.
-    pub async fn start(
+    pub async fn open(&self, simulator: Option<Arc<dyn Local>>) -> anyhow::Result<Ledger> {
+        let Some(server) = &self.server else {
+            return Ledger::open(&self.ledger(), &self.outbound, &self.room, simulator, "--ledger").await;
+        };
+        let url = parse_url("--server", server).map_err(|error| Usage(error.to_string()))?;
+        Ledger::of_server(url, self.token.clone(), &self.outbound)
+    }
+
+    /// Does `work`, and then closes the ledger however that ended.
+    pub async fn with<T>(
         &self,
-        client: &Client,
-        file: &JobFile,
-        earlier: Option<JobView>,
-        retry_failed: bool,
-    ) -> anyhow::Result<JobView> {
-        let started = Rerun { client, file, retry_failed, afresh: "add `--fresh`" }.start(earlier).await;
-        let job = started.map_err(|error| match error.downcast_ref() {
-            Some(ClientError::Refused(problem)) if problem.status == 401 => {
-                anyhow!("The service wants its token. Give it with `--token`, or in RIDGEFIT_TOKEN.")
-            }
-            Some(ClientError::Refused(problem)) => file.blame_for(problem),
-            _ => error,
-        })?;
+        work: impl AsyncFnOnce(&dyn Service) -> anyhow::Result<T>,
+    ) -> anyhow::Result<T> {
+        let ledger = self.open(None).await?;
+        let done = work(&*ledger.service).await;
+        ledger.close().await;
+        done.map_err(naming_the_token)
+    }
+
+    /// The job that the file's last run left.
+    pub async fn earlier(&self, service: &dyn Service) -> Result<Option<JobView>, JobsError> {
+        if self.server.is_none() {
+            return Ok(service.jobs(1).await?.pop());
+        }
+        let noted =
+            std::fs::read_to_string(self.note()).ok().and_then(|text| text.trim().parse::<JobId>().ok());
+        let Some(id) = noted else { return Ok(None) };
+        // An id is unique, so one that this service does not know was another's, or has been deleted.
+        match service.job(id).await {
+            Err(JobsError::NoSuchJob(_)) => Ok(None),
+            job => job.map(Some),
+        }
+    }
+
+    /// Submits the job, or goes on from an earlier run of its file.
+    pub async fn start(&self, rerun: Rerun<'_>) -> anyhow::Result<JobView> {
+        let started = async { rerun.start(self.earlier(rerun.service).await?).await };
+        let job = started.await.map_err(|error| naming_the_token(rerun.file.blame(error)))?;
         if self.server.is_some()
             && let Err(error) = std::fs::write(self.note(), format!("{}\n", job.id))
         {
@@ -102,38 +100,13 @@ impl Place {
     }
 }
 
-/// Starts a service on it. `option` is how the user names another.
-pub async fn open_ledger(options: Options, ledger: &Path, option: &str) -> anyhow::Result<Opened> {
-    // The job waits until it has been compared with the file, and has the wrapped program's new port.
-    let started = local::service(Options { resume_unfinished: false, ..options }).await;
-    let (service, client) = started
-        .with_context(|| format!("Cannot use the ledger {} (`{option}` names another)", ledger.display()))?;
-    let earlier = service.jobs.list(JobFilter { limit: Some(1), ..JobFilter::default() }).await?.jobs.pop();
-    Ok(Opened { service: Some(service), client, earlier })
-}
-
-impl Opened {
-    /// Does `work`, and then closes the ledger however that ended.
-    pub async fn with<T>(
-        mut self,
-        work: impl AsyncFnOnce(&Client, Option<JobView>) -> anyhow::Result<T>,
-    ) -> anyhow::Result<T> {
-        let done = work(&self.client, self.earlier.take()).await;
-        if let Some(service) = self.service {
-            service.stop().await;
+fn naming_the_token(error: anyhow::Error) -> anyhow::Error {
+    match error.downcast_ref() {
+        Some(JobsError::Server(ClientError::Refused(problem)))
+            if problem.status == StatusCode::UNAUTHORIZED =>
+        {
+            anyhow!("The service wants its token. Give it with `--token`, or in RIDGEFIT_TOKEN.")
         }
-        done
-    }
-
-    /// The earlier job, unless the user wants a `fresh` start.
-    pub fn unless_fresh(mut self, fresh: bool) -> Self {
-        if let Some(job) = self.earlier.take_if(|_| fresh).filter(|job| job.calls.answered > 0) {
-            let answers = job.calls.answered;
-            console::say(format_args!(
-                "The {answers} answers of the job {} are kept. `ridgefit samples` lists and exports them.",
-                job.id
-            ));
-        }
-        self
+        _ => error,
     }
 }

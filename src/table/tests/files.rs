@@ -17,6 +17,7 @@ fn archive(parts: impl IntoIterator<Item = (String, String)>) -> Vec<u8> {
 }
 
 /// Each sheet has a name, and cells with `|` between. An empty one is left out, as spreadsheets do.
+/// A formula may have its stored value after `→`, and the workbook then asks to be computed, as a library's does.
 /// A last line such as `merge A2:A3` merges cells.
 fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
     let schemas = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
@@ -32,6 +33,9 @@ fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
             let cells = ('A'..).zip(line.split('|')).map(|(column, cell)| match cell.parse::<f64>() {
                 _ if cell.is_empty() => String::new(),
                 Ok(_) => format!(r#"<c r="{column}{row}"><v>{cell}</v></c>"#),
+                Err(_) if let Some((formula, value)) = cell.split_once('→') => {
+                    format!(r#"<c r="{column}{row}"><f>{}</f><v>{value}</v></c>"#, &formula[1..])
+                }
                 Err(_) if cell.starts_with('=') => format!(r#"<c r="{column}{row}"><f>1+1</f><v/></c>"#),
                 Err(_) if cell.starts_with('#') => format!(r#"<c r="{column}{row}" t="e"><v>{cell}</v></c>"#),
                 Err(_) => format!(r#"<c r="{column}{row}" t="inlineStr"><is><t>{cell}</t></is></c>"#),
@@ -51,7 +55,7 @@ fn workbook(sheets: &[(&str, &str)]) -> Vec<u8> {
         ("_rels/.rels".into(), format!("<Relationships>{root}</Relationships>")),
         (
             "xl/workbook.xml".into(),
-            format!(r#"<workbook xmlns:r="{schemas}"><sheets>{listed}</sheets></workbook>"#),
+            format!(r#"<workbook xmlns:r="{schemas}"><sheets>{listed}</sheets><calcPr fullCalcOnLoad="1"/></workbook>"#),
         ),
         ("xl/_rels/workbook.xml.rels".into(), format!("<Relationships>{links}</Relationships>")),
     ]))
@@ -94,6 +98,40 @@ fn formulas_that_were_never_computed_are_named() {
     );
     let all = read_runs(&workbook(&[("Runs", "span|y\n1|=\n2|=")])[..], &of("y")).unwrap_err().to_string();
     assert!(all.contains("Formulas in 2 rows (lines 2, 3) have no stored value"), "{all}");
+}
+
+#[test]
+fn a_zero_that_a_library_stored_for_a_formula_is_no_value() {
+    let runs = read(workbook(&[("Runs", "span|y\n1|=A2*2→0\n2|=A3*2→4\n3|0\n4|8")]));
+    assert_eq!(values(&runs), [[2.0, 4.0], [3.0, 0.0], [4.0, 8.0]]);
+    assert!(notes(&runs).contains("Formulas in 1 row (line 2)"), "{}", notes(&runs));
+}
+
+#[test]
+fn a_row_of_totals_needs_no_label() {
+    let rows = CLEAN.replace(',', "|").replace("|0.5", "|=SUM(A3:B3)→0.5");
+    for totals in [
+        "=SUBTOTAL(109,[span])→21|=SUBTOTAL(109,Runs[load])→-9|=SUBTOTAL(101,[y])→1",
+        "=SUM(A2:A4)→21|=A5*2→42|=AVERAGE($C$2:$C$4)→1",
+    ] {
+        let runs = read(workbook(&[("Runs", &(rows.clone() + totals))]));
+        assert!(values(&runs) == VALUES && notes(&runs).contains("(line 5): totals"), "{}", notes(&runs));
+    }
+    let beside = read(workbook(&[("Runs", "span|y\n1|=MAX(A2:A3)→2\n2|3")]));
+    assert_eq!(values(&beside).len(), 2);
+}
+
+#[test]
+fn a_number_with_three_decimals_keeps_its_digits_in_a_name() {
+    let book = workbook(&[("Runs", "gauge|span|0.125|1.125\n1.125|1.125|1|2\n0.25|2|3|4")]);
+    let selection = Selection {
+        curve: vec!["y=0.125:1.125".into()],
+        category: vec!["gauge".into()],
+        ..Selection::default()
+    };
+    let runs = read_runs(&book[..], &selection).unwrap();
+    assert_eq!(runs.job.space.inputs()[0], Input::category("gauge", vec!["0.25".into(), "1.125".into()]));
+    assert_eq!(values(&runs)[0], [1.0, 1.125, 1.0, 2.0]);
 }
 
 #[test]

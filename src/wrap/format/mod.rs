@@ -159,6 +159,21 @@ impl Format {
         format!("{:?}", (self.name, &self.parameters_file, &self.results_file, patterns, decks))
     }
 
+    /// The same but for the decks, with the words that name each part.
+    pub fn parts(&self) -> [(String, Vec<u8>); 2] {
+        let patterns: Vec<_> = self.patterns.iter().map(Regex::as_str).collect();
+        let files =
+            format!("{:?} {} {}", self.name, self.parameters_file.display(), self.results_file.display());
+        [
+            ("`--pattern`".into(), patterns.join("\n").into()),
+            ("the format or the names of its files".into(), files.into()),
+        ]
+    }
+
+    pub fn template_paths(&self) -> impl Iterator<Item = &Path> {
+        self.templates.iter().map(|template| template.source.as_path())
+    }
+
     /// The names of the parameters file and of the results file, in a run's directory.
     pub fn file_names(&self, run: u64) -> [PathBuf; 2] {
         let tag = |name: &PathBuf| {

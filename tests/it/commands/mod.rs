@@ -1,5 +1,8 @@
 //! The commands, and the files, programs and models that people bring to them.
 
+mod by_hand;
+mod changes;
+mod chaos;
 mod examples;
 mod export;
 mod fit;
@@ -78,6 +81,16 @@ impl Folder {
         Outcome::of(&mut self.command(arguments))
     }
 
+    /// For each job of this file, the newest first, the rows of its runs. An empty cell is NaN.
+    fn stored(&self, job: &str) -> Vec<Vec<Vec<f64>>> {
+        let listed = self.run(&format!("samples {job}")).ok().out;
+        listed
+            .lines()
+            .skip(1)
+            .map(|line| self.run(&format!("samples {job} {}", &line[..36])).ok().rows())
+            .collect()
+    }
+
     async fn wrap(&self, arguments: &str) -> Wrapped {
         Wrapped::start(&mut self.command(&format!("wrap --listen 127.0.0.1:0 {arguments}"))).await
     }
@@ -108,7 +121,11 @@ impl Outcome {
         self.out
             .lines()
             .skip(1)
-            .map(|line| line.split(',').map(|cell| cell.parse().unwrap()).collect())
+            .map(|line| {
+                line.split(',')
+                    .map(|cell| if cell.is_empty() { f64::NAN } else { cell.parse().unwrap() })
+                    .collect()
+            })
             .collect()
     }
 }

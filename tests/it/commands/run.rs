@@ -97,9 +97,9 @@ async fn a_wrapped_program_loses_no_run_when_the_command_is_killed() {
 
     let second = folder.run("run job.toml -- ./sim").ok();
     assert_has(&second.out, &["16 calls"]);
-    assert!(!second.err.contains("another URL or command"), "{}", second.err);
+    assert!(!second.err.contains("changed"), "{}", second.err);
     assert_eq!(folder.read("runs").lines().count(), 16);
-    assert_has(&folder.run("run job.toml -- ./sim --fine").ok().err, &["another URL or command"]);
+    folder.run("run job.toml -- ./sim --fine").refused(1, &["has changed", "the command"]);
 }
 
 #[test]

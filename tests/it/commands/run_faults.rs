@@ -7,7 +7,7 @@ use serde_json::json;
 use sqlx::{Connection, Executor, SqliteConnection};
 
 use super::{Folder, WAIT_FOR_GO, assert_has};
-use crate::support::{Evaluator, Process, Reply, client, ridge};
+use crate::support::{Evaluator, Process, ridge};
 
 /// The ports of loopback on which this process listens.
 fn listening_ports(pid: u32) -> Vec<u16> {
@@ -22,26 +22,15 @@ fn listening_ports(pid: u32) -> Vec<u16> {
 }
 
 #[tokio::test]
-async fn no_other_user_can_call_the_program_or_the_service() {
+async fn no_port_is_open_for_another_user_to_call() {
     let folder = Folder::new();
     folder.write("job.toml", "dimension = 2\nmethod = 'coordinate'\nbudget = 16\n");
     folder.script("sim", &format!("env >> \"$home/seen\"\n{WAIT_FOR_GO}\nawk '{{ print $1 + $2 }}'"));
     let mut run = Process::spawn(folder.command("run job.toml -- ./sim").stdout(Stdio::null()));
     folder.lines("seen", 1).await;
-    let ports = listening_ports(run.pid());
-    assert_eq!(ports.len(), 2);
-    for address in ports.iter().map(|port| format!("http://127.0.0.1:{port}")) {
-        Reply::to(client().post(format!("{address}/evaluate")).json(&json!({"points": [[0, 0]]})))
-            .await
-            .problem(401);
-        for path in ["/v1/jobs", "/", "/metrics", "/umbridge/Info"] {
-            Reply::to(client().get(format!("{address}{path}"))).await.problem(401);
-        }
-    }
+    assert_eq!(listening_ports(run.pid()), [0; 0]);
     folder.write("go", "");
     assert!(run.wait().await.success());
-    let ledger = String::from_utf8_lossy(&fs::read(folder.path("job.toml.db")).unwrap()).into_owned();
-    assert!([ledger, folder.read("seen"), run.log()].iter().all(|text| !text.contains("Bearer")));
 }
 
 #[tokio::test]

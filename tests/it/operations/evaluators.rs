@@ -31,7 +31,7 @@ async fn error_after(reply: fn() -> Response) -> String {
     let failed = service.job_when(&trial.id, |job| job["state"] == "failed").await;
     assert_eq!(failed["calls"]["answered"], trial.evaluator.count() - 1, "an answer in flight was lost");
 
-    assert_eq!(service.resume(&trial.id, &json!({})).await.status, 202);
+    assert_eq!(service.resume(&trial.id, &json!({"same_simulator": true})).await.status, 202);
     trial.assert_ends_unbroken(&service, 1).await;
     failed["error"].as_str().unwrap().into()
 }
@@ -55,7 +55,7 @@ async fn a_hanging_call_is_reported_and_a_forced_cancel_gets_past_it() {
 
     service.post(&format!("/v1/jobs/{}/cancel?force=true", trial.id), &json!({})).await.json(200);
     service.job_when(&trial.id, |job| job["state"] == "cancelled").await;
-    assert_eq!(service.resume(&trial.id, &json!({})).await.status, 202);
+    assert_eq!(service.resume(&trial.id, &json!({"same_simulator": true})).await.status, 202);
     trial.assert_ends_unbroken(&service, CONCURRENCY).await;
 }
 

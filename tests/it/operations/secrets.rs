@@ -65,6 +65,7 @@ async fn a_job_whose_key_is_lost_says_so_and_goes_on_with_its_headers_given_anew
 
     let mut anew = with_header();
     anew["evaluator"]["url"] = trial.evaluator.url.clone().into();
+    anew["same_simulator"] = true.into();
     service.resume(&trial.id, &anew).await.json(202);
     trial.assert_ends_unbroken(&service, CONCURRENCY).await;
 }

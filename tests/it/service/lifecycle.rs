@@ -139,7 +139,7 @@ async fn force_abandons_the_calls_in_flight_and_resume_sends_them_under_their_ke
     let job = service.post(&format!("/v1/jobs/{id}/cancel?force=true"), &json!({})).await.json(200);
     assert_eq!((&job["state"], &job["calls"]["in_flight"]), (&json!("cancelled"), &json!(0)));
 
-    service.resume(&id, &json!({})).await.json(202);
+    service.resume(&id, &json!({"same_simulator": true})).await.json(202);
     evaluator.reached(HELD + 8).await;
     evaluator.release();
     assert_eq!(service.succeeded(&id).await["calls"]["answered"], 80);
@@ -192,7 +192,8 @@ async fn retry_failed_asks_again_under_new_keys_and_within_the_budget() {
     let after = service.succeeded(&chosen).await;
     assert_eq!(
         [&after["calls"]["retried"], &after["calls"]["answered"]],
-        [&before["calls"]["failed"], &before["budget"]]
+        [&before["calls"]["failed"], &json!(before["budget"].as_u64().unwrap() + 1)],
+        "a budget that was chosen grows by the retries, and by the repeat that checks the simulator"
     );
 }
 

@@ -37,7 +37,37 @@ async fn a_failure_keeps_its_reason_until_a_value_comes(service: &Service) {
     }
 }
 
+/// Two jobs at once, of which the second later starts from the first.
+async fn an_answer_finds_its_own_point(service: &Service) {
+    let job = json!({"evaluator": {"protocol": "manual"}, "dimension": 3, "outputs": ["y", "z"], "seed": 1});
+    let (first, stranger) = (service.submit(&job).await, service.submit(&job).await);
+    let point = &next_round(service, &first).await[0];
+    assert!(next_round(service, &stranger).await.iter().all(|other| other["id"] != point["id"]));
+    let tell = async |id: &str, value: Value, inputs: &Value| {
+        let answers = json!({"answers": [{"id": point["id"], "value": value, "point": inputs}]});
+        service.post(&format!("/v1/jobs/{id}/answers"), &answers).await
+    };
+    assert_mentions(tell(&stranger, json!([1, 2]), &point["point"]).await.problem(422), &["has asked for"]);
+    assert_mentions(tell(&first, json!([1, 2]), &json!({"x2": 5})).await.problem(422), &["`x2`"]);
+    assert_mentions(tell(&first, json!({"z": 2}), &Value::Null).await.problem(422), &["no `y`"]);
+
+    let heir = json!({"evaluator": {"protocol": "manual"}, "dimension": 3, "outputs": ["z", "y"], "start_from": first});
+    let heir = service.submit(&heir).await;
+    next_round(service, &heir).await;
+    tell(&heir, json!({"z": null, "y": 1}), &point["point"]).await.json(200);
+    tell(&heir, json!({"z": 2}), &point["point"]).await.json(200);
+    for (id, value) in [(first, json!([1.0, 2.0])), (heir, json!([2.0, 1.0]))] {
+        let page = service.get(&format!("/v1/jobs/{id}/samples")).await.json(200);
+        let sample = &page["samples"][0];
+        assert_eq!(
+            (&page["total"], &sample["point"], &sample["value"]),
+            (&json!(1), &point["point"], &value)
+        );
+    }
+}
+
 async fn answers_come_in_any_way(mut service: Service) {
+    an_answer_finds_its_own_point(&service).await;
     a_failure_keeps_its_reason_until_a_value_comes(&service).await;
     let job = json!({"evaluator": {"protocol": "manual"}, "dimension": 3, "budget": 30, "seed": 1});
     let id = service.submit(&job).await;

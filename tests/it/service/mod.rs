@@ -7,6 +7,7 @@ mod gradients;
 mod lifecycle;
 mod manual;
 mod problems;
+mod rechecks;
 mod recovery;
 mod replicas;
 mod results;

@@ -101,7 +101,7 @@ async fn a_chosen_seed_outlives_a_cancel_and_a_restart() {
     assert_eq!(service.job(&id).await["state"], "cancelled");
 
     evaluator.release();
-    assert_eq!(service.resume(&id, &json!({})).await.json(202)["seed"], job["seed"]);
+    assert_eq!(service.resume(&id, &json!({"same_simulator": true})).await.json(202)["seed"], job["seed"]);
     assert_as_if_unbroken(&service, &id, job).await;
 }
 

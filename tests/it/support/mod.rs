@@ -4,6 +4,8 @@ mod evaluator;
 mod process;
 mod service;
 
+use std::sync::Mutex;
+use std::thread;
 use std::time::{Duration, Instant};
 
 use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection};
@@ -39,4 +41,26 @@ pub async fn fresh_postgres() -> String {
     let mut url = url::Url::parse(&server).unwrap();
     url.set_path(&name);
     url.into()
+}
+
+/// Runs a test of random faults. `CHAOS_SEEDS=100..400` picks other seeds. A seed fixes the faults, but not their timing.
+pub fn for_each_seed(trial: fn(u64)) {
+    const SEEDS_AT_ONCE: usize = 12;
+    let range = std::env::var("CHAOS_SEEDS").unwrap_or("0..6".into());
+    let (first, end) = range.split_once("..").expect("CHAOS_SEEDS is a range, such as 0..300");
+    let seeds = Mutex::new(first.parse::<u64>().unwrap()..end.parse().unwrap());
+    let (next_seed, failed) = (|| seeds.lock().unwrap().next(), Mutex::new(Vec::new()));
+    thread::scope(|scope| {
+        for _ in 0..SEEDS_AT_ONCE {
+            scope.spawn(|| {
+                while let Some(seed) = next_seed() {
+                    let run = thread::Builder::new().name(format!("seed {seed}")).spawn(move || trial(seed));
+                    if run.unwrap().join().is_err() {
+                        failed.lock().unwrap().push(seed);
+                    }
+                }
+            });
+        }
+    });
+    assert_eq!(*failed.lock().unwrap(), [0; 0], "these seeds failed");
 }

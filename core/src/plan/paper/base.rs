@@ -91,9 +91,10 @@ pub fn stand_ins(job: &Job, history: &History) -> Result<Option<Points>, PaperEr
             Ok(Some(pair.iter().cycle().take(2 * pairs).cloned().collect()))
         }
         _ if !others.is_empty() => Ok(None),
-        Some(_) => {
-            Err(PaperError::BudgetSpent { budget: job.budget, least: history.calls() + unasked + 4 * FEWEST })
-        }
+        Some(_) => Err(PaperError::BudgetSpent {
+            budget: job.budget,
+            least: history.calls() + unasked + 4 * FEWEST + 1,
+        }),
         None => Err(PaperError::CenterFails),
     }
 }

@@ -85,7 +85,7 @@ fn measuring_round(job: &Job, history: &History) -> Result<Option<(Phase, Points
     if points.len() > calls_left(job, history) {
         return Err(PaperError::BudgetSpent {
             budget: job.budget,
-            least: history.calls() + points.len() + FEWEST,
+            least: history.calls() + points.len() + FEWEST + 1,
         });
     }
     Ok((!points.is_empty()).then_some((Phase::Probing, points)))

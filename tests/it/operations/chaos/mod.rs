@@ -1,12 +1,8 @@
 //! Whole jobs against an evaluator with outages, bad entries and extreme values, on a service that is killed.
-//!
-//! `CHAOS_SEEDS=100..400` picks other seeds. A seed fixes the job and its faults, but not their timing.
 
 mod simulator;
 
 use std::collections::{BTreeMap, HashSet};
-use std::sync::Mutex;
-use std::thread;
 use std::time::Duration;
 
 use rand::rngs::ChaCha8Rng;
@@ -14,30 +10,13 @@ use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
 
 use self::simulator::{Fate, Simulator};
-use crate::support::Service;
+use crate::support::{Service, for_each_seed};
 
-const SEEDS_AT_ONCE: usize = 12;
 const MOST_KILLS: usize = 3;
 
 #[test]
 fn no_fault_loses_an_answer_or_burns_the_budget() {
-    let range = std::env::var("CHAOS_SEEDS").unwrap_or("0..6".into());
-    let (first, end) = range.split_once("..").expect("CHAOS_SEEDS is a range, such as 0..300");
-    let seeds = Mutex::new(first.parse::<u64>().unwrap()..end.parse().unwrap());
-    let (next_seed, failed) = (|| seeds.lock().unwrap().next(), Mutex::new(Vec::new()));
-    thread::scope(|scope| {
-        for _ in 0..SEEDS_AT_ONCE {
-            scope.spawn(|| {
-                while let Some(seed) = next_seed() {
-                    let run = thread::Builder::new().name(format!("seed {seed}")).spawn(move || trial(seed));
-                    if run.unwrap().join().is_err() {
-                        failed.lock().unwrap().push(seed);
-                    }
-                }
-            });
-        }
-    });
-    assert_eq!(*failed.lock().unwrap(), [0; 0], "these seeds failed");
+    for_each_seed(trial);
 }
 
 #[tokio::main(flavor = "current_thread")]
