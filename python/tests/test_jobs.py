@@ -156,7 +156,7 @@ def test_a_series_is_read_by_name():
     inputs = {"size": (1, 2), "alloy": ["steel", "wood"]}
     for sample in ridgefit.run(swapped, inputs, outputs=["mass", "cost"], budget=10).samples:
         assert sample["value"] == swapped(sample["point"])[["mass", "cost"]].tolist()
-    with pytest.raises(ridgefit.Error, match=r"outputs=\['cost', 'mass'\]"):
+    with pytest.raises(ridgefit.Error, match=r'`outputs` \["cost","mass"\]'):
         ridgefit.run(swapped, inputs, budget=10)
 
 

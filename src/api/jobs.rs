@@ -109,7 +109,7 @@ async fn cancel_job(
 
 /// Resume a job that has ended.
 ///
-/// It never asks again for a stored answer, and it gives a new surrogate.
+/// It uses the stored answers, repeats one to see that the simulator is unchanged, and gives a new surrogate.
 #[utoipa::path(post, path = "/v1/jobs/{id}/resume", tag = "jobs", params(("id" = JobId, Path)),
     request_body = Option<ResumeRequest>,
     responses(

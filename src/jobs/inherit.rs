@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ridgefit_core::data::{History, Inheritance, Role, Round, merge_runs};
+use ridgefit_core::data::{History, Inheritance, Role, Round, is_reordered, merge_runs};
 use ridgefit_core::notice::Warning;
 use ridgefit_core::problem::{Job, Memory};
 
@@ -77,6 +77,12 @@ impl Jobs {
                 return Ok(());
             }
         }
+    }
+
+    /// Then nobody can vouch for its earlier runs: it is the same simulator that would make their names wrong.
+    pub(super) async fn has_reordered(&self, job: &Job) -> Result<bool> {
+        let Some(parent) = self.ancestors(job).await?.into_iter().next() else { return Ok(false) };
+        Ok(is_reordered(&self.definition(parent.id).await?, job))
     }
 
     /// A program's runs outlive the command that began them, and no owner will now ask for those of this job.

@@ -29,6 +29,13 @@ impl Jobs {
         request.check_numbers()?;
         self.check_queue().await?;
         let Definition { mut job, evaluator: stored } = self.stored_definition(id).await?;
+        let has_changed = self.view(record.clone()).change_of_simulator().is_some();
+        let is_new = record.outcome.surrogate_ids.is_empty();
+        if request.same_simulator == Some(true) && has_changed && is_new && self.has_reordered(&job).await? {
+            let problem = "the inputs or outputs are in another order, and the earlier runs have their numbers under the \
+                           wrong names. Start afresh. To fit those runs, export the samples and mend the header.";
+            return Err(FieldError::new("same_simulator", problem).into());
+        }
         job.target_error = request.target_error.or(job.target_error).filter(|&target| target > 0.0);
         job.rounds = request.rounds.or(job.rounds).filter(|&rounds| rounds > 0);
         let has_new_goal = request.goal.is_some() && request.goal != job.goal;
@@ -58,7 +65,7 @@ impl Jobs {
             }
             None => {}
         }
-        let check_from = self.check_from(&record, &request, &mut job);
+        let check_from = check_from(&record, has_changed, &request, &mut job);
 
         let view = evaluator.as_ref().map(EvaluatorSpec::view).transpose()?;
         let batch_size = |settings: &Settings| settings.evaluator.as_ref().map(|view| view.batch_size);
@@ -86,26 +93,6 @@ impl Jobs {
         view
     }
 
-    /// From which place the simulator must show that it is unchanged, if it must. That takes a call, for which a
-    /// budget that we chose grows.
-    fn check_from(&self, record: &JobRecord, request: &ResumeRequest, job: &mut Job) -> Option<usize> {
-        let (was, unresolved) = (&record.settings, record.progress.check_from);
-        let only_fits_again = record.state == JobState::Succeeded
-            && (job.budget, job.target_error, &job.goal) == (was.budget, was.target_error, &was.goal)
-            && !(request.retry_failed && record.calls.failed > 0);
-        let is_due = request.same_simulator.map_or(record.state.has_ended(), |is_same| !is_same);
-        let is_under_way = unresolved.is_some() && self.view(record.clone()).change_of_simulator().is_none();
-        if !is_due || only_fits_again || is_under_way || job.budget == 0 || record.output_count == 0 {
-            return unresolved.filter(|_| request.same_simulator != Some(true));
-        }
-        let planned = record.calls.planned + if request.retry_failed { record.calls.failed } else { 0 };
-        if job.budget_is_ours {
-            job.budget = job.budget.max(planned + 1).min(limits::BUDGET);
-        }
-        // With no call to spare, a verdict that was reached stands.
-        unresolved.filter(|_| job.budget <= planned).or(Some(record.sample_count))
-    }
-
     fn changed_evaluator(
         &self,
         stored: Option<&StoredEvaluator>,
@@ -121,6 +108,31 @@ impl Jobs {
         };
         Ok(Some(old.changed_by(change.unwrap_or_default())))
     }
+}
+
+/// From which place the simulator must show that it is unchanged, if it must. That takes a call, for which a
+/// budget that we chose grows. `has_changed` is the verdict of its last check.
+fn check_from(
+    record: &JobRecord,
+    has_changed: bool,
+    request: &ResumeRequest,
+    job: &mut Job,
+) -> Option<usize> {
+    let (was, unresolved) = (&record.settings, record.progress.check_from);
+    let only_fits_again = record.state == JobState::Succeeded
+        && (job.budget, job.target_error, &job.goal) == (was.budget, was.target_error, &was.goal)
+        && !(request.retry_failed && record.calls.failed > 0);
+    let is_due = request.same_simulator.map_or(record.state.has_ended(), |is_same| !is_same);
+    let is_under_way = unresolved.is_some() && !has_changed;
+    if !is_due || only_fits_again || is_under_way || job.budget == 0 || record.output_count == 0 {
+        return unresolved.filter(|_| request.same_simulator != Some(true));
+    }
+    let planned = record.calls.planned + if request.retry_failed { record.calls.failed } else { 0 };
+    if job.budget_is_ours {
+        job.budget = job.budget.max(planned + 1).min(limits::BUDGET);
+    }
+    // With no call to spare, a verdict that was reached stands.
+    unresolved.filter(|_| job.budget <= planned).or(Some(record.sample_count))
 }
 
 /// Earlier warnings stay only while there are failed points for them to explain.

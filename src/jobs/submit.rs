@@ -35,7 +35,8 @@ impl Jobs {
             (request.evaluator.clone().ok_or_else(no_evaluator)?, request.webhook.clone());
         let (plan, given) = self.settle(request).await?;
         let inherited = given.as_ref().map(|given| given.samples.len()).filter(|&runs| runs > 0);
-        let check_from = inherited.filter(|_| plan.job.same_simulator != Some(true));
+        let is_vouched_for = plan.job.same_simulator == Some(true) && !self.has_reordered(&plan.job).await?;
+        let check_from = inherited.filter(|_| !is_vouched_for);
         let vault = &self.runner.vault;
         let new = NewJob {
             settings: Settings::new(&plan.job, Some(evaluator.view()?)),

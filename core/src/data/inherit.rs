@@ -72,6 +72,22 @@ pub fn merge_runs(space: &Space, known: &mut Vec<Sample>, more: Vec<Sample>) -> 
     completed
 }
 
+/// Whether the inputs or the outputs that both jobs have come in another order. If the simulator goes by position, the
+/// earlier runs then have their numbers under the wrong names.
+pub fn is_reordered(from: &Job, to: &Job) -> bool {
+    let names = |job: &'_ Job| -> [Vec<String>; 2] {
+        let sent = job.outputs.iter().filter(|output| !output.form.is_derived());
+        [
+            job.space.inputs().iter().map(|input| input.name.clone()).collect(),
+            sent.map(|output| output.name.clone()).collect(),
+        ]
+    };
+    names(from).into_iter().zip(names(to)).any(|(was, now)| {
+        let places: HashMap<String, usize> = was.into_iter().zip(0..).collect();
+        !now.iter().filter_map(|name| places.get(name)).is_sorted()
+    })
+}
+
 /// The runs of `from` that have a value, in the terms of `to`.
 fn carried_runs(from: &Job, history: &History, to: &Job) -> Result<Vec<Sample>, FieldError> {
     let history = with_inherited_roles(from, history);

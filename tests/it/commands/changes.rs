@@ -105,6 +105,7 @@ fn another_unit_or_order_of_outputs_is_not_mixed_in() {
     run(&folder, json!({"outputs": ["mass", "sag"]}), "")
         .refused(1, &["`outputs[0]`", "has changed", "`mass` ="]);
     assert_eq!(runs(&folder), 14);
+    run(&folder, json!({"outputs": ["mass", "sag"]}), "--same-simulator").refused(1, &["wrong names"]);
 }
 
 #[tokio::test]
