@@ -237,6 +237,11 @@ def test_a_client_runs_jobs_on_a_service():
         assert by_hand.done
 
 
+def test_the_command_starts_without_numpy_since_each_run_of_a_program_starts_it_again():
+    script = "import sys, ridgefit._command; print('numpy' in sys.modules, 'run' in dir(ridgefit))"
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False True\n"
+
+
 def test_the_command_wraps_a_program():
     Path("job.toml").write_text("dimension = 2\nbudget = 8\n")
     assert "Spent 8 calls" in command("run", "job.toml", "--", "sh", "-c", "echo 1")

@@ -10,13 +10,13 @@ use super::history::{Role, Sample, is_rounding};
 use super::point::Point;
 use crate::problem::{Domain, Job, spans};
 
-/// Five repeats show a shift of six standard deviations of the noise, at the last level below.
+/// Five repeats nearly always show a shift of ten standard deviations of the noise, at the last level below.
 const MOST_REPEATS: usize = 5;
 /// A simulator that fails one run in ten at random fails so many in a row once in a thousand times.
 const MOST_FAILURES: usize = 3;
 /// The levels of Student's test, shared among the outputs: while more repeats may follow, and after the last.
-const EARLY_LEVEL: f64 = 1e-3;
-const LAST_LEVEL: f64 = 5e-3;
+const EARLY_LEVEL: f64 = 1e-4;
+const LAST_LEVEL: f64 = 6e-3;
 /// A difference within so many standard errors is taken for noise.
 const USUAL_SCORE: f64 = 3.0;
 /// As shares of an output's spread over the runs. A solver's tolerance may move it by the first. The inputs of a
@@ -291,10 +291,12 @@ mod tests {
     #[test]
     fn noise_is_rarely_taken_for_a_change_or_a_change_for_noise() {
         let noisy = |shift: f64| move |x: &[f64], z: f64| smooth(x, z) + 0.05 * (z + shift);
-        let found =
-            |shift| (0..1000).filter(move |&seed| is_changed(&verdict(seed, 9, noisy(0.0), noisy(shift)).0));
+        let found = |shift| {
+            (0..10_000).filter(move |&seed| is_changed(&verdict(seed, 9, noisy(0.0), noisy(shift)).0))
+        };
         let [of_none, of_ten] = [0.0, 10.0].map(|shift| found(shift).count());
-        assert!(of_none <= 10 && of_ten >= 950, "{of_none} and {of_ten} of 1,000");
+        println!("{of_none} and {of_ten} of 10,000");
+        assert!(of_none < 100 && of_ten > 9500);
     }
 
     #[test]
