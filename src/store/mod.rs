@@ -143,10 +143,13 @@ impl Store {
         }
     }
 
-    /// On SQLite this folds the write-ahead log into the file.
+    /// On SQLite this folds the write-ahead log into the file, and frees the file though a task may still hold a clone.
     pub async fn close(&self) {
         self.reader.close().await;
         self.writer.close().await;
+        if let Some(lock) = &self.lock {
+            lock.unlock().ok();
+        }
     }
 }
 

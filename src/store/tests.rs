@@ -311,7 +311,10 @@ async fn sqlite_is_durable_and_has_one_process_under_any_name() {
     let settings = sqlx::query_as("SELECT * FROM pragma_journal_mode, pragma_synchronous");
     assert_eq!(settings.fetch_one(&store.writer).await.ok(), Some(("wal".to_owned(), 2_i64)));
     std::os::unix::fs::symlink(path, &link).unwrap();
-    assert!(matches!(Store::open(&Location::File(link)).await, Err(OpenError::InUse(_))));
+    let link = Location::File(link);
+    assert!(matches!(Store::open(&link).await, Err(OpenError::InUse(_))));
+    store.clone().close().await;
+    assert!(Store::open(&link).await.is_ok(), "a clone that is still held keeps no lock");
 }
 
 #[tokio::test]
