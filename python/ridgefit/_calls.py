@@ -25,6 +25,9 @@ class Caller:
         self._under_way: dict[Call, Any] = {}
         # Once the user's pool has broken: idle pools of one worker, whose death harms no other call.
         self._spares: list[Executor] | None = None
+        # A pool may fork as it takes a call. Two forks at once would hold each other's pipes open.
+        self._submitting = threading.Lock()
+        self._is_stopped = False
         self._fatal: BaseException | None = None
         # What the function last raised on this thread.
         self.last_error: Exception | None = None
@@ -40,18 +43,14 @@ class Caller:
             except Exception as error:
                 self.last_error, outcome = error, _describe(error)
             return _end(call, outcome)
-        pool = self._pool(self._executor)
-        try:
-            self._under_way[call] = pool.submit(_in_worker, self._f, argument, self._gradients, call.key)
-        except BrokenProcessPool:
-            self._spares = self._spares or []
-            return self.start(call)
-        # Ctrl-C never lands on this thread, so it cannot come between an answer and the ledger.
-        threading.Thread(target=self._await, args=(call, pool), daemon=True).start()
+        # Ctrl-C never lands on another thread, so it cannot come between a call that has begun and the ledger.
+        threading.Thread(target=self._see_through, args=(call, argument), daemon=True).start()
 
     def stop(self) -> None:
         """Takes back the calls that have not begun. Other executors would end those under way too."""
-        futures = list(self._under_way.values())
+        with self._submitting:
+            futures = list(self._under_way.values())
+            self._is_stopped = True
         if isinstance(self._executor, ThreadPoolExecutor | ProcessPoolExecutor):
             futures = [future for future in futures if not future.cancel()]
         if futures:
@@ -68,6 +67,30 @@ class Caller:
             return self._spares.pop()
         return ProcessPoolExecutor(1, users._mp_context, users._initializer, users._initargs)
 
+    def _see_through(self, offered: Call, argument: Any) -> None:
+        if (call := offered.take()) is None:
+            return
+        try:
+            with self._submitting:
+                pool = None if self._is_stopped else self._submit(call, argument)
+            if pool is not None:
+                self._await(call, pool)
+        except BaseException as error:
+            self._fatal = self._fatal or error
+        finally:
+            self._under_way.pop(call, None)
+            call.withdraw()
+
+    def _submit(self, call: Call, argument: Any) -> Any:
+        """Gives the pool that has taken the call."""
+        pool = self._pool(self._executor)
+        try:
+            self._under_way[call] = pool.submit(_in_worker, self._f, argument, self._gradients, call.key)
+        except BrokenProcessPool:
+            self._spares = self._spares or []
+            return self._submit(call, argument)
+        return pool
+
     def _await(self, call: Call, pool: Executor) -> None:
         is_spare = pool is not self._executor
         try:
@@ -75,21 +98,14 @@ class Caller:
             if is_spare and self._spares is not None:
                 self._spares.append(pool)
             _end(call, outcome)
-        except CancelledError as error:
-            self._fatal = self._fatal or error
-        except (PicklingError, AttributeError, TypeError) as error:
-            # The function cannot be sent, which no other point would change.
-            self._fatal = error
+        except (CancelledError, PicklingError, AttributeError, TypeError):
+            # The pool was shut down, or the function cannot be sent. No other point would change that.
+            raise
         except Exception as error:
             if is_spare:
                 call.raised("The worker process died.")
             else:
                 call.lost(_describe(error))
-        except BaseException as error:
-            self._fatal = error
-        finally:
-            del self._under_way[call]
-            call.withdraw()
 
 
 def _in_worker(f: Function, argument: Any, gradients: bool, key: str) -> Outcome:

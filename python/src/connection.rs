@@ -88,9 +88,14 @@ impl Connection {
         awaited(py, async { Ok(json(&service.pending(id).await?)?) })
     }
 
+    /// Ctrl-C gives up on a server, which may be out of reach. A ledger stores the answers first.
     fn tell(&self, py: Python, id: &str, answers: &str) -> PyResult<()> {
-        let (service, id) = (&self.open()?.service, job_id(id)?);
-        awaited(py, async { Ok(service.tell(id, parsed(answers)?).await.map(drop)?) })
+        let (runtime, ledger, id) = (&Threads::here(py)?.runtime, self.open()?, job_id(id)?);
+        let told = async { Ok(ledger.service.tell(id, parsed(answers)?).await.map(drop)?) };
+        match ledger.own {
+            Some(_) => py.detach(|| runtime.block_on(told)).map_err(crate::error),
+            None => awaited(py, told),
+        }
     }
 
     fn samples(&self, py: Python, id: &str) -> PyResult<String> {

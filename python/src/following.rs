@@ -44,6 +44,12 @@ impl Call {
         self.end(Some(Outcome::Lost(cause)));
     }
 
+    /// Hands the call over, unless it has been withdrawn. From then on only the taker can end it.
+    fn take(&self) -> Option<Self> {
+        let reply = self.reply.lock().unwrap().take()?;
+        Some(Self { key: self.key.clone(), point: self.point.clone(), reply: Some(reply).into() })
+    }
+
     /// Its point stays open.
     fn withdraw(&self) {
         self.end(None);

@@ -36,7 +36,10 @@ impl Threads {
 }
 
 pub fn awaited<T: Send>(py: Python, future: impl Future<Output = anyhow::Result<T>> + Send) -> PyResult<T> {
-    let (runtime, mut future) = (&Threads::here(py)?.runtime, pin!(future));
+    let runtime = &Threads::here(py)?.runtime;
+    // Ctrl-C drops the future. A transaction that it has open needs the runtime to roll back.
+    let _context = runtime.enter();
+    let mut future = pin!(future);
     loop {
         match py.detach(|| runtime.block_on(async { tokio::time::timeout(BETWEEN_LOOKS, &mut future).await }))
         {

@@ -155,6 +155,48 @@ def test_a_point_that_kills_its_worker_fails_alone():
     assert len(samples) == 20
 
 
+def test_ctrl_c_while_a_call_is_handed_to_the_executor_keeps_its_answer():
+    paid = []
+
+    class Interrupted(ThreadPoolExecutor):
+        def submit(self, *arguments):
+            future = super().submit(*arguments)
+            future.result()
+            if len(paid) == 3:
+                os.kill(os.getpid(), signal.SIGINT)
+                time.sleep(0.2)
+            return future
+
+    with Interrupted(1) as pool, pytest.raises(KeyboardInterrupt):
+        run(lambda x: paid.append(x) or product(x), budget=12, executor=pool)
+    assert len(stored()[0]) == len(paid) >= 3
+
+
+HOLDS_THE_LEDGER = """
+import os, signal, sqlite3, time
+(ledger := sqlite3.connect("runs.db")).execute("BEGIN IMMEDIATE")
+print(flush=True)
+time.sleep(0.5)
+os.kill(os.getppid(), signal.SIGINT)
+time.sleep(0.5)
+"""
+
+
+def test_ctrl_c_in_the_middle_of_a_write_loses_nothing_and_is_no_panic():
+    def interrupt(write):
+        with subprocess.Popen([sys.executable, "-c", HOLDS_THE_LEDGER], stdout=subprocess.PIPE) as holder:
+            holder.stdout.readline()
+            with pytest.raises(KeyboardInterrupt):
+                write()
+                time.sleep(10)
+
+    with ridgefit.Study(**JOB, budget=12, ledger="runs.db") as study:
+        ids, points = study.ask()
+        interrupt(lambda: study.tell(ids[:2], [product(point) for point in points[:2]]))
+        assert study.status["calls"]["answered"] == 2
+        interrupt(study.cancel)
+
+
 def test_a_function_that_cannot_be_sent_is_told_at_once():
     with ProcessPoolExecutor(2) as pool, pytest.raises(Exception, match="pickle|local object"):
         run(lambda x: x[0], budget=12, executor=pool)
@@ -245,8 +287,9 @@ def test_a_ledger_of_release_0983be6_goes_on():
 
 
 SCRIPT = """
-import json, os, sys, time, warnings, ridgefit
+import json, os, sys, time, warnings
 from concurrent.futures import ThreadPoolExecutor
+from ridgefit import Error, run
 warnings.simplefilter("ignore")
 
 def solver(x):
@@ -263,10 +306,10 @@ with ThreadPoolExecutor(3) as pool:
     job |= {"ledger": "runs.db", "executor": pool if job.pop("is_parallel") else None}
     print("ready", flush=True)
     try:
-        ridgefit.run(solver, **job)
-    except ridgefit.Error as error:
+        run(solver, **job)
+    except Error as error:
         assert "simulator has changed" in str(error), error
-        ridgefit.run(solver, **job, fresh=True)
+        run(solver, **job, fresh=True)
 """
 SEEDS = range(*map(int, os.environ.get("CHAOS_SEEDS", "0..4").split("..")))
 
