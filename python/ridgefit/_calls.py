@@ -43,7 +43,7 @@ class Caller:
             except Exception as error:
                 self.last_error, outcome = error, _describe(error)
             return _end(call, outcome)
-        # Ctrl-C never lands on another thread, so it cannot come between a call that has begun and the ledger.
+        # Ctrl-C lands on no other thread, so it cannot come between a call that has begun and the ledger.
         threading.Thread(target=self._see_through, args=(call, argument), daemon=True).start()
 
     def stop(self) -> None:
