@@ -48,8 +48,7 @@ def _rows(given: Any, ids: Any, wanted: list[int], argument: str) -> tuple[list[
     """With their ids, or None if they are in the order of `ids`."""
     if isinstance(given, Mapping) and not any(isinstance(key, str) and not key.isdigit() for key in given):
         return list(given.values()), [int(key) if isinstance(key, str) else key for key in given]
-    is_series = hasattr(given, "iloc") and given.ndim == 1
-    if is_series or (columns := _frames.named(given)) is None:
+    if _frames.is_series(given) or (columns := _frames.named(given)) is None:
         if isinstance(given, set | frozenset | str) or not hasattr(given, "__len__"):
             raise Error(f"`{argument}` is a {type(given).__name__}. Give a list, with one entry for each id.")
         is_frame = _frames.columns(given) is not None

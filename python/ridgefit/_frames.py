@@ -24,7 +24,7 @@ def columns(table: Any) -> dict[Any, Any] | None:
         table = table.collect()
     fields = getattr(getattr(table, "dtype", None), "names", None)
     labels = fields or getattr(table, "column_names", None)
-    if labels is None and not _is_series(table):
+    if labels is None and not is_series(table):
         labels = getattr(table, "columns", None)
     if labels is None:
         return None
@@ -35,7 +35,7 @@ def columns(table: Any) -> dict[Any, Any] | None:
 
 def named(value: Any) -> dict[str, Any] | None:
     """The same, or the entries of a series, if the labels are names and not positions."""
-    entries = dict(value.items()) if _is_series(value) else columns(value)
+    entries = dict(value.items()) if is_series(value) else columns(value)
     if entries is None or not (isinstance(value, Mapping) or any(isinstance(key, str) for key in entries)):
         return None
     return {str(key): entry for key, entry in entries.items()}
@@ -84,7 +84,7 @@ def array(values: Any) -> NDArray[Any]:
     cells = np.array(
         np.frompyfunc(_cell, 1, 1)(np.where(mask, np.array(None), cells.astype(object))), dtype=object
     )
-    return cells.astype(float) if all(cell is None or _is_number(cell) for cell in cells.flat) else cells
+    return cells.astype(float) if all(cell is None or is_number(cell) for cell in cells.flat) else cells
 
 
 def column(values: Any) -> Column:
@@ -100,7 +100,7 @@ def numbers(value: Any) -> Any:
     """An answer as JSON, with its names, index and shape. What is no number becomes text, to be quoted."""
     if (entries := named(value)) is not None:
         return {name: numbers(entry) for name, entry in entries.items()}
-    if _is_series(value) and (labels := index(value)) is not None:
+    if is_series(value) and (labels := index(value)) is not None:
         if len(set(labels)) < len(labels):
             return "a series whose index repeats"
         return dict(zip(map(str, labels), numbers(array(value)), strict=True))
@@ -129,11 +129,11 @@ def _stacked(rows: Sequence[Any]) -> NDArray[Any]:
     return np.array(rows, dtype=object)
 
 
-def _is_series(value: Any) -> bool:
+def is_series(value: Any) -> bool:
     return hasattr(value, "iloc") and value.ndim == 1
 
 
-def _is_number(cell: Any) -> bool:
+def is_number(cell: Any) -> bool:
     return isinstance(cell, int | float) and not isinstance(cell, bool)
 
 

@@ -143,9 +143,7 @@ class Surrogate:
     def _level(self, place: int, cell: Any) -> Any:
         if cell is None or cell != cell:
             return np.nan
-        return self._model.level(
-            place, cell if isinstance(cell, int | float) and not isinstance(cell, bool) else str(cell)
-        )
+        return self._model.level(place, cell if _frames.is_number(cell) else str(cell))
 
 
 def load(path: File) -> Surrogate:

@@ -43,8 +43,7 @@ pub enum Recheck {
     Impossible,
 }
 
-/// From the best to the worst.
-#[derive(Clone, Copy, PartialEq, PartialOrd)]
+#[derive(Clone, Copy, PartialEq)]
 enum Agreement {
     Agrees,
     Unsure,
@@ -54,7 +53,7 @@ enum Agreement {
 /// `repeats` are those made so far, all of one of the `earlier` runs.
 pub fn recheck(job: &Job, earlier: &[Sample], repeats: &[Sample], has_call_left: bool) -> Recheck {
     let Some(first) = repeats.first() else {
-        let run = most_telling(job, earlier).filter(|_| has_call_left);
+        let run = if has_call_left { most_telling(job, earlier) } else { None };
         return run.map_or(Recheck::Impossible, |run| Recheck::Repeat(run.point.clone()));
     };
     let may_repeat = has_call_left && repeats.len() < MOST_REPEATS;
