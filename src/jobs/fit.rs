@@ -4,7 +4,7 @@ use std::io::{self, Read};
 
 use axum::body::Bytes;
 use ridgefit_core::cancel::Cancel;
-use ridgefit_core::data::{Phase, Round};
+use ridgefit_core::data::Round;
 use ridgefit_core::notice::Notice;
 
 use super::blocking::blocking;
@@ -29,7 +29,7 @@ impl Jobs {
             progress: Progress::default(),
             definition: Definition { job, evaluator: None },
             warnings: notes.iter().map(Notice::of).collect(),
-            given: Some(Round { phase: Phase::Loading, samples, memo: String::new() }),
+            given: Some(Round::given(samples)),
             sealed_webhook: None,
             idempotency: None,
         };

@@ -196,7 +196,12 @@ fn profile(surrogate: &Surrogate, output: &Output) -> Drawing {
         .series(Series::new("ĝ", Mark::Line, ORANGE, curve(output)))
         .series(Series::new("probes", Mark::Rings, GREY, with_role(&[Role::Base, Role::Probe])))
         .series(Series::new("on the line", Mark::Rings, GREEN, with_role(&[Role::Profile])))
-        .series(Series::new("scattered runs", Mark::Dots, BLUE, with_role(&[Role::Scattered, Role::Given])))
+        .series(Series::new(
+            "scattered runs",
+            Mark::Dots,
+            BLUE,
+            with_role(&[Role::Scattered, Role::Proposed, Role::Given]),
+        ))
         .series(Series::new("runs for the goal", Mark::Rings, BLUE, with_role(&[Role::Aimed])))
         .series(Series::new("failed", Mark::Crosses, RED, failed))
         .draw()

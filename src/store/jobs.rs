@@ -67,7 +67,7 @@ impl Store {
         }
         write_definition(&mut transaction, id, job, evaluator).await?;
         if let Some(given) = &new.given {
-            samples::add_given(&mut transaction, id, &given.samples, &given.memo).await?;
+            samples::add_given(&mut transaction, id, given).await?;
         }
         transaction.commit().await?;
         Ok(Some(id))

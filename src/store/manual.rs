@@ -5,7 +5,7 @@
 use std::collections::{BTreeSet, HashMap};
 use std::ops::RangeInclusive;
 
-use ridgefit_core::data::{Answer, Point, Sample};
+use ridgefit_core::data::{Answer, Point, Round, Sample};
 use sqlx::AnyConnection;
 
 use super::lease::{self, Standing};
@@ -149,7 +149,7 @@ impl Store {
         for (place, answer) in completed {
             write_answer(&mut transaction, record.id, *place, answer, None).await?;
         }
-        samples::add_given(&mut transaction, record.id, new, "").await?;
+        samples::add_given(&mut transaction, record.id, &Round::given(new.to_vec())).await?;
         plan_anew(&mut transaction, record.id).await?;
         transaction.commit().await?;
         Ok(true)

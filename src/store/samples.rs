@@ -207,12 +207,8 @@ impl Store {
 }
 
 /// Adds a round of runs that cost no call, if there are any.
-pub(super) async fn add_given(
-    connection: &mut AnyConnection,
-    job: JobId,
-    given: &[Sample],
-    memo: &str,
-) -> Result<()> {
+pub(super) async fn add_given(connection: &mut AnyConnection, job: JobId, given: &Round) -> Result<()> {
+    let Round { samples: given, memo, .. } = given;
     let Some(outputs) = given.iter().map(|sample| sample.answer.values.len()).max() else { return Ok(()) };
     let round = count_rounds(connection, job).await?;
     insert_round(connection, job, round, Phase::Loading, memo).await?;
@@ -226,6 +222,24 @@ pub(super) async fn add_given(
     let query = sqlx::query("UPDATE jobs SET given = given + $2, output_count = $3 WHERE id = $1");
     query.bind(job.to_string()).bind(given.len() as i64).bind(outputs as i64).execute(connection).await?;
     Ok(())
+}
+
+/// Adds a round of points that the user wants run, if there are any. The job's row must be locked.
+#[expect(dead_code, reason = "the user's runs come next")]
+pub(super) async fn add_proposed(
+    connection: &mut AnyConnection,
+    job: JobId,
+    points: &[Point],
+    batch_size: usize,
+) -> Result<()> {
+    if points.is_empty() {
+        return Ok(());
+    }
+    let round = count_rounds(connection, job).await?;
+    insert_round(connection, job, round, Phase::Exploring, "").await?;
+    let rows = points.iter().zip(fresh_keys(batch_size));
+    let rows = rows.map(|(point, key)| NewSample { role: Role::Proposed, point, key, answer: None });
+    insert_samples(connection, job, round, rows.collect()).await
 }
 
 async fn count_rounds(connection: &mut AnyConnection, job: JobId) -> Result<usize> {

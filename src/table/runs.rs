@@ -134,11 +134,7 @@ fn runs_in<E: From<TableError>>(
         let slopes = slopes.iter().map(|column| column.map_or(f64::NAN, |column| row[column])).collect();
         let answer =
             Some(Answer { values: pick(&named.responses), slopes }).filter(|answer| !answer.is_failure());
-        Sample {
-            role: Role::Given,
-            point: Point::Physical(pick(&inputs)),
-            answer: answer.unwrap_or_default(),
-        }
+        Sample::new(Role::Given, Point::Physical(pick(&inputs)), answer.unwrap_or_default())
     });
     Ok(Runs { job, samples: samples.collect(), notes })
 }

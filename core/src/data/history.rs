@@ -23,6 +23,8 @@ pub enum Role {
     Scattered,
     /// A point chosen for the job's goal.
     Aimed,
+    /// A point that the user wants run, such as the design that they have.
+    Proposed,
     /// A run that the user already had. It costs no call.
     Given,
     /// A repeat of an earlier run, which shows whether the simulator has changed. No model uses it.
@@ -32,7 +34,7 @@ pub enum Role {
 impl Role {
     /// Whether such a run counts for validation.
     pub fn validates(self) -> bool {
-        matches!(self, Self::Scattered | Self::Aimed | Self::Given)
+        matches!(self, Self::Scattered | Self::Aimed | Self::Proposed | Self::Given)
     }
 }
 
@@ -135,6 +137,12 @@ pub struct Sample {
     pub answer: Answer,
 }
 
+impl Sample {
+    pub fn new(role: Role, point: Point, answer: Answer) -> Self {
+        Self { role, point, answer }
+    }
+}
+
 /// Points that a strategy wants answered. They are stored before any is sent.
 #[derive(Clone, Debug)]
 pub struct PlannedRound {
@@ -154,6 +162,13 @@ pub struct Round {
     pub phase: Phase,
     pub samples: Vec<Sample>,
     pub memo: String,
+}
+
+impl Round {
+    /// Of runs that cost no call.
+    pub fn given(samples: Vec<Sample>) -> Self {
+        Self { phase: Phase::Loading, samples, memo: String::new() }
+    }
 }
 
 /// Everything that a strategy may plan from.

@@ -49,7 +49,7 @@ impl Inheritance {
         let roles: Vec<Role> =
             self.runs.iter_mut().map(|run| std::mem::replace(&mut run.role, Role::Given)).collect();
         let memo = serde_json::to_string(&roles).expect("roles are plain data");
-        Round { phase: Phase::Loading, samples: self.runs, memo }
+        Round { memo, ..Round::given(self.runs) }
     }
 }
 
@@ -110,7 +110,7 @@ fn carried_runs(from: &Job, history: &History, to: &Job) -> Result<Vec<Sample>, 
             answer.slopes = slopes.collect();
         }
         let point = Point::Physical(point.collect::<Option<_>>()?);
-        (!answer.is_failure()).then_some(Sample { role: sample.role, point, answer })
+        (!answer.is_failure()).then_some(Sample::new(sample.role, point, answer))
     };
     Ok(history.samples().filter(|sample| !sample.answer.is_failure()).filter_map(carried).collect())
 }

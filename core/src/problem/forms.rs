@@ -64,6 +64,8 @@ macro_rules! job_fields {
             pub parallel_points: usize,
             /// Answers come with the simulator's own gradients.
             pub gradients: bool,
+            /// The first of the user's `runs`, with a value for every input. A search starts there.
+            pub baseline: Option<Vec<f64>>,
         }
 
         /// A job's fields, with the defaults that were chosen for it.
@@ -120,6 +122,7 @@ macro_rules! job_fields {
                     step_is_ours: false,
                     parallel_points: USUAL_PARALLEL_POINTS,
                     gradients: false,
+                    baseline: None,
                 }
             }
 

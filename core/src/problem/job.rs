@@ -49,7 +49,7 @@ job_fields! {
         /// Lets `step` carry probes out of the domain.
         allow_outside: bool = false;
 
-        /// The same job, seed and responses give the same points and surrogate.
+        /// In rounds, the same job, seed and responses give the same points and surrogate. See `repeatable`.
         #[serde(default, deserialize_with = "whole")]
         seed: u64 = 0;
     }
@@ -64,6 +64,10 @@ job_fields! {
         #[serde(default, deserialize_with = "whole")]
         #[schema(minimum = 1)]
         rounds: usize, count_of_calls;
+
+        /// `true` has every round wait for its slowest call, so that the seed alone fixes the result. Otherwise a free
+        /// slot gets a new point at once.
+        repeatable: bool;
 
         /// The id of another job, whose runs are used and cost no call. Inputs match by name.
         start_from: String, check_text;

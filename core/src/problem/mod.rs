@@ -31,6 +31,8 @@ pub use self::marginal::{Marginal, NEGLIGIBLE};
 pub use self::memory::Memory;
 pub use self::outputs::{CurveAxis, Form, OutputSpec, spans};
 pub use self::population::{Assumptions, Population};
-pub use self::result::{BestRun, Chance, DesignPoint, Driver, GoalResult, InputPosterior, Limit, Waypoint};
+pub use self::result::{
+    Baseline, BestRun, Chance, DesignPoint, Driver, GoalResult, InputPosterior, Limit, Waypoint,
+};
 pub use self::size::Size;
 pub use self::space::{Domain, Grid, Shape, Space};

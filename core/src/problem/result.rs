@@ -21,6 +21,9 @@ pub struct GoalResult {
     /// For `minimize`, `maximize` and `match`.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub best: Option<BestRun>,
+    /// Beside `best`: the first of the job's `runs`, once it has its values.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub baseline: Option<Baseline>,
     /// For `minimize` and `maximize`: each of `subject_to`, and then each of the job's `constraints`.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub limits: Vec<Limit>,
@@ -56,6 +59,18 @@ pub struct BestRun {
     pub feasible: bool,
     /// What was to be least or greatest. For `match`, the RMS misfit over the noise.
     pub value: f64,
+}
+
+/// The design that the user started from.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct Baseline {
+    pub inputs: IndexMap<String, InputValue>,
+    pub outputs: IndexMap<String, OutputValue>,
+    /// Whether it meets every condition, bound and constraint.
+    pub feasible: bool,
+    pub value: f64,
+    /// By how much the best run's `value` is better. It is negative only if the baseline is not feasible.
+    pub gain: f64,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
