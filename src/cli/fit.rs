@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use anyhow::Context;
 use ridgefit_core::cancel::Cancel;
 use ridgefit_core::data::{History, Round};
-use ridgefit_core::plan::{self, Step};
+use ridgefit_core::plan::{self, Slots, Step};
 use ridgefit_core::surrogate::Surrogate;
 
 use super::console;
@@ -61,8 +61,8 @@ pub fn run(args: Args) -> anyhow::Result<()> {
 
 pub fn fitted(Runs { job, samples, .. }: Runs, cancel: &Cancel) -> anyhow::Result<Surrogate> {
     let rounds = vec![Round::given(samples)];
-    match plan::next(&job, &History { rounds, retried: 0 }, cancel)? {
+    match plan::next(&job, &History { rounds, retried: 0 }, Slots::Round, cancel)? {
         Step::Finish(surrogate) => Ok(*surrogate),
-        Step::Ask(_) => unreachable!("a job with a budget of 0 asks for no points"),
+        Step::Ask(_) | Step::Wait => unreachable!("a job with a budget of 0 asks for no points"),
     }
 }

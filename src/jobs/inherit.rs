@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use ridgefit_core::data::{History, Inheritance, Role, Round, is_reordered, merge_runs};
+use ridgefit_core::data::{Inheritance, Role, Round, is_reordered, merge_runs};
 use ridgefit_core::notice::Warning;
 use ridgefit_core::problem::{Job, Memory};
 
@@ -43,10 +43,10 @@ impl Jobs {
         // As they are read, and as they are stored again.
         room::claim(2 * Memory::of_job(&parent.settings, parent.calls.given, parent.output_count, 0).held)?;
         let (from, history, heir) =
-            (self.definition(parent.id).await?, self.history(parent.id).await?, job.clone());
+            (self.definition(parent.id).await?, self.store().history(parent.id).await?, job.clone());
         let mut inheritance = blocking(move |_| Ok(Inheritance::new(&from, &history, heir)?)).await?;
         for older in &ancestors[1..] {
-            let (from, history) = (self.definition(older.id).await?, self.history(older.id).await?);
+            let (from, history) = (self.definition(older.id).await?, self.store().history(older.id).await?);
             let has_fitted;
             (has_fitted, inheritance) =
                 blocking(move |_| Ok((inheritance.reach_back(&from, &history), inheritance))).await?;
@@ -105,9 +105,5 @@ impl Jobs {
     /// By hand, a round goes out with the check that later shows it to be another simulator's.
     fn has_mixed_runs(&self, record: &JobRecord) -> bool {
         record.is_manual() && self.view(record.clone()).change_of_simulator().is_some()
-    }
-
-    async fn history(&self, id: JobId) -> Result<History> {
-        Ok(History { rounds: self.store().rounds_after(id, &History::default()).await?, retried: 0 })
     }
 }

@@ -1,5 +1,7 @@
-//! Sends a round's requests, a few at a time: `triage` says which goes next, and `sender` takes it.
+//! Sends requests, a few at a time, until none is out: `triage` says which goes next, and `sender` takes it. Meanwhile
+//! `pace` says when to plan for the slots that have come free.
 
+use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use futures_util::StreamExt;
@@ -7,6 +9,8 @@ use futures_util::stream::FuturesUnordered;
 
 use super::control::{Control, Waiting};
 use super::halt::Halt;
+use super::pace::{Due, Pace};
+use super::planning::Planning;
 use super::sender::{Delivery, Sender};
 use super::tally::Finding;
 use super::triage::{Next, Triage, Try};
@@ -27,53 +31,78 @@ enum Task {
     Examine(Try<Open>),
     GiveUp(Open),
     TakeBack(Vec<usize>),
+    /// Points for this many requests.
+    Plan(usize),
 }
 
 enum Event {
     Tried(Try<Open>, Delivery),
     Opened(Vec<Request>),
+    /// With every request that is unanswered, new or not.
+    Planned(Vec<Request>),
 }
 
-pub struct Dispatcher<'a> {
+pub struct Dispatcher<'a, 'p> {
     control: &'a Control,
     sender: &'a Sender<'a>,
+    planning: &'a Planning<'p>,
+    pace: &'a mut Pace,
     triage: Triage<Open>,
+    /// The keys of the requests that `triage` has been given.
+    opened: HashSet<String>,
     /// What last went wrong.
     cause: String,
-    has_taken_back: bool,
     waiting: Option<Waiting<'a>>,
 }
 
-impl<'a> Dispatcher<'a> {
-    pub fn new(control: &'a Control, sender: &'a Sender<'a>) -> Self {
+impl<'a, 'p> Dispatcher<'a, 'p> {
+    pub fn new(
+        control: &'a Control,
+        sender: &'a Sender<'a>,
+        planning: &'a Planning<'p>,
+        pace: &'a mut Pace,
+    ) -> Self {
         let triage = Triage::new(sender.evaluator.slots(), sender.evaluator.spec.retries());
-        Self { control, sender, triage, cause: String::new(), has_taken_back: false, waiting: None }
+        Self {
+            control,
+            sender,
+            planning,
+            pace,
+            triage,
+            opened: HashSet::new(),
+            cause: String::new(),
+            waiting: None,
+        }
     }
 
     /// Succeeds when every request has its answers stored. Whatever stops it, it awaits those in flight.
-    ///
-    /// Gives whether points of earlier rounds may have new answers too.
-    pub async fn send(mut self, requests: Vec<Request>) -> Result<bool, Halt> {
+    pub async fn send(mut self, requests: Vec<Request>) -> Result<(), Halt> {
         self.sender.caller.prepare().await?;
         self.open(requests);
         let (mut tasks, mut halt) = (FuturesUnordered::new(), None);
-        let sender = self.sender;
+        let (sender, planning) = (self.sender, self.planning);
+        let perform = |task| perform(sender, planning, task);
         loop {
             let mut due = None;
             // A slow success among the first points may yet clear the evaluator, so a finding only pauses.
             while !self.control.stop.is_cancelled() && self.may_send() {
                 match self.triage.next(Instant::now()) {
                     Next::Send(attempt) if self.triage.is_in_doubt() => {
-                        tasks.push(perform(sender, Task::Examine(attempt)));
+                        tasks.push(perform(Task::Examine(attempt)));
                     }
-                    Next::Send(attempt) => tasks.push(perform(sender, Task::Send(attempt))),
-                    Next::GiveUp(open) => tasks.push(perform(sender, Task::GiveUp(open))),
+                    Next::Send(attempt) => tasks.push(perform(Task::Send(attempt))),
+                    Next::GiveUp(open) => tasks.push(perform(Task::GiveUp(open))),
                     Next::Wait(time) => {
                         due = time;
                         break;
                     }
                     Next::Done => break,
                 }
+            }
+            match self.plan_due() {
+                Due::Now(requests) => tasks.push(perform(Task::Plan(requests))),
+                Due::At(time) => due = due.into_iter().chain([time]).min(),
+                Due::NotYet => {}
             }
             if tasks.is_empty() && due.is_none() {
                 return self.conclude(halt).await;
@@ -87,7 +116,7 @@ impl<'a> Dispatcher<'a> {
                 () = self.control.stop.cancelled(), if due.is_some() => continue,
             };
             match event.and_then(|event| self.heed(event)) {
-                Ok(following) => tasks.extend(following.into_iter().map(|task| perform(sender, task))),
+                Ok(following) => tasks.extend(following.into_iter().map(perform)),
                 Err(reason) if !matches!(halt, Some(Halt::Failed(_))) => {
                     let is_failing = matches!(reason, Halt::Failed(_));
                     self.waiting = is_failing.then(|| self.control.waiting(&Warning::Failing));
@@ -99,8 +128,25 @@ impl<'a> Dispatcher<'a> {
         }
     }
 
-    fn open(&mut self, requests: Vec<Request>) {
+    /// Gives whether any was new.
+    fn open(&mut self, mut requests: Vec<Request>) -> bool {
+        requests.retain(|request| self.opened.insert(request.key.clone()));
+        let is_new = !requests.is_empty();
         self.triage.add(requests.into_iter().map(|request| (request, None)));
+        is_new
+    }
+
+    /// No call is planned while the evaluator may be down, or may have changed.
+    fn plan_due(&mut self) -> Due {
+        let (is_checking, call) = {
+            let progress = self.control.edit();
+            (progress.check_from.is_some(), progress.request_seconds)
+        };
+        let is_sound = self.sender.tally().finding() == Finding::Sound;
+        match self.triage.load().filter(|_| is_sound && !is_checking && !self.control.stop.is_cancelled()) {
+            Some(load) => self.pace.next(Instant::now(), load, call),
+            None => Due::NotYet,
+        }
     }
 
     fn may_send(&self) -> bool {
@@ -111,6 +157,11 @@ impl<'a> Dispatcher<'a> {
     fn heed(&mut self, event: Event) -> Result<Vec<Task>, Halt> {
         let (mut attempt, delivery) = match event {
             Event::Tried(attempt, delivery) => (attempt, delivery),
+            Event::Planned(requests) => {
+                let has_points = self.open(requests);
+                self.pace.planned(Instant::now(), has_points);
+                return Ok(Vec::new());
+            }
             Event::Opened(requests) => {
                 self.open(requests);
                 return Ok(Vec::new());
@@ -118,6 +169,7 @@ impl<'a> Dispatcher<'a> {
         };
         let (now, is_check) = (Instant::now(), attempt.request.is_none());
         let mut following = Vec::new();
+        self.pace.heard();
         match delivery {
             Delivery::Answered => {
                 self.triage.answered(&attempt);
@@ -150,7 +202,6 @@ impl<'a> Dispatcher<'a> {
         }
         if self.triage.outage().is_some() && self.triage.is_in_doubt() {
             let places = self.sender.tally().take_back();
-            self.has_taken_back |= !places.is_empty();
             following.extend((!places.is_empty()).then_some(Task::TakeBack(places)));
         }
         Ok(following)
@@ -188,7 +239,7 @@ impl<'a> Dispatcher<'a> {
     }
 
     /// Nothing is in flight, and nothing more will be sent.
-    async fn conclude(self, halt: Option<Halt>) -> Result<bool, Halt> {
+    async fn conclude(self, halt: Option<Halt>) -> Result<(), Halt> {
         let (evaluator, reason, finding) =
             (&self.sender.evaluator.name, self.last_reason(), self.sender.tally().finding());
         match (halt, finding) {
@@ -208,7 +259,7 @@ impl<'a> Dispatcher<'a> {
                  of the inputs, then resume the job with `retry_failed`, or without it to go on to other \
                  points."
             ))),
-            (None, Finding::Sound | Finding::Doubtful) => Ok(self.has_taken_back),
+            (None, Finding::Sound | Finding::Doubtful) => Ok(()),
         }
     }
 
@@ -219,7 +270,7 @@ impl<'a> Dispatcher<'a> {
     }
 }
 
-async fn perform(sender: &Sender<'_>, task: Task) -> Result<Event, Halt> {
+async fn perform(sender: &Sender<'_>, planning: &Planning<'_>, task: Task) -> Result<Event, Halt> {
     Ok(match task {
         Task::Send(attempt) => {
             let delivery = match &attempt.request {
@@ -234,7 +285,12 @@ async fn perform(sender: &Sender<'_>, task: Task) -> Result<Event, Halt> {
             Event::Opened(sender.give_up(&request, fault, cause).await?)
         }
         Task::TakeBack(places) => {
-            Event::Opened(sender.reissue(&places, sender.evaluator.spec.batch_size()).await?)
+            let requests = sender.reissue(&places, sender.evaluator.spec.batch_size()).await?;
+            planning.forget();
+            Event::Opened(requests)
+        }
+        Task::Plan(requests) => {
+            Event::Planned(planning.fill(requests * sender.evaluator.spec.batch_size()).await?)
         }
     })
 }

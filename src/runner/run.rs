@@ -1,6 +1,5 @@
 //! The life of one job under one owner.
 
-use std::cell::LazyCell;
 use std::convert::Infallible;
 use std::ops::ControlFlow;
 use std::panic::AssertUnwindSafe;
@@ -8,10 +7,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use futures_util::FutureExt;
-use ridgefit_core::cancel::Cancel;
-use ridgefit_core::data::{History, PlannedRound, Role};
-use ridgefit_core::plan::{self, Step};
-use ridgefit_core::problem::Job;
+use ridgefit_core::plan;
 use tokio::time::Instant;
 
 use super::admission::Admission;
@@ -20,15 +16,14 @@ use super::crash_guard::CrashGuard;
 use super::credentials;
 use super::dispatch::Dispatcher;
 use super::halt::Halt;
+use super::pace::Pace;
+use super::planning::Planning;
 use super::pool::Panicked;
-use super::recheck::{self, Checking};
 use super::resources::Resources;
 use super::sender::Sender;
-use super::warning::Warning;
 use crate::evaluator::Evaluator;
 use crate::protocol::{EvaluatorSpec, JobPhase, JobState};
-use crate::room::Computing;
-use crate::store::{Definition, Ending, JobRecord, Progress, Request, Store, StoreError};
+use crate::store::{Definition, Ending, JobRecord, Progress, Store, StoreError};
 
 /// A heartbeat that takes longer is given up, for a new one on another connection.
 const BEAT_PATIENCE: Duration = Duration::from_secs(3);
@@ -55,7 +50,7 @@ pub async fn run(resources: Resources<'_>, control: &Control) -> Result<Option<J
 async fn drive(resources: Resources<'_>, control: &Control, record: &JobRecord) -> Result<Ending, Halt> {
     let (store, id) = (resources.store, record.id);
     let crash_guard = CrashGuard::new(resources, control, record)?;
-    let mut admission = Admission::wait(resources.room, control, record).await?;
+    let admission = Admission::wait(resources.room, control, record).await?;
     let Definition { job, evaluator } = store.persist(|| store.definition(id)).await?.ok_or(Halt::Stopped)?;
     let job = Arc::new(job);
     let spec = evaluator.map(|stored| credentials::open(&stored, resources.vault)).transpose()?;
@@ -65,132 +60,21 @@ async fn drive(resources: Resources<'_>, control: &Control, record: &JobRecord) 
         .transpose()?;
     let sender = evaluator.as_ref().map(|evaluator| Sender::new(resources, control, evaluator, &job, record));
 
-    let retried = record.calls.retried + store.persist(|| store.count_checks(id)).await?;
-    let mut history = Arc::new(History { rounds: Vec::new(), retried });
+    let batch_size = spec.as_ref().map(EvaluatorSpec::batch_size);
+    let planning =
+        Planning::new(resources, control, crash_guard, admission, record, job.clone(), batch_size).await?;
+    let mut pace = Pace::new(evaluator.as_ref().and_then(|evaluator| {
+        Some(plan::most_pending(&job)?.div_ceil(evaluator.spec.batch_size()).min(evaluator.slots()))
+    }));
     loop {
-        let requests = match crash_guard
-            .watch(advance(resources, control, &mut admission, &job, &mut history, spec.as_ref()))
-            .await?
-        {
+        let started = Instant::now();
+        let requests = match planning.advance().await? {
             ControlFlow::Continue(requests) => requests,
             ControlFlow::Break(ending) => return Ok(ending),
         };
+        pace.planned_round(started.elapsed());
         let sender = sender.as_ref().ok_or(Halt::Parked)?;
-        if Dispatcher::new(control, sender).send(requests).await? {
-            Arc::make_mut(&mut history).rounds.clear();
-        }
-    }
-}
-
-/// Gives the requests that await their answers, and plans a round if there are none.
-async fn advance(
-    resources: Resources<'_>,
-    control: &Control,
-    admission: &mut Admission<'_>,
-    job: &Arc<Job>,
-    history: &mut Arc<History>,
-    evaluator: Option<&EvaluatorSpec>,
-) -> Result<ControlFlow<Ending, Vec<Request>>, Halt> {
-    let (store, id) = (resources.store, control.lease.job);
-    loop {
-        let checking = recheck::check(resources, control, job).await?;
-        let known = history.samples().count();
-        let mut requests = store.persist(|| store.unanswered(id, known)).await?;
-        match checking {
-            Checking::Added => {
-                Arc::make_mut(history).retried += 1;
-                continue;
-            }
-            // By hand, a trip for one point costs as much as a round, so the first check goes with the next.
-            Checking::Open { is_alone: true, .. }
-                if requests.len() == 1 && evaluator.is_some_and(EvaluatorSpec::is_manual) => {}
-            Checking::Open { place, .. } => {
-                requests.retain(|request| request.places.contains(&place));
-                return Ok(ControlFlow::Continue(requests));
-            }
-            Checking::Done if requests.is_empty() => {}
-            Checking::Done => return Ok(ControlFlow::Continue(requests)),
-        }
-        // Answers are read back, since a former owner may have stored some of them first.
-        let rounds = store.persist(|| store.rounds_after(id, history)).await?;
-        Arc::make_mut(history).rounds.extend(rounds);
-        note_failed_outputs(control, job, history);
-        let memory = Arc::new(admission.compute(history.output_count()).await?);
-        match plan(resources, control, memory, job.clone(), history.clone()).await? {
-            ControlFlow::Continue(round) => {
-                add_round(store, control, job, history, &round, evaluator.map(EvaluatorSpec::batch_size))
-                    .await?
-            }
-            ControlFlow::Break(ending) if requests.is_empty() => return Ok(ControlFlow::Break(ending)),
-            ControlFlow::Break(_) => return Ok(ControlFlow::Continue(requests)),
-        }
-    }
-}
-
-async fn plan(
-    resources: Resources<'_>,
-    control: &Control,
-    memory: Arc<Computing>,
-    job: Arc<Job>,
-    history: Arc<History>,
-) -> Result<ControlFlow<Ending, PlannedRound>, Halt> {
-    if control.stop.is_cancelled() {
-        return Err(Halt::Stopped);
-    }
-    control.edit().phase = JobPhase::Fitting;
-    let computing = resources.pool.compute(move |cancel: &Cancel| {
-        // Cancelled work keeps its memory until it has noticed.
-        let _memory = memory;
-        let started = Instant::now();
-        let next = match plan::next(&job, &history, cancel)? {
-            Step::Ask(round) => ControlFlow::Continue(round),
-            Step::Finish(surrogate) => ControlFlow::Break(Ending::succeeded(&surrogate)?),
-        };
-        metrics::histogram!("ridgefit_fit_seconds").record(started.elapsed());
-        Ok(next)
-    });
-    control.stop.run_until_cancelled(computing).await.ok_or(Halt::Stopped)??
-}
-
-async fn add_round(
-    store: &Store,
-    control: &Control,
-    job: &Job,
-    history: &History,
-    round: &PlannedRound,
-    batch_size: Option<usize>,
-) -> Result<(), Halt> {
-    // Strategies promise this. Calls are too dear to take it on trust.
-    let (points, left) = (round.points.len(), job.budget.saturating_sub(history.calls()));
-    let Some(batch_size) = batch_size.filter(|_| (1..=left).contains(&points)) else {
-        return Err(Halt::Failed(format!(
-            "`budget`: the next round needs {points} calls, and {left} are left. Resume the job with a \
-             larger budget."
-        )));
-    };
-    {
-        let mut progress = control.edit();
-        (progress.phase, progress.expected_calls) = (round.phase.into(), round.expected_calls);
-    }
-    let (number, progress) = (history.rounds.len(), control.progress());
-    tracing::debug!(number, points, phase = progress.phase.word(), "A round is planned.");
-    let stored =
-        store.persist(|| store.add_round(control.lease, number, round, batch_size, &progress)).await?;
-    if stored { Ok(()) } else { Err(Halt::Stopped) }
-}
-
-/// A point that has only some of its outputs counts as answered, so it needs a warning of its own.
-fn note_failed_outputs(control: &Control, job: &Job, history: &History) {
-    let count = history.output_count();
-    let answered =
-        || history.samples().filter(|sample| sample.role != Role::Given && !sample.answer.is_failure());
-    let gaps = |output| answered().filter(|sample| sample.answer.get(output).is_none()).count();
-    let failures = (0..count).map(|output| (output, gaps(output))).filter(|&(_, points)| points > 0);
-    let names = LazyCell::new(|| job.value_names(count));
-    let failures: Vec<String> =
-        failures.take(5).map(|(output, points)| format!("`{}` at {points}", names[output])).collect();
-    if !failures.is_empty() {
-        control.note(&Warning::OutputsFailed { points: answered().count(), outputs: failures.join(", ") });
+        Dispatcher::new(control, sender, &planning, &mut pace).send(requests).await?;
     }
 }
 
@@ -200,7 +84,7 @@ async fn conclude(
     result: Result<Ending, Halt>,
 ) -> Result<Option<JobState>, StoreError> {
     let (lease, mut progress) = (control.lease, control.progress());
-    let mut ending = match result {
+    let ending = match result {
         Ok(ending) => ending,
         Err(Halt::Failed(error)) => Ending::Failed(error),
         Err(Halt::Parked) => return store.persist(|| store.park(lease, &progress)).await,
@@ -210,14 +94,13 @@ async fn conclude(
         Ending::Succeeded { .. } => progress.phase = JobPhase::Done,
         Ending::Failed(error) => tracing::warn!("{error}"),
     }
-    let ended = match store.persist(|| store.end(lease, &ending, &progress)).await {
-        Ok(ended) => ended,
+    match store.persist(|| store.end(lease, &ending, &progress)).await {
         Err(refusal) => {
-            ending = Ending::Failed(refusal.to_string());
-            store.persist(|| store.end(lease, &ending, &progress)).await?
+            let ending = Ending::Failed(refusal.to_string());
+            store.persist(|| store.end(lease, &ending, &progress)).await
         }
-    };
-    Ok(ended.then(|| ending.state()))
+        ended => ended,
+    }
 }
 
 async fn keep_in_touch(store: &Store, control: &Control) -> Infallible {

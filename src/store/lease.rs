@@ -9,6 +9,7 @@ use sqlx::{AnyConnection, Row};
 
 use super::postgres::allow_upload;
 use super::record::{Outcome, StoredNotice, count, from_json, from_word};
+use super::samples::count_rounds;
 use super::{Progress, Result, Store, now, results};
 use crate::protocol::{JobId, JobState, SurrogateId};
 
@@ -48,12 +49,19 @@ impl Standing {
 }
 
 pub enum Ending {
-    Succeeded { id: SurrogateId, document: String, outcome: Outcome, result: Option<Box<GoalResult>> },
+    /// It rests on the job's first `rounds`.
+    Succeeded {
+        rounds: usize,
+        id: SurrogateId,
+        document: String,
+        outcome: Outcome,
+        result: Option<Box<GoalResult>>,
+    },
     Failed(String),
 }
 
 impl Ending {
-    pub fn succeeded(surrogate: &Surrogate) -> Result<Self> {
+    pub fn succeeded(surrogate: &Surrogate, rounds: usize) -> Result<Self> {
         let validations = surrogate.fitted_outputs().map(|output| &output.validation);
         let worst = validations.max_by(|a, b| a.verdict.cmp(&b.verdict).then(a.nrmse.total_cmp(&b.nrmse)));
         let outcome = Outcome {
@@ -63,6 +71,7 @@ impl Ending {
             warnings: surrogate.notices.iter().cloned().map(StoredNotice::Coded).collect(),
         };
         Ok(Self::Succeeded {
+            rounds,
             id: SurrogateId::fresh(),
             document: json(surrogate)?,
             outcome,
@@ -141,14 +150,19 @@ impl Store {
         Ok(Some(state))
     }
 
-    /// Gives whether the lease still held.
-    pub async fn end(&self, lease: Lease, ending: &Ending, progress: &Progress) -> Result<bool> {
+    /// `None` if the lease no longer holds. A job that was given more runs meanwhile is queued again instead.
+    pub async fn end(&self, lease: Lease, ending: &Ending, progress: &Progress) -> Result<Option<JobState>> {
         let mut transaction = self.writer.begin().await?;
         if !report(&mut transaction, lease, progress).await? {
-            return Ok(false);
+            return Ok(None);
         }
         let error = match ending {
-            Ending::Succeeded { id, document, outcome, result } => {
+            Ending::Succeeded { rounds, id, document, outcome, result } => {
+                if *rounds != count_rounds(&mut transaction, lease.job).await? {
+                    let state = disown(&mut transaction, lease).await?;
+                    transaction.commit().await?;
+                    return Ok(Some(state));
+                }
                 results::replace(&mut transaction, lease.job, result.as_deref()).await?;
                 add_surrogate(&mut transaction, lease.job, *id, document, outcome).await?;
                 None
@@ -168,7 +182,7 @@ impl Store {
         .execute(&mut *transaction)
         .await?;
         transaction.commit().await?;
-        Ok(true)
+        Ok(Some(ending.state()))
     }
 }
 

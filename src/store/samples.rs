@@ -1,15 +1,15 @@
 //! Rounds and their points. A round is committed, with its request keys, before any of it is sent.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use futures_util::TryStreamExt;
 use ridgefit_core::data::{Answer, History, Phase, PlannedRound, Point, Role, Round, Sample};
 use sqlx::any::AnyRow;
-use sqlx::{AnyConnection, AssertSqlSafe, Row};
+use sqlx::{AnyConnection, AssertSqlSafe, Row, ValueRef};
 use uuid::Uuid;
 
 use super::postgres::allow_upload;
-use super::record::{count, from_word, to_word};
+use super::record::{count, from_json, from_word, to_word};
 use super::{Lease, Progress, Result, Store, blob, lease, results};
 use crate::protocol::JobId;
 
@@ -36,20 +36,14 @@ pub struct StoredSample {
     pub error: Option<String>,
 }
 
-struct NewSample<'a> {
-    role: Role,
-    point: &'a Point,
-    key: String,
-    answer: Option<&'a Answer>,
-}
-
 impl Store {
-    /// Gives whether the lease still held. A round that is already there is left as it is.
+    /// Gives whether the lease still held. If there is a round with this number already, nothing is added: an earlier try
+    /// was committed, or the user has added runs.
     pub async fn add_round(
         &self,
         lease: Lease,
         number: usize,
-        round: &PlannedRound,
+        planned: &PlannedRound,
         batch_size: usize,
         progress: &Progress,
     ) -> Result<bool> {
@@ -57,14 +51,10 @@ impl Store {
         if !lease::report(&mut transaction, lease, progress).await? {
             return Ok(false);
         }
-        if insert_round(&mut transaction, lease.job, number, round.phase, &round.memo).await? {
-            let samples = round.points.iter().zip(fresh_keys(batch_size));
-            let samples =
-                samples.map(|((role, point), key)| NewSample { role: *role, point, key, answer: None });
-            insert_samples(&mut transaction, lease.job, number, samples.collect()).await?;
-            if round.result.is_some() {
-                results::replace(&mut transaction, lease.job, round.result.as_deref()).await?;
-            }
+        if insert_round(&mut transaction, lease.job, number, &planned.round, batch_size).await?
+            && planned.result.is_some()
+        {
+            results::replace(&mut transaction, lease.job, planned.result.as_deref()).await?;
         }
         transaction.commit().await?;
         Ok(true)
@@ -84,9 +74,9 @@ impl Store {
         }
         // It is there already if an earlier try was committed, and only the word of that was lost.
         if count_samples(&mut transaction, lease.job).await? == place as i64 {
-            let check = NewSample { role: Role::Check, point, key: Uuid::new_v4().to_string(), answer: None };
-            let round = count_rounds(&mut transaction, lease.job).await?.saturating_sub(1);
-            insert_samples(&mut transaction, lease.job, round, vec![check]).await?;
+            let check = Round::of(Phase::Calibrating, [(Role::Check, point.clone())]);
+            let last = count_rounds(&mut transaction, lease.job).await?.saturating_sub(1);
+            insert_samples(&mut transaction, lease.job, last, &check, 1).await?;
         }
         transaction.commit().await?;
         Ok(true)
@@ -169,30 +159,43 @@ impl Store {
             .transpose()
     }
 
-    /// The rounds that follow those of `known`, with the points that have answers. Checks are no part of them.
-    pub async fn rounds_after(&self, job: JobId, known: &History) -> Result<Vec<Round>> {
-        let query =
-            sqlx::query("SELECT phase, memo FROM rounds WHERE job_id = $1 AND number >= $2 ORDER BY number");
-        let rows =
-            query.bind(job.to_string()).bind(known.rounds.len() as i64).fetch_all(&self.reader).await?;
-        let round = |row| {
-            Ok(Round { phase: from_word(row, "phase")?, memo: row.try_get("memo")?, samples: Vec::new() })
+    /// The rounds that are new to a `known` history, or have pending points in it, by their numbers. Checks are no part
+    /// of them.
+    pub async fn changed_rounds(&self, job: JobId, known: &History) -> Result<BTreeMap<usize, Round>> {
+        let open = known.rounds.iter().enumerate().filter(|(_, round)| !round.pending.is_empty());
+        let open: String = open.map(|(number, _)| format!(", {number}")).collect();
+        // It adds only numbers to the statement.
+        let changed = |select: &str, column: &str, rest: &str| {
+            let statement =
+                format!("{select} WHERE job_id = $1 AND ({column} >= $2 OR {column} IN (-1{open})) {rest}");
+            sqlx::query(AssertSqlSafe(statement))
+                .persistent(open.is_empty())
+                .bind(job.to_string())
+                .bind(known.rounds.len() as i64)
         };
-        let mut rounds = rows.iter().map(round).collect::<Result<Vec<_>>>()?;
-
-        // The place only spares the index a walk through the known rounds.
-        let query = sqlx::query(
-            "SELECT * FROM samples WHERE job_id = $1 AND place >= $2 AND round >= $3 AND round < $4
-             AND role <> 'check' AND answer IS NOT NULL ORDER BY place",
-        );
-        let (first, end) = (known.rounds.len() as i64, (known.rounds.len() + rounds.len()) as i64);
-        let query = query.bind(job.to_string()).bind(known.samples().count() as i64).bind(first).bind(end);
-        let mut rows = query.fetch(&self.reader);
+        let round = |row: &AnyRow| {
+            let (memo, is_extra) = (from_json(row, "memo")?, count(row, "extra")? > 0);
+            Ok((count(row, "number")?, Round { memo, is_extra, ..Round::of(from_word(row, "phase")?, []) }))
+        };
+        let rows = changed("SELECT * FROM rounds", "number", "").fetch_all(&self.reader).await?;
+        let mut rounds = rows.iter().map(round).collect::<Result<BTreeMap<_, _>>>()?;
+        let mut rows = changed("SELECT * FROM samples", "round", "AND role <> 'check' ORDER BY place")
+            .fetch(&self.reader);
         while let Some(row) = rows.try_next().await? {
-            let StoredSample { round, sample, .. } = stored_sample(&row)?;
-            rounds[round - known.rounds.len()].samples.push(sample);
+            // A round may have been added between the two queries.
+            let Some(round) = rounds.get_mut(&count(&row, "round")?) else { continue };
+            let is_pending = row.try_get_raw("answer")?.is_null();
+            (if is_pending { &mut round.pending } else { &mut round.samples })
+                .push(stored_sample(&row)?.sample);
         }
         Ok(rounds)
+    }
+
+    pub async fn history(&self, job: JobId) -> Result<History> {
+        Ok(History {
+            rounds: self.changed_rounds(job, &History::default()).await?.into_values().collect(),
+            retried: 0,
+        })
     }
 
     /// Samples that have their answers, from this place on.
@@ -208,19 +211,18 @@ impl Store {
 
 /// Adds a round of runs that cost no call, if there are any.
 pub(super) async fn add_given(connection: &mut AnyConnection, job: JobId, given: &Round) -> Result<()> {
-    let Round { samples: given, memo, .. } = given;
-    let Some(outputs) = given.iter().map(|sample| sample.answer.values.len()).max() else { return Ok(()) };
-    let round = count_rounds(connection, job).await?;
-    insert_round(connection, job, round, Phase::Loading, memo).await?;
-    let rows = given.iter().map(|Sample { role, point, answer }| NewSample {
-        role: *role,
-        point,
-        key: String::new(),
-        answer: Some(answer),
-    });
-    insert_samples(connection, job, round, rows.collect()).await?;
+    let Some(outputs) = given.samples.iter().map(|sample| sample.answer.values.len()).max() else {
+        return Ok(());
+    };
+    let number = count_rounds(connection, job).await?;
+    insert_round(connection, job, number, given, 1).await?;
     let query = sqlx::query("UPDATE jobs SET given = given + $2, output_count = $3 WHERE id = $1");
-    query.bind(job.to_string()).bind(given.len() as i64).bind(outputs as i64).execute(connection).await?;
+    query
+        .bind(job.to_string())
+        .bind(given.samples.len() as i64)
+        .bind(outputs as i64)
+        .execute(connection)
+        .await?;
     Ok(())
 }
 
@@ -235,14 +237,12 @@ pub(super) async fn add_proposed(
     if points.is_empty() {
         return Ok(());
     }
-    let round = count_rounds(connection, job).await?;
-    insert_round(connection, job, round, Phase::Exploring, "").await?;
-    let rows = points.iter().zip(fresh_keys(batch_size));
-    let rows = rows.map(|(point, key)| NewSample { role: Role::Proposed, point, key, answer: None });
-    insert_samples(connection, job, round, rows.collect()).await
+    let round = Round::of(Phase::Exploring, points.iter().map(|point| (Role::Proposed, point.clone())));
+    let number = count_rounds(connection, job).await?;
+    insert_round(connection, job, number, &Round { is_extra: true, ..round }, batch_size).await.map(drop)
 }
 
-async fn count_rounds(connection: &mut AnyConnection, job: JobId) -> Result<usize> {
+pub(super) async fn count_rounds(connection: &mut AnyConnection, job: JobId) -> Result<usize> {
     let query = sqlx::query("SELECT COUNT(*) AS rounds FROM rounds WHERE job_id = $1");
     count(&query.bind(job.to_string()).fetch_one(connection).await?, "rounds")
 }
@@ -311,44 +311,59 @@ fn fresh_keys(batch_size: usize) -> impl Iterator<Item = String> {
     std::iter::repeat_with(Uuid::new_v4).flat_map(move |key| std::iter::repeat_n(key.to_string(), batch_size))
 }
 
+/// Gives whether its number was free.
 async fn insert_round(
     connection: &mut AnyConnection,
     job: JobId,
     number: usize,
-    phase: Phase,
-    memo: &str,
+    round: &Round,
+    batch_size: usize,
 ) -> Result<bool> {
+    let memo = serde_json::to_string(&round.memo)?;
     allow_upload(connection, memo.len()).await?;
     let query = sqlx::query(
-        "INSERT INTO rounds (job_id, number, phase, memo) VALUES ($1, $2, $3, $4) ON CONFLICT DO NOTHING",
+        "INSERT INTO rounds (job_id, number, phase, memo, extra) VALUES ($1, $2, $3, $4, $5) ON CONFLICT DO NOTHING",
     );
-    let query = query.bind(job.to_string()).bind(number as i64).bind(to_word(phase)?).bind(memo);
-    Ok(query.execute(connection).await?.rows_affected() > 0)
+    let query = query.bind(job.to_string()).bind(number as i64).bind(to_word(round.phase)?).bind(memo);
+    let is_new = query.bind(i64::from(round.is_extra)).execute(&mut *connection).await?.rows_affected() > 0;
+    if is_new {
+        insert_samples(connection, job, number, round, batch_size).await?;
+    }
+    Ok(is_new)
 }
 
 async fn insert_samples(
     connection: &mut AnyConnection,
     job: JobId,
-    round: usize,
-    samples: Vec<NewSample<'_>>,
+    number: usize,
+    round: &Round,
+    batch_size: usize,
 ) -> Result<()> {
     let mut place = count_samples(connection, job).await?;
-    let mut samples = samples.into_iter().peekable();
+    // Only a pending point has a key, and only the others have answers.
+    let keys = std::iter::repeat_n(None, round.samples.len()).chain(fresh_keys(batch_size).map(Some));
+    let mut samples = round.asked().zip(keys).collect::<Vec<_>>().into_iter().peekable();
     while samples.peek().is_some() {
         let (mut chunk, mut bytes) = (Vec::new(), 0);
         while chunk.len() < INSERT_ROWS
             && bytes < INSERT_BYTES
-            && let Some(sample) = samples.next()
+            && let Some((sample, key)) = samples.next()
         {
-            let point = blob::from_point(sample.point);
-            bytes += point.len() + sample.answer.map_or(0, blob::size_of_answer);
-            chunk.push((sample, point));
+            let point = blob::from_point(&sample.point);
+            let forecasts = (!sample.forecasts.is_empty())
+                .then(|| serde_json::to_string(&sample.forecasts))
+                .transpose()?;
+            bytes += point.len()
+                + blob::size_of_answer(&sample.answer)
+                + forecasts.as_ref().map_or(0, String::len);
+            chunk.push((sample, key, point, forecasts));
         }
         allow_upload(connection, bytes).await?;
-        let mut query = sqlx::query(insert_statement(chunk.len())).bind(job.to_string()).bind(round as i64);
-        for (sample, point) in chunk {
-            let answer = sample.answer.map(blob::from_answer);
-            query = query.bind(place).bind(to_word(sample.role)?).bind(sample.key).bind(answer).bind(point);
+        let mut query = sqlx::query(insert_statement(chunk.len())).bind(job.to_string()).bind(number as i64);
+        for (sample, key, point, forecasts) in chunk {
+            let answer = key.is_none().then(|| blob::from_answer(&sample.answer));
+            query = query.bind(place).bind(to_word(sample.role)?).bind(key.unwrap_or_default());
+            query = query.bind(answer).bind(point).bind(forecasts);
             place += 1;
         }
         query.execute(&mut *connection).await?;
@@ -361,10 +376,10 @@ async fn insert_samples(
 /// It holds only placeholders, and no data.
 fn insert_statement(rows: usize) -> AssertSqlSafe<String> {
     let row = |row| {
-        format!("($1, $2{})", (3..8).map(|column| format!(", ${}", 5 * row + column)).collect::<String>())
+        format!("($1, $2{})", (3..9).map(|column| format!(", ${}", 6 * row + column)).collect::<String>())
     };
     let values: Vec<String> = (0..rows).map(row).collect();
-    let columns = "job_id, round, place, role, request_key, answer, point";
+    let columns = "job_id, round, place, role, request_key, answer, point, forecasts";
     AssertSqlSafe(format!("INSERT INTO samples ({columns}) VALUES {}", values.join(", ")))
 }
 
@@ -372,7 +387,16 @@ fn stored_sample(row: &AnyRow) -> Result<StoredSample> {
     let sample = Sample {
         role: from_word(row, "role")?,
         point: blob::to_point(row.try_get("point")?)?,
-        answer: blob::to_answer(row.try_get("answer")?)?,
+        answer: row
+            .try_get::<Option<&[u8]>, _>("answer")?
+            .map(blob::to_answer)
+            .transpose()?
+            .unwrap_or_default(),
+        forecasts: row
+            .try_get::<Option<&str>, _>("forecasts")?
+            .map(serde_json::from_str)
+            .transpose()?
+            .unwrap_or_default(),
     };
     let error = row.try_get::<Option<String>, _>("error")?.filter(|error| !error.is_empty());
     let ticket = row.try_get::<Option<i64>, _>("ticket")?.map(|ticket| ticket as usize);

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use ridgefit_core::data::{Answer, History, Phase, PlannedRound, Point, Role, Sample};
+use ridgefit_core::data::{Answer, Forecast, Memo, Phase, PlannedRound, Point, Role, Round, Sample};
 use ridgefit_core::notice::Notice;
 use ridgefit_core::problem::{Job, Space};
 use sqlx::{AssertSqlSafe, Connection, Executor, PgConnection};
@@ -40,6 +40,8 @@ on_both_databases!(
     only_a_silent_owner_loses_its_job,
     cancelling_waits_for_the_owner_unless_forced,
     retried_points_get_new_keys_and_others_keep_theirs,
+    only_rounds_that_are_new_or_open_are_read_again,
+    a_job_that_gains_a_round_as_it_is_fitted_does_not_end,
     a_key_makes_one_job,
     deleting_leaves_nothing,
     a_webhook_is_claimed_once_for_each_try,
@@ -75,9 +77,10 @@ async fn take(store: &Store, job: JobId) -> Lease {
 }
 
 fn round(points: u32) -> PlannedRound {
-    let points =
-        (0..points).map(|number| (Role::Probe, Point::Sparse(vec![(1, f64::from(number))]))).collect();
-    PlannedRound { phase: Phase::Probing, points, memo: "{\"é\":1}".into(), expected_calls: 0, result: None }
+    let points = (0..points).map(|number| (Role::Probe, Point::Sparse(vec![(1, f64::from(number))])));
+    let mut round = Round { memo: Memo::Step(0.1), ..Round::of(Phase::Probing, points) };
+    round.pending[0].forecasts.extend(Forecast::new(3, 0.1 + 0.2, [0.0, 1e300]));
+    PlannedRound { round, expected_calls: 0, result: None }
 }
 
 /// A running job with one round.
@@ -93,24 +96,49 @@ async fn answer(store: &Store, lease: Lease, request: &Request, responses: &[f64
 }
 
 async fn fail(store: &Store, lease: Lease) -> bool {
-    store.end(lease, &Ending::Failed("no\0luck".into()), &Progress::default()).await.unwrap()
+    store.end(lease, &Ending::Failed("no\0luck".into()), &Progress::default()).await.unwrap().is_some()
+}
+
+async fn succeed(store: &Store, lease: Lease, id: SurrogateId, rounds: usize) -> Option<JobState> {
+    let ending =
+        Ending::Succeeded { rounds, id, document: "{}".into(), outcome: Outcome::default(), result: None };
+    store.end(lease, &ending, &Progress::default()).await.unwrap()
+}
+
+async fn only_rounds_that_are_new_or_open_are_read_again(store: Store) {
+    let (lease, first) = running(&store, 2, 1).await;
+    store.add_round(lease, 1, &round(1), 1, &Progress::default()).await.unwrap();
+    answer(&store, lease, &first[1], &[]).await;
+    answer(&store, lease, &store.unanswered(lease.job, 2).await.unwrap()[0], &[1.0]).await;
+    let known = store.history(lease.job).await.unwrap();
+    let sizes = |round: &Round| (round.samples.len(), round.pending.len());
+    assert_eq!(
+        (known.rounds.iter().map(sizes).collect::<Vec<_>>(), known.calls()),
+        (vec![(1, 1), (1, 0)], 3)
+    );
+    assert_eq!(known.rounds[0].pending[0].forecasts, round(1).round.pending[0].forecasts);
+    assert!(matches!(known.rounds[0].memo, Memo::Step(0.1)));
+
+    answer(&store, lease, &first[0], &[2.0]).await;
+    store.add_round(lease, 2, &round(3), 1, &Progress::default()).await.unwrap();
+    let changed = store.changed_rounds(lease.job, &known).await.unwrap();
+    assert!(changed.iter().map(|(&number, round)| (number, sizes(round))).eq([(0, (2, 0)), (2, (0, 3))]));
+    assert_eq!(changed[&0].samples[0].answer.values, [2.0], "they stay in their planned order");
+}
+
+async fn a_job_that_gains_a_round_as_it_is_fitted_does_not_end(store: Store) {
+    let (lease, _) = running(&store, 1, 1).await;
+    assert_eq!(succeed(&store, lease, SurrogateId::fresh(), 0).await, Some(JobState::Queued));
+    assert_eq!(record(&store, lease.job).await.outcome.surrogate_ids, []);
 }
 
 async fn points_and_answers_come_back_bit_for_bit(store: Store) {
     let awkward = vec![-0.0, f64::MIN_POSITIVE / 8.0, f64::MAX, 0.1 + 0.2, f64::NAN];
-    let given = Sample {
-        role: Role::Given,
-        point: Point::Physical(awkward.clone()),
-        answer: Answer::new(awkward.clone()),
-    };
-    let given = Some(ridgefit_core::data::Round {
-        phase: Phase::Loading,
-        samples: vec![given; 250],
-        memo: String::new(),
-    });
+    let given = Sample::new(Role::Given, Point::Physical(awkward.clone()), Answer::new(awkward.clone()));
+    let given = Some(Round::given(vec![given; 250]));
     let id = store.create(NewJob { given, ..new_job() }).await.unwrap().unwrap();
 
-    let rounds = store.rounds_after(id, &History::default()).await.unwrap();
+    let rounds = store.history(id).await.unwrap().rounds;
     assert_eq!((rounds.len(), rounds[0].phase, rounds[0].samples.len()), (1, Phase::Loading, 250));
     let bits = |floats: &[f64]| floats.iter().map(|x| x.to_bits()).collect::<Vec<_>>();
     let Sample { point, answer, .. } = &rounds[0].samples[249];
@@ -182,7 +210,7 @@ async fn a_former_owner_can_add_nothing_but_answers(store: Store) {
     for request in &requests {
         assert_eq!(answer(&store, owner, request, &[2.0]).await, Standing::Owner);
     }
-    let rounds = store.rounds_after(owner.job, &History::default()).await.unwrap();
+    let rounds = store.history(owner.job).await.unwrap().rounds;
     assert_eq!(
         rounds[0].samples.iter().map(|sample| sample.answer.values[0]).collect::<Vec<_>>(),
         [1.0, 2.0]
@@ -257,8 +285,7 @@ async fn deleting_leaves_nothing(store: Store) {
     let (lease, _) = running(&store, 3, 1).await;
     assert!(!store.delete(lease.job).await.unwrap());
     let id = SurrogateId::fresh();
-    let ending = Ending::Succeeded { id, document: "{}".into(), outcome: Outcome::default(), result: None };
-    assert!(store.end(lease, &ending, &Progress::default()).await.unwrap());
+    assert_eq!(succeed(&store, lease, id, 1).await, Some(JobState::Succeeded));
     assert_eq!(record(&store, lease.job).await.outcome.surrogate_ids, [id]);
     assert_eq!(store.job_of(id).await.unwrap(), Some(lease.job));
 

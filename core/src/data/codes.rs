@@ -1,6 +1,7 @@
 //! Finds the numbers that solvers and scripts write in place of a result, such as −999.
 
-use super::history::{History, Role};
+use super::history::History;
+use super::role::Role;
 use crate::numerics::linalg::extent;
 
 /// With fewer distinct responses than this beside it, nothing shows that a value is out of place.

@@ -7,7 +7,8 @@ use ndarray::{Array1, Array2, ArrayView1, Axis, concatenate};
 use rand::seq::SliceRandom;
 
 use super::copies::originals;
-use super::history::{History, Role, Sample};
+use super::history::{History, Sample};
+use super::role::Role;
 use crate::numerics::design::random;
 use crate::numerics::linalg::{extent, stack_rows, standard_deviation};
 use crate::problem::{Domain, Grid, Job};

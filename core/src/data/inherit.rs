@@ -4,8 +4,11 @@ use std::borrow::Cow;
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
-use super::history::{Answer, History, Phase, Role, Round, Sample};
+use super::answer::Answer;
+use super::history::{History, Round, Sample};
+use super::memo::Memo;
 use super::point::Point;
+use super::role::Role;
 use crate::notice::Warning;
 use crate::problem::field::FieldError;
 use crate::problem::{Form, Input, InputValue, Job, Space, spans};
@@ -48,8 +51,7 @@ impl Inheritance {
         self.runs.sort_by_key(|run| !run.role.validates());
         let roles: Vec<Role> =
             self.runs.iter_mut().map(|run| std::mem::replace(&mut run.role, Role::Given)).collect();
-        let memo = serde_json::to_string(&roles).expect("roles are plain data");
-        Round { memo, ..Round::given(self.runs) }
+        Round { memo: Memo::Roles(roles), ..Round::given(self.runs) }
     }
 }
 
@@ -117,13 +119,14 @@ fn carried_runs(from: &Job, history: &History, to: &Job) -> Result<Vec<Sample>, 
 
 /// Inherited probes still measure a gradient, if their base lies within the new bounds. They get their roles back.
 pub fn with_inherited_roles<'a>(job: &Job, history: &'a History) -> Cow<'a, History> {
+    let Some(Round { memo: Memo::Roles(roles), .. }) = history.rounds.first() else {
+        return Cow::Borrowed(history);
+    };
     let mut history = Cow::Borrowed(history);
-    let first = history.rounds.first().filter(|first| first.phase == Phase::Loading);
-    let roles: Vec<Role> = first.and_then(|first| serde_json::from_str(&first.memo).ok()).unwrap_or_default();
     let is_inside = |sample: &Sample| job.space.allows(&sample.point.physical(&job.space));
-    let base = history.samples().zip(&roles).filter(|&(_, &role)| role == Role::Base).last();
+    let base = history.samples().zip(roles).filter(|&(_, &role)| role == Role::Base).last();
     if base.is_some_and(|(base, _)| is_inside(base)) {
-        let samples = history.to_mut().samples_mut().zip(roles);
+        let samples = history.to_mut().samples_mut().zip(roles.iter().copied());
         let local = samples.filter(|(sample, role)| {
             matches!(role, Role::Base | Role::Probe) || *role == Role::Profile && is_inside(sample)
         });

@@ -2,14 +2,20 @@
 
 use std::ops::Range;
 
-use super::history::{History, Role};
-use crate::numerics::linalg::extent;
+use ndarray::Array2;
+
+use super::history::History;
+use super::reduction::Reduction;
+use super::role::Role;
+use crate::cancel::{Cancel, Cancelled};
 use crate::problem::{Job, limits, spans};
 
-/// A curve is cut into so many stretches, and each has one lead.
-const STRETCHES: usize = 8;
-/// Leads are chosen by so many of the first runs, so that they stay the same from round to round.
-const FIRST_RUNS: usize = 4;
+/// The most leads of one curve. Each is fitted for every decision.
+const MOST: usize = 8;
+/// Leads are chosen by the first runs alone, two for each, so that they soon stay the same from round to round.
+const FIRST_RUNS: usize = 2 * MOST;
+/// An entry that the others give to this share of the curve's deviation would steer the same way.
+const REDUNDANT: f64 = 1e-3;
 
 #[derive(Clone, Debug)]
 pub struct Lead {
@@ -21,31 +27,36 @@ pub struct Lead {
 }
 
 impl Lead {
-    /// In each stretch, the entry that varied most. There are none until a point has succeeded.
-    pub fn all(job: &Job, history: &History) -> Vec<Self> {
+    /// There are none until a point has succeeded.
+    pub fn all(job: &Job, history: &History, cancel: &Cancel) -> Result<Vec<Self>, Cancelled> {
         let runs =
             history.samples().filter(|sample| sample.role != Role::Probe && !sample.answer.is_failure());
         let runs: Vec<_> = runs.take(FIRST_RUNS).collect();
-        let range = |&entry: &usize| {
-            let values: Vec<f64> = runs.iter().filter_map(|run| run.answer.get(entry)).collect();
-            let [least, greatest] = extent((&values).into());
-            greatest / 2.0 - least / 2.0
-        };
-        let (outputs, mut leads) = (job.outputs_for(history.output_count()), Vec::new());
+        let (values, mut leads) = (history.output_count(), Vec::new());
+        let outputs = job.outputs_for(values);
         let spans = spans(outputs.iter().map(|output| &output.form));
-        for (output, span) in
-            spans.into_iter().enumerate().filter(|(_, span)| span.end <= history.output_count())
-        {
-            let stretches = STRETCHES.min(limits::curve_parts(span.len(), outputs.len()));
-            let edge = |stretch: usize| span.start + stretch * span.len() / stretches;
-            let widest =
-                |stretch| (edge(stretch)..edge(stretch + 1)).max_by(|a, b| range(a).total_cmp(&range(b)));
-            leads.extend((0..stretches).filter_map(widest).map(|entry| Self {
-                entry,
+        for (output, span) in spans.into_iter().enumerate().filter(|(_, span)| span.end <= values) {
+            let most = MOST.min(limits::curve_parts(span.len(), outputs.len()));
+            let mut entries = Vec::from_iter(0..most);
+            if span.len() > most && runs.len() > 1 {
+                // A gap takes another run's value, and so shows no variation.
+                let value = |(run, entry): (usize, usize)| {
+                    runs[run..]
+                        .iter()
+                        .chain(&runs)
+                        .find_map(|run| run.answer.get(span.start + entry))
+                        .unwrap_or(0.0)
+                };
+                let curves = Array2::from_shape_fn((runs.len(), span.len()), value);
+                entries = Reduction::new(curves, most, REDUNDANT, cancel)?.entries;
+                entries.resize(entries.len().max(1), 0);
+            }
+            leads.extend(entries.into_iter().map(|entry| Self {
+                entry: span.start + entry,
                 output,
                 span: span.clone(),
             }));
         }
-        leads
+        Ok(leads)
     }
 }

@@ -14,19 +14,16 @@ const LEAST_MARK: f64 = 1e20;
 /// Beside a value this many times their size, the other responses would keep only three of their 16 digits.
 const GAP: f64 = 1e13;
 
-/// The history with those values counted as failures, and a warning for each kind with its output. A mark in one of a
-/// curve's `leads` fails the whole curve.
-pub fn without_outliers<'a>(
-    history: &'a History,
-    leads: &[Lead],
-) -> (Cow<'a, History>, Vec<(usize, Warning)>) {
-    let (mut history, mut warnings) = (Cow::Borrowed(history), Vec::new());
+/// Counts those values as failures, and gives a warning for each kind with its output. A mark in one of a curve's
+/// `leads` fails the whole curve.
+pub fn without_outliers(history: &mut Cow<History>, leads: &[Lead]) -> Vec<(usize, Warning)> {
+    let mut warnings = Vec::new();
     for lead @ &Lead { entry, output, .. } in leads {
-        if let Some((count, least)) = huge_values(&history, entry) {
+        if let Some((count, least)) = huge_values(history, entry) {
             set_aside(history.to_mut(), lead, |response| response.abs() >= least);
             warnings.push((output, Warning::HugeValues { count, least }));
         }
-        for Code { value, count, is_certain } in codes(&history, entry) {
+        for Code { value, count, is_certain } in codes(history, entry) {
             if is_certain {
                 set_aside(history.to_mut(), lead, |response| response == value);
                 warnings.push((output, Warning::FailureCode { value, count }));
@@ -35,7 +32,7 @@ pub fn without_outliers<'a>(
             }
         }
     }
-    (history, warnings)
+    warnings
 }
 
 fn set_aside(history: &mut History, lead: &Lead, is_mark: impl Fn(f64) -> bool) {
@@ -62,9 +59,9 @@ mod tests {
     use crate::problem::{Job, Space};
 
     fn kept(responses: &[f64]) -> Vec<f64> {
-        let history = History::of_responses(responses.iter().copied());
-        let leads = Lead::all(&Job::new(Space::unit(1), 0), &history);
-        let (history, _) = without_outliers(&history, &leads);
+        let mut history = Cow::Owned(History::of_responses(responses.iter().copied()));
+        let leads = Lead::all(&Job::new(Space::unit(1), 0), &history, &Default::default()).unwrap();
+        without_outliers(&mut history, &leads);
         assert!(history.samples().all(|sample| sample.answer.get(0) == Some(1.0)));
         history.samples().filter_map(|sample| sample.answer.get(1)).collect()
     }

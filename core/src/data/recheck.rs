@@ -6,8 +6,10 @@ use std::ops::Range;
 
 use statrs::distribution::{ContinuousCDF, StudentsT};
 
-use super::history::{Role, Sample, is_rounding};
+use super::answer::is_rounding;
+use super::history::Sample;
 use super::point::Point;
+use super::role::Role;
 use crate::problem::{Domain, Job, spans};
 
 /// Five repeats nearly always show a shift of ten standard deviations of the noise, at the last level below.
@@ -248,7 +250,7 @@ mod tests {
         let points = latin_hypercube(20, 2, &mut random);
         let mut run = |role, point: Point, simulator: &dyn Fn(&[f64], f64) -> f64| {
             let value = simulator(&point.physical(&job.space), random.sample(StandardNormal));
-            Sample { role, point, answer: Answer::new(vec![value]) }
+            Sample::new(role, point, Answer::new(vec![value]))
         };
         let earlier: Vec<_> =
             points.outer_iter().map(|unit| run(Role::Scattered, Point::from_unit(unit), &old)).collect();

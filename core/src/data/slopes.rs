@@ -3,7 +3,8 @@
 use ndarray::{Array1, Array2, ArrayView1, Axis, concatenate};
 
 use super::dataset::{Dataset, Row};
-use super::history::{History, Phase, Role, Sample};
+use super::history::{History, Sample};
+use super::role::{Phase, Role};
 use crate::notice::Warning;
 use crate::numerics::linalg::{stack_rows, unit_of};
 use crate::problem::{Job, Space};

@@ -1,13 +1,9 @@
-//! Models a curve, a vector or a field through a few of its own entries, and the others by regression on those.
-//!
-//! The entries are chosen by pivoted Gram–Schmidt over the runs, as in empirical interpolation (Barrault and others,
-//! 2004). Unlike the weight of a principal mode, each is a physical quantity, with the sign, the power law or the
-//! few directions that the learners look for.
+//! Models a curve, a vector or a field through a few of its own entries, and the others by their [`Reduction`].
 
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use ndarray::{Array1, Array2, ArrayView1, Axis, aview1, s};
+use ndarray::{Array1, Array2, ArrayView1, Axis, aview1};
 use rayon::prelude::*;
 
 use super::advice::more_runs;
@@ -15,15 +11,12 @@ use super::assemble::Modelled;
 use super::learner::Context;
 use super::validation::{FEWEST_POINTS, Trial, with_error};
 use crate::cancel::Cancelled;
-use crate::data::{History, Role, Sample};
+use crate::data::{FEW_ENTRIES, History, Reduction, Role, Sample};
 use crate::notice::{Advice, Notice};
-use crate::numerics::linalg::{Cholesky, product, root_mean_square, stack_rows, standard_deviation, unit_of};
-use crate::numerics::pivot::pivot;
+use crate::numerics::linalg::{product, root_mean_square, stack_rows, standard_deviation, unit_of};
 use crate::problem::limits;
 use crate::surrogate::{Curve, Model, NORMAL_90, Output, Validation};
 
-/// With no more entries than this, each has a model of its own, whatever its size beside the others.
-const FEW_ENTRIES: usize = 16;
 /// Entries are modelled so many at a time, until the next ones would show less than this share of the error so far.
 const BATCH: usize = 4;
 const MINOR: f64 = 0.15;
@@ -43,17 +36,13 @@ pub struct CurveFit {
     misses: BTreeMap<usize, (Array1<f64>, f64)>,
 }
 
-/// The runs that have the whole curve, as Q·T: columns of length 1 at right angles, and each entry's weights on them.
-struct Reduction {
+/// The runs that have the whole curve.
+struct WholeCurves {
     runs: Vec<usize>,
     /// Entries that mostly failed, and count as 0 here.
     missing: Vec<usize>,
-    means: Array1<f64>,
-    /// The largest gap from a mean, about. `weights` are in this.
-    unit: f64,
-    entries: Vec<usize>,
-    columns: Array2<f64>,
-    weights: Array2<f64>,
+    /// A row for each run.
+    values: Array2<f64>,
 }
 
 /// `model` gives that of an entry of the flat list of values. `None` is for too few whole curves.
@@ -64,9 +53,12 @@ pub fn fit_curve(
     context: &Context,
 ) -> Result<Option<CurveFit>, Cancelled> {
     let most = limits::curve_parts(span.len(), context.job.outputs.len());
-    let Some(reduction) = Reduction::of(history, span.clone(), most, context)? else { return Ok(None) };
+    let Some(WholeCurves { runs, missing, values }) = WholeCurves::of(history, span.clone()) else {
+        return Ok(None);
+    };
+    let reduction = Reduction::new(values, most.min(runs.len() / 2), ROUNDING, context.cancel)?;
     let is_whole = span.len() <= FEW_ENTRIES.min(most);
-    let present = (0..span.len()).filter(|entry| !reduction.missing.contains(entry));
+    let present = (0..span.len()).filter(|entry| !missing.contains(entry));
     let mut entries = if is_whole || reduction.entries.is_empty() {
         present.take(most).collect()
     } else {
@@ -76,7 +68,7 @@ pub fn fit_curve(
     entries.sort_by_key(|entry| Some(entry) != reduction.entries.first());
     let mut parts: Vec<Modelled> = Vec::new();
     for batch in entries.chunks(if is_whole { FEW_ENTRIES } else { BATCH }) {
-        if !parts.is_empty() && !reduction.would_gain(&parts) {
+        if !parts.is_empty() && !would_gain(&reduction, &parts) {
             break;
         }
         parts.extend(batch.par_iter().map(|entry| model(span.start + entry)).collect::<Result<Vec<_>, _>>()?);
@@ -87,23 +79,28 @@ pub fn fit_curve(
             Array2::from_shape_fn((parts.len(), span.len()), |(part, entry)| {
                 f64::from(entries[part] == entry)
             }),
-            Array1::zeros(reduction.runs.len()),
+            Array1::zeros(runs.len()),
         ),
-        false => reduction.regression(&parts),
+        false => reduction.regression(
+            parts
+                .iter()
+                .map(|part| OWN_ERROR * (part.output.validation.rmse / reduction.unit).powi(2))
+                .collect(),
+        ),
     };
     let miss = |(&run, leverage): (&usize, f64)| {
         let errors = parts.iter().map(|part| part.error_at(run)).collect::<Option<_>>()?;
         Some((run, (errors, 1.0 / (1.0 - leverage).max(0.05))))
     };
-    let misses = reduction.runs.iter().zip(leverages).filter_map(miss).collect();
+    let misses = runs.iter().zip(leverages).filter_map(miss).collect();
     let notices = common_notices(&parts);
     let curve = Curve {
-        offsets: (&reduction.means - reduction.means.select(Axis(0), &entries).dot(&weights)).to_vec(),
+        offsets: reduction.offsets(&entries, &weights).to_vec(),
         weights: weights.outer_iter().map(|row| row.to_vec()).collect(),
         residuals: vec![0.0; span.len()],
         stretch: 1.0,
         parts: parts.into_iter().map(|part| part.output.without_correction()).collect(),
-        missing: reduction.missing,
+        missing,
         entries,
     };
     let output = Output {
@@ -122,13 +119,8 @@ pub fn fit_curve(
     Ok(Some(fit))
 }
 
-impl Reduction {
-    fn of(
-        history: &History,
-        span: Range<usize>,
-        most: usize,
-        context: &Context,
-    ) -> Result<Option<Self>, Cancelled> {
+impl WholeCurves {
+    fn of(history: &History, span: Range<usize>) -> Option<Self> {
         // Probes would count their base many times over.
         let has_any = |sample: &Sample| {
             sample.role != Role::Probe && span.clone().any(|entry| sample.answer.get(entry).is_some())
@@ -148,50 +140,23 @@ impl Reduction {
             curve.iter().zip(&is_present).all(|(value, is_present)| value.is_finite() || !is_present)
         });
         if runs.len() < FEWEST_POINTS || !is_present.contains(&true) {
-            return Ok(None);
+            return None;
         }
         runs = runs.iter().copied().step_by((runs.len() * span.len()).div_ceil(MOST_NUMBERS)).collect();
-        let mut left = Array2::from_shape_fn((runs.len(), span.len()), |(run, entry)| {
+        let values = Array2::from_shape_fn((runs.len(), span.len()), |(run, entry)| {
             if is_present[entry] { runs[run].1[entry] } else { 0.0 }
         });
-        // From the first run, so that an entry that never changes leaves exactly nothing.
-        let first = left.row(0).to_owned();
-        left -= &first;
-        let unit = unit_of(left.iter().copied());
-        left /= unit;
-        let shifts = left.mean_axis(Axis(0)).expect("there are runs");
-        left -= &shifts;
-        let (entries, [columns, weights]) = pivot(left, most.min(runs.len() / 2), ROUNDING, context.cancel)?;
         let missing = (0..span.len()).filter(|&entry| !is_present[entry]).collect();
-        let runs = runs.into_iter().map(|(run, _)| run).collect();
-        Ok(Some(Self { runs, missing, means: first + shifts * unit, unit, entries, columns, weights }))
+        Some(Self { runs: runs.into_iter().map(|(run, _)| run).collect(), missing, values })
     }
+}
 
-    /// Whether the next batch of entries shows more of the curve than the errors of these `parts` hide.
-    fn would_gain(&self, parts: &[Modelled]) -> bool {
-        let squares = self.weights.map_axis(Axis(1), |row| row.dot(&row));
-        let error: f64 = parts
-            .iter()
-            .zip(&squares)
-            .map(|(part, square)| square * part.output.validation.nrmse.powi(2))
-            .sum();
-        squares.iter().skip(parts.len()).take(BATCH).sum::<f64>() > MINOR * MINOR * error
-    }
-
-    /// Each entry's weights on the parts, damped by their errors; and each run's leverage.
-    fn regression(&self, parts: &[Modelled]) -> (Array2<f64>, Array1<f64>) {
-        let (count, runs) = (parts.len(), self.runs.len() as f64);
-        let weights = self.weights.slice(s![..count, ..]);
-        let of_parts = weights.select(Axis(1), &self.entries[..count]);
-        let mut normal = product(of_parts.t(), of_parts.view());
-        let damping =
-            parts.iter().map(|part| OWN_ERROR * runs * (part.output.validation.rmse / self.unit).powi(2));
-        normal.diag_mut().iter_mut().zip(damping).for_each(|(entry, damping)| *entry += damping);
-        let factor = Cholesky::nearest(normal);
-        let at_runs =
-            factor.whiten_rows(product(self.columns.slice(s![..count, ..]).t(), of_parts.view()).view());
-        (product(factor.solve_rows(of_parts).t(), weights), at_runs.pow2().sum_axis(Axis(1)) + 1.0 / runs)
-    }
+/// Whether the next batch of entries shows more of the curve than the errors of these `parts` hide.
+fn would_gain(reduction: &Reduction, parts: &[Modelled]) -> bool {
+    let squares = reduction.explained();
+    let error: f64 =
+        parts.iter().zip(&squares).map(|(part, square)| square * part.output.validation.nrmse.powi(2)).sum();
+    squares.iter().skip(parts.len()).take(BATCH).sum::<f64>() > MINOR * MINOR * error
 }
 
 /// One of each kind, but for what holds of a single entry alone.

@@ -49,6 +49,8 @@ pub struct Context<'a> {
     pub job: &'a Job,
     pub gradient: &'a GradientSource,
     pub purpose: Purpose,
+    /// The runs were aimed at a goal, so they crowd at one level of the response, and the model is a means to that.
+    pub is_aimed: bool,
     /// How many outputs the job has. They share the surrogate's size.
     pub outputs: usize,
     /// Rows that stand for the job's population, unless that is uniform over the domain.
@@ -80,6 +82,7 @@ impl<'a> Context<'a> {
             job,
             gradient: &GradientSource::Estimated(None),
             purpose: Purpose::Final,
+            is_aimed: false,
             outputs: 1,
             population: None,
             cancel,

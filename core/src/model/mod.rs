@@ -10,6 +10,7 @@
 //! with learners of their own. [`support`] allows for the parts of the box in which a table has no rows.
 //!
 //! All of that is for one number. A [`curve`] is made of a few such models, and a [`derived`] output from the others.
+//! A goal has a [`multi_output`] posterior of its [`readings`], with a model of [`success`] and variance [`inflation`].
 
 mod advice;
 pub mod assemble;
@@ -21,14 +22,18 @@ pub mod curve;
 pub mod derived;
 pub mod folds;
 pub mod gradient;
+pub mod inflation;
 pub mod joint;
 pub mod kriging;
 pub mod learner;
 mod link;
+pub mod multi_output;
 mod progress;
+pub mod readings;
 pub mod ridge;
 pub mod selection;
 pub mod sign;
+pub mod success;
 mod summary;
 pub mod support;
 #[cfg(test)]

@@ -52,6 +52,7 @@ fn for_every_learner(test: impl Fn(usize, &dyn Learner, &Context)) {
             .enumerate()
             .for_each(|(index, learner)| test(index, learner, &Context { gradient, ..*context }));
         test(LEARNERS.len(), &from_axis, context);
+        test(LEARNERS.len() + 1, &Kriging::LIKELIEST, &Context { is_aimed: true, ..*context });
     });
 }
 

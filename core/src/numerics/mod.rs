@@ -10,7 +10,6 @@ pub mod mixture;
 pub mod normal;
 pub mod particles;
 mod patches;
-pub mod pivot;
 pub mod polynomial;
 pub mod simd;
 pub mod sparse;

@@ -25,9 +25,20 @@ pub struct Stage {
     pub calls: usize,
 }
 
+/// What there is room for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Slots {
+    /// A whole round, as large as suits the job. Points that are pending count towards it.
+    Round,
+    /// This many points, beside those that are pending. A step of screening that cannot be split may have more.
+    Free(usize),
+}
+
 #[derive(Debug)]
 pub enum Step {
     /// Never empty, and never past the budget.
     Ask(PlannedRound),
+    /// There is nothing to ask for until a pending point has come back.
+    Wait,
     Finish(Box<Surrogate>),
 }

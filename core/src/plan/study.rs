@@ -1,45 +1,15 @@
-//! Drives a job: ask for a round, tell its answers, and again.
+//! Drives a job in memory: ask for a round, tell its answers, and again.
 //!
 //! Nothing is kept between rounds but the [`History`], which is why a job can stop at any moment and go on
-//! elsewhere. The service keeps that in its ledger and calls [`next`]; a [`Study`] keeps it in memory.
+//! elsewhere. The service keeps that in its ledger, and calls [`next`] itself.
 
 use super::error::StrategyError;
-use super::step::{Plan, Step};
-use super::{auto, paper};
+use super::step::{Slots, Step};
+use super::{next, settle};
 use crate::cancel::Cancel;
-use crate::data::{
-    Answer, History, Lead, PlannedRound, Round, Sample, with_inherited_roles, without_outliers,
-};
-use crate::notice::Notice;
-use crate::problem::{Domain, Job, Method, Shape};
+use crate::data::{Answer, History, Sample};
+use crate::problem::Job;
 use crate::surrogate::Surrogate;
-
-/// Chooses what the user left open, or refuses a job that cannot work. Spends no call.
-pub fn settle(job: Job) -> Result<Plan, StrategyError> {
-    match job.method {
-        _ if job.shape == Shape::Radial && job.domain == Domain::Cube => Err(StrategyError::RadialOnCube),
-        Method::Auto => Ok(auto::settle(job)?),
-        _ => Ok(paper::settle(job)?),
-    }
-}
-
-/// The next step of a settled job. It may compute for seconds, so call it on a blocking thread.
-///
-/// After `Finish`, a job with a larger budget goes on from the same history. A fit is an `auto` job
-/// with a budget of 0, whose first round holds the user's rows.
-pub fn next(job: &Job, history: &History, cancel: &Cancel) -> Result<Step, StrategyError> {
-    let history = with_inherited_roles(job, history);
-    let leads = Lead::all(job, &history);
-    let (history, outliers) = without_outliers(&history, &leads);
-    let mut step = match job.method {
-        Method::Auto => auto::next(job, &history, &leads, cancel)?,
-        _ => paper::next(job, &history, cancel)?,
-    };
-    if let Step::Finish(surrogate) = &mut step {
-        outliers.into_iter().for_each(|(output, warning)| surrogate.warn(output, Notice::of(warning)));
-    }
-    Ok(step)
-}
 
 /// A job and all that it has heard. Raise `job.budget` and ask again to resume it.
 pub struct Study {
@@ -52,22 +22,35 @@ impl Study {
         Ok(Self { job: settle(job)?.job, history: History::default() })
     }
 
-    /// The same step until its round has been told.
-    pub fn ask(&self, cancel: &Cancel) -> Result<Step, StrategyError> {
-        next(&self.job, &self.history, cancel)
+    /// The points of a round that is asked for are then pending.
+    pub fn ask(&mut self, slots: Slots) -> Result<Step, StrategyError> {
+        let step = next(&self.job, &self.history, slots, &Cancel::default())?;
+        if let Step::Ask(planned) = &step {
+            debug_assert!(
+                (1..=self.job.budget - self.history.calls()).contains(&planned.round.pending.len())
+            );
+            let mut round = planned.round.clone();
+            // As the ledger keeps it.
+            let stored = serde_json::to_string(&round.memo).and_then(|memo| serde_json::from_str(&memo));
+            round.memo = stored.expect("a memo has only finite numbers");
+            self.history.rounds.push(round);
+        }
+        Ok(step)
     }
 
-    /// `answers` has one for each point of the round, in its order.
-    pub fn tell(&mut self, round: PlannedRound, answers: Vec<Answer>) {
-        let samples = round.points.into_iter().zip(answers).map(|((role, point), answer)| Sample {
-            role,
-            point,
-            answer,
-        });
-        self.history.rounds.push(Round { phase: round.phase, samples: samples.collect(), memo: round.memo });
+    /// Answers each pending point for which `simulator` gives something. It takes physical units.
+    pub fn tell(&mut self, mut simulator: impl FnMut(&[f64]) -> Option<Answer>) {
+        for round in &mut self.history.rounds {
+            for sample in std::mem::take(&mut round.pending) {
+                match simulator(&sample.point.physical(&self.job.space)) {
+                    Some(answer) => round.samples.push(Sample { answer, ..sample }),
+                    None => round.pending.push(sample),
+                }
+            }
+        }
     }
 
-    /// `simulator` takes a point in physical units, and gives NaN for an output that fails.
+    /// In rounds. `simulator` gives NaN for an output that fails.
     pub fn finish(
         &mut self,
         mut simulator: impl FnMut(&[f64]) -> Vec<f64>,
@@ -81,14 +64,10 @@ impl Study {
         mut simulator: impl FnMut(&[f64]) -> Answer,
     ) -> Result<Surrogate, StrategyError> {
         loop {
-            let round = match self.ask(&Cancel::default())? {
-                Step::Ask(round) => round,
-                Step::Finish(surrogate) => return Ok(*surrogate),
-            };
-            debug_assert!((1..=self.job.budget - self.history.calls()).contains(&round.points.len()));
-            let answers =
-                round.points.iter().map(|(_, point)| simulator(&point.physical(&self.job.space))).collect();
-            self.tell(round, answers);
+            if let Step::Finish(surrogate) = self.ask(Slots::Round)? {
+                return Ok(*surrogate);
+            }
+            self.tell(|point| Some(simulator(point)));
         }
     }
 }

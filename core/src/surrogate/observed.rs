@@ -220,12 +220,14 @@ mod tests {
         let axis =
             Axis::Direction((0..inputs).map(|index| if index + 2 < inputs { 0.0 } else { 0.5 }).collect());
         let points = latin_hypercube(runs, inputs, &mut random(seed, 0));
-        let samples = points.rows().into_iter().map(|x| Sample {
-            role: Role::Scattered,
-            point: Point::from_unit(x),
-            answer: Answer::new(if fails(x) { Vec::new() } else { vec![axis.position(x)] }),
+        let samples = points.rows().into_iter().map(|x| {
+            Sample::new(
+                Role::Scattered,
+                Point::from_unit(x),
+                Answer::new(if fails(x) { Vec::new() } else { vec![axis.position(x)] }),
+            )
         });
-        let round = Round { phase: Phase::Exploring, samples: samples.collect(), memo: String::new() };
+        let round = Round { samples: samples.collect(), ..Round::of(Phase::Exploring, []) };
         Observed::of(&Space::unit(inputs), &History { rounds: vec![round], retried: 0 }, 0, &axis)
     }
 

@@ -176,6 +176,11 @@ impl<R> Triage<R> {
         self.inquiry.is_some_and(|inquiry| inquiry.only_checks)
     }
 
+    /// The requests that hold a slot or wait for one. `None` while the evaluator is under suspicion.
+    pub fn load(&self) -> Option<usize> {
+        self.inquiry.is_none().then(|| self.open() + self.in_flight.len())
+    }
+
     /// Whether a request waits because something went wrong.
     pub fn is_held_up(&self) -> bool {
         !self.suspects.is_empty() || self.inquiry.is_some()

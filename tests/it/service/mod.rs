@@ -12,6 +12,7 @@ mod recovery;
 mod replicas;
 mod results;
 mod sharing;
+mod slots;
 mod spec;
 mod validation;
 

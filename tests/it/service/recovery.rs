@@ -47,7 +47,7 @@ async fn after_each_sigkill_only_the_calls_in_flight_are_sent_again() {
 #[tokio::test]
 async fn auto_ends_the_same_however_often_it_is_killed() {
     let (mut service, evaluator) = (Service::start().await, Evaluator::of(ridge));
-    let job = evaluator.job(json!({"method": "auto", "budget": 30}));
+    let job = evaluator.job(json!({"method": "auto", "budget": 30, "repeatable": true}));
     evaluator.hold_from(2);
     let id = service.submit(&job).await;
     for sent in [2, 9, 16, 23] {

@@ -98,10 +98,8 @@ impl Kriging {
         match self.family {
             Family::SquaredExponential => 1,
             // The surrogate of a job with a goal is a by-product, and is not worth the time of a chain.
-            Family::Matern if context.job.goal.is_some() => affordable.min(1),
-            Family::Directions if context.job.goal.is_some() => {
-                affordable.min(usize::from(data.slopes.is_some()))
-            }
+            Family::Matern if context.is_aimed => affordable.min(1),
+            Family::Directions if context.is_aimed => affordable.min(usize::from(data.slopes.is_some())),
             Family::SparseLinear => affordable.min(1),
             Family::Ridge => affordable.min(usize::from(context.gradient.is_accurate())),
             _ => affordable,
@@ -117,6 +115,13 @@ impl Learner for Kriging {
         } else {
             data.off_the_line()
         };
+        self.learn_all(data, context)
+    }
+}
+
+impl Kriging {
+    /// From every row. A posterior that is given its data can outlive the caller.
+    pub fn learn_all<'a>(&self, data: Cow<'a, Dataset>, context: &Context) -> Learned<'a> {
         let count = self.draws(&data, context);
         if data.spread().len() < FEWEST_POINTS || !data.varies() || count == 0 {
             return Ok(None);
@@ -124,8 +129,7 @@ impl Learner for Kriging {
         let mut variants =
             self.variant.map_or_else(|| variants(&data, &context.job.space), |variant| vec![variant]);
         // A goal's runs crowd at one level of the response, and a link that is tuned to them errs at all others.
-        let is_aimed = context.job.goal.is_some();
-        variants.iter_mut().for_each(|variant| variant.is_plain = is_aimed && variant.power == 1.0);
+        variants.iter_mut().for_each(|variant| variant.is_plain = context.is_aimed && variant.power == 1.0);
         let gradient = context.gradient_of(&data)?;
         let tunings = variants
             .iter()

@@ -1,11 +1,10 @@
 //! f(0), which slopes are measured from, and what its repeats say about noise.
 
 use ndarray::{Array1, aview1};
-use serde::{Deserialize, Serialize};
 
 use super::probes::{self, repeats, rounded_down, usual_step};
 use super::round::{FEWEST, Points, Stream, calls_left};
-use crate::data::{History, Point, Role, Sample};
+use crate::data::{History, Memo, Point, Role, Sample};
 use crate::numerics::design::signs;
 use crate::numerics::linalg::{root_mean_square, unit_of};
 use crate::plan::error::PaperError;
@@ -70,8 +69,10 @@ pub fn around(job: &Job, others: Points) -> Points {
 
 /// Pairs ±x to stand in for f(0), while an output of a ridge lacks it. Radial slopes do without.
 pub fn stand_ins(job: &Job, history: &History) -> Result<Option<Points>, PaperError> {
-    let (lacking, others): (Vec<usize>, Vec<usize>) =
-        history.live_outputs().into_iter().partition(|&output| Base::of(history, output).is_none());
+    let (lacking, others): (Vec<usize>, Vec<usize>) = history
+        .live(0..history.output_count())
+        .into_iter()
+        .partition(|&output| Base::of(history, output).is_none());
     // An output that fails nearly everywhere would fail here too, and the others need the calls.
     let is_worth_calls = |&output: &usize| others.is_empty() || !mostly_fails(history, output);
     if job.shape == Shape::Radial || !lacking.iter().any(is_worth_calls) {
@@ -105,19 +106,16 @@ fn mostly_fails(history: &History, output: usize) -> bool {
     4 * away().filter_map(|sample| sample.answer.get(output)).count() <= away().count()
 }
 
-/// The memo of a round of probes.
-#[derive(Serialize, Deserialize)]
-pub struct Memo {
-    pub step: f64,
-}
-
 /// h: the job's own, unless we chose it and some output is too noisy or too coarsely rounded for it. Once
 /// there are probes, it is the step that they took.
 pub fn step(job: &Job, history: &History) -> f64 {
     let settled = job.step.unwrap_or_else(|| usual_step(job));
-    let taken = history.rounds.iter().find_map(|round| serde_json::from_str::<Memo>(&round.memo).ok());
+    let taken = history.rounds.iter().find_map(|round| match round.memo {
+        Memo::Step(step) => Some(step),
+        _ => None,
+    });
     if taken.is_some() || !job.step_is_ours {
-        return taken.map_or(settled, |memo| memo.step);
+        return taken.unwrap_or(settled);
     }
     let needed =
         (0..history.output_count()).map(|output| needed_step(job, history, output)).fold(0.0, f64::max);

@@ -3,11 +3,10 @@
 //! A radial function also gets a few steps sideways, which tell on which side its centre lies, and how far.
 
 use ndarray::{Array1, Array2, aview1};
-use serde::{Deserialize, Serialize};
 
 use super::round::{FEWEST, Points, Stream, calls_left};
 use super::slopes::Estimate;
-use crate::data::{Dataset, History, Point, Role, Sample};
+use crate::data::{Dataset, History, Memo, Point, Role, Sample, Segment};
 use crate::model::ridge::Ridge;
 use crate::model::validation::Trial;
 use crate::numerics::design::normals;
@@ -28,19 +27,6 @@ const POLE_RATIO: f64 = 4.0;
 const SPOILT: f64 = 2.0;
 /// How far past a centre a sample may lie and still count as lying on it.
 const ON_CENTER: f64 = 0.02;
-
-/// The memo of a round: whose points it holds, in order.
-#[derive(Default, Serialize, Deserialize)]
-struct Memo {
-    lines: Vec<Segment>,
-}
-
-#[derive(Clone, Copy, Serialize, Deserialize)]
-struct Segment {
-    output: usize,
-    along: usize,
-    sideways: usize,
-}
 
 /// The points on each line when `spare` calls follow the probes: a power of 2, or 0 if there is no room.
 pub fn size(job: &Job, spare: usize, lines: usize, noisy: bool) -> usize {
@@ -68,12 +54,12 @@ fn sideways_count(job: &Job, size: usize) -> usize {
 }
 
 /// The points that the outputs' lines lack at this budget, with the memo of their round.
-pub fn next_points(job: &Job, history: &History, estimates: &[Estimate]) -> Option<(Points, String)> {
+pub fn next_points(job: &Job, history: &History, estimates: &[Estimate]) -> Option<(Points, Memo)> {
     let directions: Vec<_> =
         estimates.iter().filter_map(|estimate| Some((estimate, estimate.direction()?))).collect();
     let scattered = history.with_role(Role::Scattered).count();
     let spare = calls_left(job, history) + scattered + history.with_role(Role::Profile).count();
-    let (mut points, mut memo) = (Vec::new(), Memo::default());
+    let (mut points, mut lines) = (Vec::new(), Vec::new());
     for (estimate, direction) in &directions {
         let size = size(job, spare, directions.len(), estimate.slopes.noise_share() > NEGLIGIBLE);
         let (along, sideways) = samples(history, estimate.output);
@@ -81,7 +67,7 @@ pub fn next_points(job: &Job, history: &History, estimates: &[Estimate]) -> Opti
         if along.is_empty() || points.len() + along.len() + sideways.len() > calls_left(job, history) {
             continue;
         }
-        memo.lines.push(Segment { output: estimate.output, along: along.len(), sideways: sideways.len() });
+        lines.push(Segment { output: estimate.output, along: along.len(), sideways: sideways.len() });
         let heading = match job.domain {
             Domain::Cube => direction.mapv(|a| if a == 0.0 { 0.0 } else { a.signum() }),
             Domain::Ball => direction.clone(),
@@ -91,7 +77,7 @@ pub fn next_points(job: &Job, history: &History, estimates: &[Estimate]) -> Opti
         points.extend(along.map(|index| point(&heading, index)));
         points.extend(sideways.map(|index| point(&perpendicular(job, direction), index)));
     }
-    (!points.is_empty()).then(|| (points, serde_json::json!(memo).to_string()))
+    (!points.is_empty()).then_some((points, Memo::Lines(lines)))
 }
 
 /// ±1, ±½, ±¼, ±¾, ±⅛, …: each doubling halves the spacing, so a larger budget can refine a line.
@@ -111,8 +97,8 @@ fn perpendicular(job: &Job, direction: &Array1<f64>) -> Array1<f64> {
 fn samples(history: &History, output: usize) -> (Vec<&Sample>, Vec<&Sample>) {
     let (mut along, mut sideways) = (Vec::new(), Vec::new());
     for round in &history.rounds {
-        let mut samples = round.samples.iter();
-        for segment in serde_json::from_str::<Memo>(&round.memo).unwrap_or_default().lines {
+        let (Memo::Lines(lines), mut samples) = (&round.memo, round.samples.iter()) else { continue };
+        for segment in lines {
             let own: Vec<&Sample> = samples.by_ref().take(segment.along + segment.sideways).collect();
             if segment.output == output {
                 along.extend(own.iter().take(segment.along));

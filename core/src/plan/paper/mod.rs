@@ -32,23 +32,21 @@ use self::slopes::Estimate;
 use super::error::{PaperError, StrategyError};
 use super::step::Step;
 use crate::cancel::Cancel;
-use crate::data::{History, Phase, PlannedRound, Role};
+use crate::data::{History, Memo, Phase, PlannedRound, Role, Round};
 use crate::problem::Job;
 
 /// The first step that the history lacks and the budget allows.
 pub fn next(job: &Job, history: &History, cancel: &Cancel) -> Result<Step, StrategyError> {
-    let ask = |phase, points, memo| {
-        Ok(Step::Ask(PlannedRound {
-            phase,
-            points,
-            memo,
-            expected_calls: expected_calls(job, history),
-            result: None,
-        }))
+    let ask = |phase, points: Points, memo| {
+        let round = Round { memo, ..Round::of(phase, points) };
+        Ok(Step::Ask(PlannedRound { round, expected_calls: expected_calls(job, history), result: None }))
     };
+    if history.pending().next().is_some() {
+        return Ok(Step::Wait);
+    }
     if let Some((phase, points)) = measuring_round(job, history)? {
-        let memo = (phase == Phase::Probing).then(|| base::Memo { step: base::step(job, history) });
-        return ask(phase, points, memo.map(|memo| serde_json::json!(memo).to_string()).unwrap_or_default());
+        let memo = (phase == Phase::Probing).then(|| Memo::Step(base::step(job, history)));
+        return ask(phase, points, memo.unwrap_or_default());
     }
     let estimates = Estimate::of_all_outputs(job, history, cancel)?;
     if let Some((points, memo)) = line::next_points(job, history, &estimates) {
@@ -59,7 +57,7 @@ pub fn next(job: &Job, history: &History, cancel: &Cancel) -> Result<Step, Strat
         0 => Ok(Step::Finish(Box::new(finish::surrogate(job, history, &estimates, cancel)?))),
         count => {
             let direction = estimates.iter().find_map(Estimate::direction);
-            ask(Phase::Exploring, scatter::points(job, history, count, direction), String::new())
+            ask(Phase::Exploring, scatter::points(job, history, count, direction), Memo::None)
         }
     }
 }

@@ -99,7 +99,7 @@ pub fn retries(job: &Job, history: &History) -> Points {
     let answered = |probe: &[&Sample], output| probe.iter().all(|sample| sample.answer.get(output).is_some());
     // An output that fails at every probe is not worth more than one more try.
     let hopeful: Vec<usize> = history
-        .live_outputs()
+        .live(0..history.output_count())
         .into_iter()
         .take(history.output_count())
         .filter(|&output| probes.len() == count(job) || probes.iter().any(|probe| answered(probe, output)))

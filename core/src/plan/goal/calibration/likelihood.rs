@@ -1,4 +1,4 @@
-//! The likelihood of the measurements, with the model's own doubt added to their noise.
+//! The likelihood of the measurements, with the model's own error added to their noise.
 //!
 //! With r the residuals over the noise, and U what one deviation of each part does to those, their covariance is
 //! I + U·Uᵀ. By Woodbury's identity, −2·ln(likelihood) is then ‖r‖² − ‖L⁻¹Uᵀr‖², where L·Lᵀ = I + UᵀU.
@@ -8,21 +8,22 @@ use std::collections::BTreeMap;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis};
 
 use crate::cancel::Cancelled;
+use crate::model::multi_output::MultiOutput;
 use crate::numerics::design::{Random, normals};
 use crate::numerics::linalg::{Cholesky, product, quantile, root_mean_square, squared_norms, stack_rows};
-use crate::plan::goal::belief::Belief;
-use crate::plan::goal::evidence::Evidence;
+use crate::plan::planner::Planner;
 use crate::problem::{Measurement, OutputValue};
 use crate::surrogate::event::prior_cloud;
 
+/// These leave 20 beyond each end of a 90% band.
 const BAND_DRAWS: usize = 400;
 
 pub struct Likelihood<'a> {
-    pub belief: &'a Belief<'a>,
+    model: &'a MultiOutput<'a>,
     measurements: &'a [Measurement],
     /// The factor on their noise.
     widening: f64,
-    /// The RMS doubt of each part.
+    /// The RMS posterior deviation of each part.
     deviations: Array1<f64>,
     /// Uᵀ, and L⁻¹Uᵀ.
     effects: Array2<f64>,
@@ -30,20 +31,20 @@ pub struct Likelihood<'a> {
 }
 
 impl<'a> Likelihood<'a> {
-    /// The doubt is that at `points`, and what it does is measured at `centre`.
+    /// The deviations are those at `points`, and what they do is measured at `centre`.
     pub fn new(
         measurements: &'a [Measurement],
         widening: f64,
-        belief: &'a Belief<'a>,
+        model: &'a MultiOutput<'a>,
         centre: ArrayView1<f64>,
         points: ArrayView2<f64>,
     ) -> Self {
         let deviations =
-            belief.deviations(points).map_axis(Axis(1), root_mean_square) * belief.evidence.record.stretch();
+            model.deviations(points).map_axis(Axis(1), root_mean_square) * model.inflation.factor();
         let none = Array2::zeros((0, measurements.len()));
         let mut likelihood =
-            Self { belief, measurements, widening, deviations, effects: none.clone(), whitened: none };
-        let (means, count) = (belief.means(centre), belief.part_count());
+            Self { model, measurements, widening, deviations, effects: none.clone(), whitened: none };
+        let (means, count) = (model.means(centre), model.part_count());
         let effect = |part: usize| {
             let mut moved = means.clone();
             moved[part] += likelihood.deviations[part];
@@ -60,12 +61,17 @@ impl<'a> Likelihood<'a> {
     }
 
     /// Padded points from the posterior.
-    pub fn sample(&self, count: usize, random: &mut Random) -> Result<Array2<f64>, Cancelled> {
-        let Evidence { population, job, cancel, .. } = self.belief.evidence;
+    pub fn sample(
+        &self,
+        planner: &Planner,
+        count: usize,
+        random: &mut Random,
+    ) -> Result<Array2<f64>, Cancelled> {
+        let Planner { population, job, cancel, .. } = planner;
         let energy = |scores: ArrayView1<f64>| {
             let point = population.at_scores(scores);
             let unit = job.space.unpad(point.view());
-            match self.residuals(unit.view(), self.belief.means(unit.view()).view()) {
+            match self.residuals(unit.view(), self.model.means(unit.view()).view()) {
                 (residuals, true) if population.admits(point.view()) => {
                     0.5 * (residuals.dot(&residuals) - self.whitened.dot(&residuals).pow2().sum()).abs()
                 }
@@ -81,7 +87,7 @@ impl<'a> Likelihood<'a> {
     }
 
     /// How far the model's error may move the posterior, in its standard deviations.
-    pub fn doubt(&self) -> f64 {
+    pub fn model_error(&self) -> f64 {
         self.effects.pow2().sum().sqrt()
     }
 
@@ -93,10 +99,10 @@ impl<'a> Likelihood<'a> {
 
     /// By measured output, where new measurements would lie 90% of the time, given these points of the posterior.
     pub fn bands(&self, points: &Array2<f64>, random: &mut Random) -> BTreeMap<String, [OutputValue; 2]> {
-        let evidence = self.belief.evidence;
+        let readings = self.model.readings;
         let draw = |point: ArrayView1<f64>| {
             // The errors of the parts, given the residuals, have the mean −Uᵀ(I + U·Uᵀ)⁻¹·r.
-            let residuals = self.residuals(point, self.belief.means(point).view()).0;
+            let residuals = self.residuals(point, self.model.means(point).view()).0;
             let noise = normals(residuals.len(), random);
             let explained = self.whitened.dot(&(&residuals + &noise)).dot(&self.whitened);
             residuals - explained + normals(noise.len(), random)
@@ -105,14 +111,14 @@ impl<'a> Likelihood<'a> {
             self.measurements.len(),
             points.outer_iter().step_by(points.nrows().div_ceil(BAND_DRAWS)).map(draw),
         );
-        let mut ends = [(); 2].map(|()| vec![f64::NAN; evidence.layout.width()]);
+        let mut ends = [(); 2].map(|()| vec![f64::NAN; readings.layout.width()]);
         for (each, residuals) in self.measurements.iter().zip(draws.columns_mut()) {
             for (end, share) in ends.iter_mut().zip([0.05, 0.95]) {
                 end[each.entry] =
                     each.value + self.widening * each.noise * quantile(&mut residuals.to_vec(), share);
             }
         }
-        let outputs = evidence.job.outputs.iter().zip(&evidence.layout.spans);
+        let outputs = readings.job.outputs.iter().zip(&readings.layout.spans);
         let measured = outputs.filter(|(_, span)| ends[0][(*span).clone()].iter().any(|end| end.is_finite()));
         measured
             .map(|(spec, span)| {
@@ -123,11 +129,8 @@ impl<'a> Likelihood<'a> {
 
     /// If the parts had these values; and whether the simulator would work there.
     fn residuals(&self, unit: ArrayView1<f64>, parts: ArrayView1<f64>) -> (Array1<f64>, bool) {
-        let values = self.belief.reading(unit, parts).values;
+        let values = self.model.reading(unit, parts).values;
         let residual = |each: &Measurement| (values[each.entry] - each.value) / (self.widening * each.noise);
-        (
-            self.measurements.iter().map(residual).collect(),
-            values[self.belief.evidence.success_entry()] >= 0.0,
-        )
+        (self.measurements.iter().map(residual).collect(), values[self.model.readings.success_entry()] >= 0.0)
     }
 }

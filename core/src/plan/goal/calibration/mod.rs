@@ -1,132 +1,156 @@
 //! The inputs that match some measurements, by Bayes's rule with the job's population as the prior.
 //!
-//! Some calls seek the least misfit, as an optimum. The others sharpen the model wherever the posterior lies.
+//! Some calls seek the least misfit, as for an optimum. The others reduce the model's variance where the posterior lies.
 
 mod likelihood;
 mod summary;
 
-use ndarray::{Array1, Array2, ArrayView2, Axis};
+use ndarray::{Array2, ArrayView2, Axis, s};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use self::likelihood::Likelihood;
-use super::belief::Belief;
-use super::evidence::Evidence;
-use super::neighbourhood::Neighbourhood;
-use super::optimum::{Optimum, Proposal, Stakes, Standings};
-use super::rounds::{Prospect, choose};
-use super::{Goal, Review};
+use super::{Estimate, Goal, incumbent, portfolio};
 use crate::cancel::Cancelled;
 use crate::model::joint::Joint;
+use crate::model::multi_output::MultiOutput;
+use crate::model::readings::Readings;
 use crate::notice::Warning;
-use crate::numerics::design::Random;
+use crate::plan::acquire::{Portfolio, Ranking, Search, trust_region, variance};
+use crate::plan::error::StrategyError;
+use crate::plan::off;
+use crate::plan::planner::Planner;
+use crate::problem::Measurement;
 use crate::problem::expression::Expression;
-use crate::problem::{GoalResult, Measurement};
 
-/// A χ² that noise alone would pass once in so many times says that the model does not fit.
+/// A χ² that noise alone would pass with a smaller chance than this says that the model does not fit.
 const IMPLAUSIBLE: f64 = 1e-3;
 /// A gain in χ² that is worth a call: the best run is then within half a standard deviation of the best point.
 const WORTHWHILE: f64 = 0.25;
-/// The model's doubt is at most this share of what the noise leaves open.
+/// A model's error of this share of what the noise leaves open adds under a tenth to the variance.
 const SETTLED: f64 = 0.3;
-/// Calls are spread over the posterior that so many times the noise would give.
+/// Calls are spread over the posterior that three times the noise would give.
 const WIDER: f64 = 3.0;
-/// Of a review that plans, and of the last.
+/// Of an estimate that plans, and of the last, which gives a 5% quantile to about a point.
 const PARTICLES: [usize; 2] = [120, 1000];
 
-pub struct Calibration {
-    measurements: Vec<Measurement>,
-    optimum: Optimum,
+pub struct Calibration<'a> {
+    planner: &'a Planner<'a>,
+    measurements: &'a [Measurement],
+    count: usize,
+    ranking: Ranking,
+    model: MultiOutput<'a>,
+    search: Option<Search<'a>>,
+    /// The most χ² that one more run is expected to remove.
+    gain: f64,
+    /// The factor on the noise.
+    widening: f64,
+    /// Points of a posterior that is `WIDER`. A model's error hides the ends of one that no run has reached.
+    wide: Array2<f64>,
 }
 
-impl Calibration {
-    pub fn new(measurements: Vec<Measurement>, evidence: &Evidence) -> Self {
+impl<'a> Calibration<'a> {
+    pub fn fit(
+        planner: &'a Planner<'a>,
+        readings: &'a Readings<'a>,
+        measurements: &'a [Measurement],
+        count: usize,
+    ) -> Result<Option<Self>, Cancelled> {
         let (entries, (values, noise)) =
             measurements.iter().map(|each| (each.entry, (each.value, each.noise))).unzip();
-        Self {
-            optimum: Optimum::new(Expression::misfit(entries, values, noise), &[], evidence),
-            measurements,
-        }
-    }
-}
-
-impl Goal for Calibration {
-    fn review(
-        &self,
-        evidence: &Evidence,
-        count: usize,
-        random: &mut Random,
-    ) -> Result<Option<Review>, Cancelled> {
-        let Some(standings) = Standings::of(&self.optimum.figures, evidence) else { return Ok(None) };
-        let (best, measured, space) = (standings.best(), self.measurements.len() as f64, &evidence.job.space);
-        let (least, centre) = (standings.values[[best, 0]], standings.runs[best]);
-        let misfit = |square: f64| (square / measured).sqrt();
-        let result = GoalResult {
-            best: Some(standings.best_run(best, evidence, misfit)),
-            trail: standings.trail(evidence, misfit),
-            ..GoalResult::default()
+        let ranking =
+            Ranking::of(Expression::misfit(entries, values, noise), &[], readings, &planner.population);
+        let Some((ranking, model)) = ranking.zip(trust_region::global(planner, readings)?) else {
+            return Ok(None);
         };
-        let mut review = Review { result, ..Review::default() };
-        let whole = Neighbourhood::whole(evidence)?;
-        let Some(belief) = Belief::learn(&whole, None)? else { return Ok(Some(review)) };
-
-        let chi = ChiSquared::new(measured).expect("there are measurements");
-        let fits = chi.sf(least) > IMPLAUSIBLE;
-        let stakes = Stakes { worthwhile: WORTHWHILE * (least / measured).max(1.0), may_be_misled: !fits };
-        let is_last = evidence.calls + count >= evidence.job.budget;
-        let proposal = Proposal::new(
-            &standings,
-            &belief,
-            if is_last { count } else { count.div_ceil(2) },
-            stakes,
+        let random = &mut planner.random(3);
+        let search = Search::new(planner, ranking.clone(), &model, count.div_ceil(2), random)?;
+        let (gain, search, wide) = (search.gain(), Some(search), Array2::zeros((0, 0)));
+        let mut goal =
+            Self { planner, measurements, count, ranking, model, search, gain, widening: 1.0, wide };
+        // Where nothing fits, the noise is taken to be as large as the misfit, or the intervals would be far too narrow.
+        let reachable = (goal.least() - gain).max(0.0);
+        goal.widening = if goal.is_plausible(reachable) { 1.0 } else { goal.misfit(reachable) };
+        let best = readings.runs[goal.ranking.centre()].unit.view().insert_axis(Axis(0));
+        let wide = goal.likelihood(if off("wider") { 1.0 } else { WIDER }, best).sample(
+            planner,
+            PARTICLES[0],
             random,
         )?;
-        // Where nothing fits, the noise is taken to be as large as the misfit, or the intervals would be far too narrow.
-        let reachable = (least - proposal.gain).max(0.0);
-        let widening = if chi.sf(reachable) > IMPLAUSIBLE { 1.0 } else { misfit(reachable) };
-        let start = evidence.runs[centre].unit.view();
-        let likelihood = |widening, points: ArrayView2<f64>| {
-            Likelihood::new(&self.measurements, widening, &belief, start, points)
-        };
+        Ok(Some(Self { wide: wide.select(Axis(1), planner.job.space.free()), ..goal }))
+    }
 
-        // A model's error hides the ends of a posterior that no run has reached. So its doubt is measured over a wider one.
-        let wide = likelihood(WIDER * widening, start.insert_axis(Axis(0))).sample(PARTICLES[0], random)?;
-        let wide = wide.select(Axis(1), space.free());
-        let likelihood = likelihood(widening, wide.view());
-        let (doubt, points) =
-            (likelihood.doubt(), likelihood.sample(PARTICLES[usize::from(count == 0)], random)?);
-        summary::describe(&mut review.result, &points, evidence, random)?;
-        if count == 0 {
-            review.result.bands = likelihood.bands(&points.select(Axis(1), space.free()), random);
-        }
-        review.points = proposal.points;
-        review.points.extend(belief.forecast(most_telling(&likelihood, &wide, count - review.points.len())));
-        review.seems_noisy = belief.seems_noisy();
-        review.result.settled = doubt < SETTLED && proposal.gain < 4.0 * WORTHWHILE * widening * widening;
-        if !fits {
-            review.warnings.push(Warning::NoFit {
-                misfit: misfit(least),
-                is_sure: widening > 1.0 && proposal.gain < 0.05 * least,
-            });
-        }
-        review.warnings.extend(summary::unidentified(&review.result, space));
-        Ok(Some(review))
+    /// The χ² of the best run.
+    fn least(&self) -> f64 {
+        self.ranking.values[[self.ranking.best(), 0]]
+    }
+
+    /// The RMS residual over the noise.
+    fn misfit(&self, square: f64) -> f64 {
+        (square / self.measurements.len() as f64).sqrt()
+    }
+
+    fn is_plausible(&self, square: f64) -> bool {
+        ChiSquared::new(self.measurements.len() as f64).expect("there are measurements").sf(square)
+            > IMPLAUSIBLE
+    }
+
+    /// With the noise times a `factor`, and the model's error at these `points`.
+    fn likelihood(&self, factor: f64, points: ArrayView2<f64>) -> Likelihood<'_> {
+        let best = self.model.readings.runs[self.ranking.centre()].unit.view();
+        Likelihood::new(self.measurements, factor * self.widening, &self.model, best, points)
     }
 }
 
-/// Those of the posterior's `points` that would remove most of the model's doubt about the misfit at all of them.
-fn most_telling(likelihood: &Likelihood, points: &Array2<f64>, count: usize) -> Vec<Array1<f64>> {
-    let prospect = |(joint, leverage): (Joint, f64)| Prospect {
-        weights: joint.means.mapv(|latent| (leverage * joint.response(latent).1).powi(2)),
-        joint,
-    };
-    let mut prospects: Vec<Prospect> = likelihood
-        .belief
-        .joints(points.view())
-        .into_iter()
-        .zip(likelihood.leverages())
-        .map(prospect)
-        .collect();
-    let chosen =
-        choose(&mut prospects, 0..points.nrows(), count).into_iter().map(|row| points.row(row).to_owned());
-    chosen.filter(|point| !likelihood.belief.evidence.has_run(point.view())).collect()
+impl Goal for Calibration<'_> {
+    fn estimate(&mut self) -> Result<Estimate, StrategyError> {
+        let (planner, space, least, random) =
+            (self.planner, &self.planner.job.space, self.least(), &mut self.planner.random(5));
+        let mut result =
+            incumbent::result(&self.ranking, self.model.readings, self.ranking.best(), |square| {
+                self.misfit(square)
+            });
+        let likelihood = self.likelihood(1.0, self.wide.view());
+        let points = likelihood.sample(planner, PARTICLES[usize::from(self.count == 0)], random)?;
+        summary::describe(&mut result, &points, planner, random)?;
+        if self.count == 0 {
+            result.bands = likelihood.bands(&points.select(Axis(1), space.free()), random);
+        }
+        // A gain of 1 in χ² would move the best point by a standard deviation.
+        result.settled = likelihood.model_error() < SETTLED && self.gain < self.widening * self.widening;
+        let is_sure = self.widening > 1.0 && self.gain < 0.05 * least;
+        let no_fit =
+            (!self.is_plausible(least)).then(|| Warning::NoFit { misfit: self.misfit(least), is_sure });
+        let warnings = no_fit.into_iter().chain(summary::unidentified(&result, space)).collect();
+        Ok(Estimate::Answer(result.into(), warnings))
+    }
+
+    fn acquisition(&mut self) -> Result<Portfolio<'_>, Cancelled> {
+        let Some(search) = self.search.take() else { return Ok(Portfolio::default()) };
+        let (planner, least) = (self.planner, self.least());
+        let worthwhile = WORTHWHILE * self.misfit(least).powi(2).max(1.0);
+        let mut tiers = search.tiers(
+            planner,
+            &self.model,
+            self.count,
+            worthwhile,
+            !self.is_plausible(least) && !off("misled"),
+            &mut planner.random(4),
+        )?;
+        if !off("half") {
+            tiers = tiers
+                .into_iter()
+                .map(|tier| tier.into_iter().map(|each| each.at_most(planner.turns(self.count, 2))).collect())
+                .collect();
+        }
+        let leverages = self.likelihood(1.0, self.wide.view()).leverages();
+        // Each part's variance counts by what it does to the residuals.
+        let weights = |part: usize, joint: &Joint| {
+            joint
+                .means
+                .slice(s![..self.wide.nrows()])
+                .mapv(|latent| (leverages[part] * joint.response(latent).1).powi(2))
+        };
+        tiers.push(vec![variance::at_reference(planner, &self.model, self.wide.view(), weights)]);
+        Ok(portfolio(planner, &self.model, self.count, tiers))
+    }
 }

@@ -6,21 +6,22 @@ use crate::cancel::Cancelled;
 use crate::notice::Warning;
 use crate::numerics::design::Random;
 use crate::numerics::linalg::{Cholesky, product, quantile, stack_rows, standard_deviation};
-use crate::plan::goal::evidence::Evidence;
+use crate::plan::planner::Planner;
 use crate::problem::{Correlation, GoalResult, Input, InputPosterior, Space};
 use crate::surrogate::event::prior_cloud;
 use crate::words::names;
 
 /// An input whose interval is this share of the prior's is nearly as open as it was.
 const OPEN: f64 = 0.5;
-/// One that the others fix so many times more closely than its own interval is tied to them. It is not identified
-/// if that interval is a tenth of the prior's, and it or a partner is open, or is cut short by a bound.
+/// The root of a variance inflation factor of 16, well past the usual limit of 10 for collinear inputs.
 const TIED: f64 = 4.0;
+/// A tied input is not identified if its interval is this share of the prior's, and it or a partner is open, or is cut
+/// short by a bound.
 const LOOSE: f64 = 0.1;
-/// A partial correlation of this size names a partner.
+/// A partial correlation of this size explains half of the variance, and names a partner.
 const PARTNER: f64 = 0.7;
+/// These bound the size of a result: its correlations, its draws, and the numbers in those.
 const MOST_CORRELATIONS: usize = 100;
-/// The draws in a result are so many, or hold so many numbers.
 const DRAWS: usize = 200;
 const DRAWN_NUMBERS: usize = 20_000;
 
@@ -28,12 +29,12 @@ const DRAWN_NUMBERS: usize = 20_000;
 pub fn describe(
     result: &mut GoalResult,
     points: &Array2<f64>,
-    evidence: &Evidence,
+    planner: &Planner,
     random: &mut Random,
 ) -> Result<(), Cancelled> {
-    let (space, population) = (&evidence.job.space, evidence.population);
+    let (space, population) = (&planner.job.space, &planner.population);
     let physical = |padded: ArrayView1<f64>| Array1::from(space.physical_of(padded));
-    let prior = prior_cloud(population, points.nrows(), random, evidence.cancel)?.scores;
+    let prior = prior_cloud(population, points.nrows(), random, planner.cancel)?.scores;
     let prior = stack_rows(space.width(), prior.outer_iter().map(|scores| population.at_scores(scores)));
     let values = stack_rows(space.inputs().len(), points.outer_iter().map(physical));
     let numbers: Vec<usize> =

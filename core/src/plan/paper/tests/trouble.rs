@@ -159,5 +159,8 @@ fn a_cancelled_fit_stops() {
     let (_, study) = run_several(cube(Method::Coordinate, 3), |x| vec![x[0] + x[1] * x[2]]);
     let cancel = Cancel::default();
     cancel.cancel();
-    assert!(matches!(next(&study.job, &study.history, &cancel), Err(StrategyError::Cancelled(_))));
+    assert!(matches!(
+        next(&study.job, &study.history, crate::plan::Slots::Round, &cancel),
+        Err(StrategyError::Cancelled(_))
+    ));
 }
