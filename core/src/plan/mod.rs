@@ -24,7 +24,8 @@ mod tests;
 
 pub use self::budget::most_pending;
 pub use self::error::StrategyError;
-use self::goal::{Accuracy, Estimate, Goal};
+use self::goal::Accuracy;
+use self::goal::interface::{Estimate, Goal};
 use self::planner::Planner;
 use self::prequential::Errors;
 use self::screening::Screening;
@@ -70,7 +71,7 @@ fn decide(planner: &Planner) -> Result<Step, StrategyError> {
     let errors = &Errors::of(planner)?;
     match screening::next(planner, errors)? {
         Screening::Ask(round) => return Ok(planner.ask(round, None)),
-        Screening::Waits { spare } if spare == 0 || planner.slots == Slots::Round => return Ok(Step::Wait),
+        Screening::Waits { spare: 0 } => return Ok(Step::Wait),
         Screening::Waits { spare } => {
             // Validation needs spread points anyway, so they take the slots meanwhile.
             let count = planner.vacancies(1).min(spare);

@@ -83,6 +83,7 @@ impl<'a> Planner<'a> {
     /// How many points to ask for now, where a whole round would have the `usual` size.
     pub fn vacancies(&self, usual: usize) -> usize {
         match self.slots {
+            Slots::Round if self.history.pending().any(|sample| sample.role != Role::Proposed) => 0,
             Slots::Round => self.round_size(usual).saturating_sub(self.history.pending().count()),
             Slots::Free(free) => free.min(self.calls_left()),
         }
@@ -141,6 +142,11 @@ impl<'a> Planner<'a> {
                 .any(|each| each.role == Role::Base && base.is_some_and(|base| base.point == each.point))
         };
         &rounds[rounds.iter().position(has_base).unwrap_or(rounds.len())..]
+    }
+
+    /// No probe has been aimed from this base, and the job has not gone on without them.
+    pub fn is_before_probing(&self) -> bool {
+        !self.has_explored() && self.since_base().iter().all(|round| round.phase != Phase::Probing)
     }
 
     /// Tells whether a point is neither one of the job's, nor one that it was asked of before.

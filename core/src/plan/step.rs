@@ -28,7 +28,7 @@ pub struct Stage {
 /// What there is room for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Slots {
-    /// A whole round, as large as suits the job. Points that are pending count towards it.
+    /// A whole round, as large as suits the job. It waits for any earlier one, but the user's own points count towards it.
     Round,
     /// This many points, beside those that are pending. A step of screening that cannot be split may have more.
     Free(usize),

@@ -31,6 +31,22 @@ pub enum Shape {
 }
 
 impl Domain {
+    /// The step from `base`, cut short where it would leave the domain.
+    pub fn shortened(self, base: &Array1<f64>, step: Array1<f64>) -> Array1<f64> {
+        let room = match self {
+            Self::Cube => step
+                .iter()
+                .zip(base)
+                .map(|(step, base)| (1.0 - base * step.signum()) / step.abs())
+                .fold(1.0, f64::min),
+            Self::Ball => {
+                let (a, b, c) = (step.dot(&step), base.dot(&step), base.dot(base) - 1.0);
+                ((b * b - a * c).sqrt() - b) / a
+            }
+        };
+        if room < 1.0 { step * (room * (1.0 - 1e-9)) } else { step }
+    }
+
     /// The norm whose unit ball is this domain.
     pub fn norm(self, point: ArrayView1<f64>) -> f64 {
         match self {

@@ -4,8 +4,8 @@
 use ndarray::{Array1, Array2, Axis, s};
 use rayon::prelude::*;
 
+use super::acquisition::{Acquisition, Candidates, Utility};
 use super::ranking::Ranking;
-use super::{Acquisition, Candidates, Utility};
 use crate::data::Role;
 use crate::model::multi_output::MultiOutput;
 use crate::numerics::design::Random;

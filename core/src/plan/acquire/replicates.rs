@@ -1,6 +1,6 @@
 //! Replicates of spread points, which tell noise from error. Noise may be far greater elsewhere than at the base.
 
-use super::Acquisition;
+use super::acquisition::Acquisition;
 use crate::data::{Role, Sample};
 use crate::plan::planner::Planner;
 
@@ -20,10 +20,17 @@ pub fn acquisition(planner: &Planner, wanted: usize, count: usize) -> Acquisitio
     let earliest = &spread[..spread.len().min(SPACING * wanted)];
     let replicate =
         |place: usize| spread[place + 1..].iter().find(|other| other.point == spread[place].point);
-    let made = (0..earliest.len()).filter_map(replicate).count();
-    let is_noisy = |&entry: &usize| planner.observations.series(entry).data.noise.confirmed > 0.0;
+    let pairs: Vec<_> =
+        (0..earliest.len()).filter_map(|place| Some((spread[place], *replicate(place)?))).collect();
+    let differ = |entry: usize| {
+        let mut values =
+            pairs.iter().filter_map(|(run, again)| run.answer.get(entry).zip(again.answer.get(entry)));
+        values.any(|(first, second)| first != second)
+    };
+    let is_noisy =
+        |&entry: &usize| differ(entry) || planner.observations.series(entry).data.noise.confirmed > 0.0;
     let wanted = if planner.observations.leads.iter().any(is_noisy) { wanted } else { wanted.min(1) };
-    let due = wanted.min((spread.len() + count) / SPACING).saturating_sub(made).min(count.div_ceil(2));
+    let due = wanted.min((spread.len() + count) / SPACING).saturating_sub(pairs.len()).min(count.div_ceil(2));
     let is_lone = |sample: &&&Sample| spread.iter().filter(|other| other.point == sample.point).count() == 1;
     let lone = earliest.iter().filter(|sample| !sample.answer.is_failure()).filter(is_lone);
     Acquisition::due(Role::Scattered, lone.take(due).map(|sample| sample.point.unit(&planner.job.space)))

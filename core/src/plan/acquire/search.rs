@@ -3,10 +3,11 @@
 
 use ndarray::{Array1, Array2};
 
+use super::acquisition::Acquisition;
 use super::candidates::{RADII, jitter, optima};
 use super::ranking::Ranking;
 use super::subproblem::Subproblem;
-use super::{Acquisition, improvement, spacing, trust_region};
+use super::{improvement, spacing, trust_region};
 use crate::cancel::Cancelled;
 use crate::data::Role;
 use crate::model::multi_output::MultiOutput;

@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, Array2, ArrayView1, Axis};
 
-use super::{Acquisition, Candidates, Utility};
+use super::acquisition::{Acquisition, Candidates, Utility};
 use crate::data::Role;
 use crate::model::multi_output::MultiOutput;
 use crate::model::readings::Readings;

@@ -6,9 +6,12 @@ use super::variance::{VarianceReduction, Weighted};
 use super::*;
 use crate::cancel::Cancel;
 use crate::data::{History, Observations, Point};
+use crate::data::{Phase, Role, Round};
 use crate::model::joint::Joint;
+use crate::model::multi_output::Region;
 use crate::plan::Slots;
 use crate::plan::goal::weighted;
+use crate::plan::planner::Planner;
 use crate::problem::{Job, Space};
 use crate::surrogate::Profile;
 

@@ -4,7 +4,7 @@
 
 use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate, s};
 
-use super::{Acquisition, Candidates, Utility};
+use super::acquisition::{Acquisition, Candidates, Utility};
 use crate::data::Role;
 use crate::model::joint::Joint;
 use crate::model::multi_output::MultiOutput;

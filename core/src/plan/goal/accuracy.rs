@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis as Along, concatenate, s};
 use rayon::prelude::*;
 
-use super::{Estimate, Goal};
+use super::interface::{Estimate, Goal};
 use crate::cancel::Cancelled;
 use crate::data::{Forecast, Role};
 use crate::model::best::provisional;

@@ -5,6 +5,7 @@
 mod accuracy;
 mod calibration;
 mod incumbent;
+pub mod interface;
 mod multipliers;
 mod optimum;
 mod probability;
@@ -17,37 +18,20 @@ pub use self::accuracy::Accuracy;
 #[cfg(test)]
 pub use self::accuracy::weighted;
 use self::calibration::Calibration;
+use self::interface::{Estimate, Goal};
 use self::optimum::Optimum;
 use self::probability::Probability;
-use super::acquire::{Acquisition, Portfolio, replicates};
+use super::acquire::Portfolio;
 use super::budget::wave;
 use super::error::StrategyError;
 use super::planner::Planner;
 use super::prequential::Errors;
 use crate::cancel::Cancelled;
 use crate::data::{Memo, Phase, Role};
-use crate::model::multi_output::MultiOutput;
 use crate::notice::{Notice, Warning};
 use crate::numerics::linalg::{extent, stack_rows};
 use crate::problem::{GoalResult, Job, Question};
 use crate::surrogate::Surrogate;
-
-/// It is fitted to the runs for one decision, of some count of points. With a count of 0 its estimate is the last, and
-/// gets more care.
-pub trait Goal {
-    fn estimate(&mut self) -> Result<Estimate, StrategyError>;
-
-    fn acquisition(&mut self) -> Result<Portfolio<'_>, Cancelled>;
-}
-
-pub enum Estimate {
-    /// There is nothing to report yet.
-    Open,
-    /// The answer to the job's question as it stands, and what to know of it.
-    Answer(Box<GoalResult>, Vec<Warning>),
-    /// A surrogate that is as good as the job asks.
-    Accurate(Box<Surrogate>),
-}
 
 /// The job's goal, for `count` points.
 pub fn fit<'a>(
@@ -83,18 +67,6 @@ impl Goal for TooFewRuns {
     fn acquisition(&mut self) -> Result<Portfolio<'_>, Cancelled> {
         Ok(Portfolio::default())
     }
-}
-
-/// With forecasts by the `model`. Where that smooths its runs, replicates come first, to see if it is right to.
-fn portfolio<'a>(
-    planner: &Planner,
-    model: &'a MultiOutput,
-    count: usize,
-    mut tiers: Vec<Vec<Acquisition>>,
-) -> Portfolio<'a> {
-    let wanted = if model.smooths_runs { replicates::FEW } else { 0 };
-    tiers.insert(0, vec![replicates::acquisition(planner, wanted, count)]);
-    Portfolio { tiers, forecast: Box::new(|points| model.forecasts(points)) }
 }
 
 /// What the next decisions need to know of this estimate.

@@ -1,6 +1,7 @@
 //! The least cost under conditions.
 
-use super::{Estimate, Goal, incumbent, multipliers, portfolio};
+use super::interface::{Estimate, Goal, portfolio};
+use super::{incumbent, multipliers};
 use crate::cancel::Cancelled;
 use crate::model::multi_output::MultiOutput;
 use crate::model::readings::Readings;

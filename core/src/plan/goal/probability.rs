@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2, ArrayView1, Axis, s};
 use rayon::prelude::*;
 
 use super::incumbent::WAYPOINTS;
-use super::{Estimate, Goal, portfolio};
+use super::interface::{Estimate, Goal, portfolio};
 use crate::cancel::Cancelled;
 use crate::data::{Memo, Role};
 use crate::model::joint::Joint;

@@ -3,7 +3,6 @@
 use ndarray::Array1;
 
 use super::gradient::GradientSearch;
-use super::probe::fit_in_domain;
 use super::scout::{self, Finding};
 use crate::data::{Dataset, Phase, Role, Round, mirrored_probes};
 use crate::numerics::design::{normals, signs};
@@ -50,7 +49,7 @@ pub fn next_round(planner: &Planner) -> Option<Round> {
     }
     let calibrations = planner.since_base().iter().filter(|round| round.phase == Phase::Calibrating).count();
     // A new base throws away the probes of every output, and needs room for a whole gradient.
-    let may_move = is_early(planner) && planner.calls_left() > base.len() + ROOM_FOR_A_ROUND;
+    let may_move = planner.is_before_probing() && planner.calls_left() > base.len() + ROOM_FOR_A_ROUND;
     let steeper = steeper
         .into_iter()
         .collect::<Option<Vec<_>>>()
@@ -70,11 +69,6 @@ pub fn next_round(planner: &Planner) -> Option<Round> {
         _ if is_in_doubt && may_move => scout::opposites(planner),
         _ => None,
     }
-}
-
-/// No probe has been aimed from this base, and the job has not gone on without them.
-pub fn is_early(planner: &Planner) -> bool {
-    !planner.has_explored() && planner.since_base().iter().all(|round| round.phase != Phase::Probing)
 }
 
 /// A table may have runs enough already, and the simulator's gradients may have failed too late.
@@ -154,7 +148,7 @@ fn first_probes(planner: &Planner, base: &Array1<f64>, step: f64) -> Round {
 }
 
 fn within_both_ways(domain: Domain, base: &Array1<f64>, step: Array1<f64>) -> Array1<f64> {
-    -fit_in_domain(domain, base, -fit_in_domain(domain, base, step))
+    -domain.shortened(base, -domain.shortened(base, step))
 }
 
 fn seems_noisy(data: &Dataset) -> bool {

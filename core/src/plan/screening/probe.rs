@@ -73,7 +73,7 @@ pub fn next_round(planner: &Planner, errors: &Errors) -> Result<Option<Round>, C
             // A random probe sees what the posterior overlooks.
             let random = planner.movable(request.step * signs(base.len(), &mut planner.random(0)));
             steps.truncate(size - 1);
-            steps.push(fit_in_domain(planner.job.domain, &base, random));
+            steps.push(planner.job.domain.shortened(&base, random));
         }
         avoid_repeats(planner, &base, &mut steps, request.step);
     }
@@ -114,7 +114,7 @@ fn avoid_repeats(planner: &Planner, base: &Array1<f64>, steps: &mut [Array1<f64>
         if square < 0.5 * probe.dot(probe) {
             // It is made at least as long as a random probe.
             let stretch = (step * (base.len() as f64 / square).sqrt()).max(1.0);
-            *probe = fit_in_domain(planner.job.domain, base, stretch * new);
+            *probe = planner.job.domain.shortened(base, stretch * new);
         }
     }
 }
@@ -236,22 +236,6 @@ fn stretch(
         axis * length.min(furthest / if furthest < 0.3 { Domain::Cube.norm(axis.view()) } else { typical });
     match domain {
         Domain::Cube => (base + &probe.clamp(-furthest, furthest)).clamp(-1.0, 1.0) - base,
-        Domain::Ball => fit_in_domain(domain, base, probe),
+        Domain::Ball => domain.shortened(base, probe),
     }
-}
-
-/// Shortens a step from the base until it ends inside the domain.
-pub fn fit_in_domain(domain: Domain, base: &Array1<f64>, step: Array1<f64>) -> Array1<f64> {
-    let room = match domain {
-        Domain::Cube => step
-            .iter()
-            .zip(base)
-            .map(|(step, base)| (1.0 - base * step.signum()) / step.abs())
-            .fold(1.0, f64::min),
-        Domain::Ball => {
-            let (a, b, c) = (step.dot(&step), base.dot(&step), base.dot(base) - 1.0);
-            ((b * b - a * c).sqrt() - b) / a
-        }
-    };
-    if room < 1.0 { step * (room * (1.0 - 1e-9)) } else { step }
 }

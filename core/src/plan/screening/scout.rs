@@ -6,8 +6,6 @@
 
 use ndarray::{Array1, ArrayView1, Axis};
 
-use super::base::is_early;
-use super::probe::fit_in_domain;
 use crate::data::{Dataset, Phase, Role, Round};
 use crate::numerics::linalg::{extent, root_mean_square, standard_deviation};
 use crate::plan::budget::FEW_INPUTS;
@@ -50,7 +48,7 @@ pub enum Finding {
 pub fn next_round(planner: &Planner, base: &Array1<f64>, step: f64) -> Option<Round> {
     let (job, dimension) = (planner.job, base.len());
     let known = planner.count(Role::Scattered);
-    let is_due = is_early(planner) && planner.count(Role::Given) == 0;
+    let is_due = planner.is_before_probing() && planner.count(Role::Given) == 0;
     let is_ours = job.measurements.is_none() && job.shape == Shape::Ridge && job.space.discrete().is_empty();
     // With fewer calls than inputs, only probes can find the slopes.
     if !(is_due && is_ours && dimension > FEW_INPUTS && job.budget >= dimension.max(5 * PAIRS.0)) {
@@ -62,7 +60,7 @@ pub fn next_round(planner: &Planner, base: &Array1<f64>, step: f64) -> Option<Ro
     let probe = |target: Array1<f64>| {
         let way = target - base;
         let length = step * (dimension as f64 / way.dot(&way)).sqrt();
-        (Role::Probe, base + fit_in_domain(job.domain, base, way * length))
+        (Role::Probe, base + job.domain.shortened(base, way * length))
     };
     let points = new.outer_iter().map(|point| (Role::Scattered, point.to_owned())).chain(targets.map(probe));
     Some(planner.round(Phase::Calibrating, points.collect()))

@@ -1,6 +1,7 @@
 mod baseline;
 mod calibration;
 mod claims;
+mod manual;
 mod methods;
 mod optimum;
 mod probability;

@@ -9,7 +9,8 @@ use ndarray::{Array2, ArrayView2, Axis, s};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use self::likelihood::Likelihood;
-use super::{Estimate, Goal, incumbent, portfolio};
+use super::incumbent;
+use super::interface::{Estimate, Goal, portfolio};
 use crate::cancel::Cancelled;
 use crate::model::joint::Joint;
 use crate::model::multi_output::MultiOutput;
