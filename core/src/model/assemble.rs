@@ -22,7 +22,6 @@ use crate::surrogate::{
 pub struct Fitted {
     pub axis: Axis,
     pub profile: Profile,
-    pub correction: Option<KrigingMean>,
     pub ensemble: Option<Ensemble>,
     pub uncertainty: Option<Uncertainty>,
     pub sign: Option<i8>,
@@ -41,7 +40,6 @@ impl Fitted {
         Self {
             axis,
             profile,
-            correction: None,
             ensemble: None,
             uncertainty: None,
             sign: None,
@@ -63,11 +61,7 @@ impl Fitted {
     }
 
     pub fn predictor(&self) -> Predictor<'_> {
-        Predictor::richest(
-            Predictor::Ridge(&self.axis, &self.profile),
-            self.correction.as_ref(),
-            self.ensemble.as_ref(),
-        )
+        self.ensemble.as_ref().map_or(Predictor::Ridge(&self.axis, &self.profile), Predictor::Ensemble)
     }
 
     /// The value, between the ends of its interval.
@@ -76,10 +70,9 @@ impl Fitted {
         self.predictor().bracket(unit, widening, self.validation.ridge_margin)
     }
 
-    /// The output's `correction`, and each member of its ensemble.
+    /// The members of its ensemble.
     pub fn kriging_means(&mut self) -> impl Iterator<Item = &mut KrigingMean> {
-        let members = self.ensemble.iter_mut().flat_map(|ensemble| &mut ensemble.members);
-        self.correction.iter_mut().chain(members.map(|member| &mut member.model))
+        self.ensemble.iter_mut().flat_map(|ensemble| &mut ensemble.members).map(|member| &mut member.model)
     }
 
     /// With its vectors padded.
@@ -93,7 +86,7 @@ impl Fitted {
             form: Form::default(),
             axis: self.axis.with_entries(space.pad(self.axis.entries())),
             profile: self.profile,
-            correction: self.correction,
+            correction: None,
             ensemble: self.ensemble,
             uncertainty: self.uncertainty,
             curve: None,

@@ -17,7 +17,7 @@ use crate::cancel::Cancelled;
 use crate::data::Dataset;
 use crate::problem::Shape;
 use crate::surrogate::sobol::Shares;
-use crate::surrogate::{Ensemble, KrigingMean, NORMAL_90, Predictor};
+use crate::surrogate::{Ensemble, NORMAL_90, Predictor};
 
 /// The plain ridge comes first. Planning takes the first that the runs bear out.
 pub const LEARNERS: [&dyn Learner; 6] = [
@@ -33,12 +33,6 @@ pub const LEARNERS: [&dyn Learner; 6] = [
 const NEGLIGIBLE_ERROR: f64 = 1e-3;
 /// Errors within this many σ of the noise may be noise alone, since a dozen repeats give σ to 20%.
 const WITHIN_NOISE: f64 = 1.4;
-
-/// The model for readers that know no ensemble, with its own error.
-struct Correction {
-    mean: KrigingMean,
-    rmse: f64,
-}
 
 /// For planning, which has no time for folds: the simplest model that the runs bear out, or else the richest.
 pub fn provisional<'a>(data: &'a Dataset, context: &Context) -> Result<Box<dyn Posterior + 'a>, Cancelled> {
@@ -67,9 +61,9 @@ pub fn best_model(data: &Dataset, context: &Context) -> Result<Fitted, Cancelled
     } else {
         Candidate::cross_validated(&LEARNERS[1..], data, folds, context)?
     };
-    let Some(correction) = candidates.iter().find_map(|first| Correction::of(first, data, context)) else {
-        return Ok(describe(&ridge, own_ridge, data, context)?.0);
-    };
+    if candidates.is_empty() {
+        return describe(&ridge, own_ridge, data, context);
+    }
     // A ridge that the runs bear out stands unless the blend clearly beats it. Any other joins the blend if it can.
     let mut rivals = Vec::new();
     let stands =
@@ -80,51 +74,16 @@ pub fn best_model(data: &Dataset, context: &Context) -> Result<Fitted, Cancelled
         rivals.reverse();
     }
     let (_, best) = winner(rivals).expect("there is a blend");
-    let (mut fitted, stretch) = describe(&best, own_ridge, data, context)?;
-    match best.posterior.predictor() {
-        Predictor::Ridge(..) => {}
-        Predictor::Kriging(mean) if mean.weights == correction.mean.weights => {
-            fitted.correction = Some(correction.mean)
-        }
-        _ => {
-            let (validation, mut ensemble) =
-                (&mut fitted.validation, Ensemble::of(members(1.0, &*best.posterior)));
-            ensemble.members.iter_mut().for_each(|member| member.model.margin *= stretch);
-            ensemble.disagreement = NORMAL_90 * stretch;
-            let ratio = Some(correction.rmse / validation.rmse).filter(|ratio| ratio.is_finite());
-            // Without a correction, such readers use â and ĝ, which may be the better.
-            let nrmse = Some(validation.nrmse * ratio.unwrap_or(1.0));
-            validation.correction_nrmse = nrmse.filter(|&nrmse| nrmse < validation.ridge_nrmse);
-            fitted.correction = validation.correction_nrmse.map(|_| correction.mean);
-            fitted.ensemble = Some(ensemble);
-        }
-    }
-    Ok(fitted)
+    describe(&best, own_ridge, data, context)
 }
 
-impl Correction {
-    /// `None` for a model that such readers would evaluate wrongly, or that has slopes alone.
-    fn of(candidate: &Candidate, data: &Dataset, context: &Context) -> Option<Self> {
-        let Predictor::Kriging(mean) = candidate.posterior.predictor() else { return None };
-        if !(mean.bump.is_gaussian() && mean.projected.is_empty()) || mean.weights.is_empty() {
-            return None;
-        }
-        let own =
-            Calibration::new(&*candidate.posterior, &candidate.trials, data.noise.confirmed, 0.0, context);
-        Some(Self {
-            mean: KrigingMean { margin: own.stretch * mean.margin, ..mean.clone() },
-            rmse: own.validation.rmse,
-        })
-    }
-}
-
-/// All that a surrogate says of a model but for its kriging means, and the factor on their margins.
+/// All that a surrogate says of a model.
 fn describe(
     Candidate { posterior, trials }: &Candidate,
     own_ridge: Option<Ridge>,
     data: &Dataset,
     context: &Context,
-) -> Result<(Fitted, f64), Cancelled> {
+) -> Result<Fitted, Cancelled> {
     let predictor = posterior.predictor();
     let summary = Summary::of(predictor, own_ridge, context)?;
     let calibration = Calibration::new(&**posterior, trials, data.noise.confirmed, summary.spread, context);
@@ -145,11 +104,15 @@ fn describe(
             let (validation, shares) =
                 (summary.with_own_error(validation), Shares::of(predictor, &context.job.space, data.domain));
             let Ridge { axis, profile } = summary.ridge;
-            Fitted { directions: summary.directions, ..Fitted::new(axis, profile, validation, shares) }
+            let mut ensemble = Ensemble::of(members(1.0, &**posterior));
+            ensemble.members.iter_mut().for_each(|member| member.model.margin *= calibration.stretch);
+            ensemble.disagreement = NORMAL_90 * calibration.stretch;
+            let (ensemble, directions) = (Some(ensemble), summary.directions);
+            Fitted { ensemble, directions, ..Fitted::new(axis, profile, validation, shares) }
         }
     };
     let importance = fitted.shares.by_coordinate(&context.job.space);
     fitted.uncertainty = Some(calibration.uncertainty(predictor, &importance, scatter_share, data, context));
     fitted.trials = trials.clone();
-    Ok((fitted, calibration.stretch))
+    Ok(fitted)
 }

@@ -102,12 +102,11 @@ pub fn fit_curve(
         weights: weights.outer_iter().map(|row| row.to_vec()).collect(),
         residuals: vec![0.0; span.len()],
         stretch: 1.0,
-        parts: parts.into_iter().map(|part| part.output.without_correction()).collect(),
+        parts: parts.into_iter().map(|part| part.output).collect(),
         missing: reduction.missing,
         entries,
     };
     let output = Output {
-        correction: None,
         ensemble: None,
         uncertainty: None,
         sobol: Vec::new(),

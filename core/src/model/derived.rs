@@ -37,8 +37,8 @@ impl Fit {
     /// For the surrogate. What stays here lacks the models, which are large.
     pub fn take_output(&mut self) -> Output {
         let own = &mut self.modelled().output;
-        let (correction, ensemble, curve) = (own.correction.take(), own.ensemble.take(), own.curve.take());
-        Output { correction, ensemble, curve, ..own.clone() }
+        let (ensemble, curve) = (own.ensemble.take(), own.curve.take());
+        Output { ensemble, curve, ..own.clone() }
     }
 
     /// Writes what it would predict at a run that it had not seen over the `actual` values.
@@ -79,7 +79,7 @@ pub fn compose(surrogate: &mut Surrogate, fits: &mut [Fit], history: &History, c
         modelled.notices.extend(validation.advice_as_notice());
         modelled.errors = trials.iter().map(|trial| (trial.run, trial.error())).collect();
         let output = &mut surrogate.outputs[index];
-        (output.correction, output.ensemble, output.uncertainty, output.sign) = (None, None, None, None);
+        (output.ensemble, output.uncertainty, output.sign) = (None, None, None);
         (output.composed, output.validation, output.sensitivity, output.sobol) =
             (Some(composed), validation, sensitivity, sobol);
     }

@@ -69,7 +69,6 @@ pub fn with_error(trials: &[Trial], rmse: f64, noise: f64, most_spread: f64) -> 
     let mut validation = Validation {
         nrmse,
         ridge_nrmse: nrmse,
-        correction_nrmse: None,
         rmse,
         noise,
         points: trials.len(),

@@ -41,13 +41,13 @@ use crate::notice::Notice;
 use crate::problem::field::FieldError;
 use crate::problem::{Correlation, Domain, Form, GoalResult, GoalSpec, Input, Job, Method, Shape, Space};
 
-/// The newest version of the format that this build reads.
-pub const FORMAT: u32 = 2;
+/// The version of the format that this build writes. It reads every earlier one too.
+pub const FORMAT: u32 = 3;
 
 /// A fitted model of a simulator. It never changes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Surrogate {
-    /// 2 with a category, a curve or a derived output, which a reader of format 1 would get wrong. Otherwise 1.
+    /// 3, or less in a file of an earlier release. A reader should refuse a later format than it knows.
     pub format: u32,
     /// The job's.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -107,9 +107,9 @@ pub struct Output {
     #[schema(value_type = profile::AxisFields)]
     pub axis: Axis,
     pub profile: Profile,
-    /// A richer model than â and ĝ, or `null` if it would be no better. It predicts unless there is an `ensemble`.
+    /// In formats 1 and 2, a richer model than â and ĝ, which predicts unless there is an `ensemble`. Otherwise `null`.
     pub correction: Option<KrigingMean>,
-    /// The average of several models, where that predicts better than any one.
+    /// The weighted average of one model or more, where that predicts better than â and ĝ.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ensemble: Option<Ensemble>,
     /// How intervals widen away from the runs. Without it they do not.
@@ -150,10 +150,8 @@ pub struct ActiveDirection {
 
 impl Surrogate {
     pub fn new(job: &Job, made: Provenance, outputs: Vec<Output>) -> Self {
-        let is_new_kind = job.space.inputs().iter().any(Input::is_category)
-            || outputs.iter().any(|output| output.form.is_curve() || output.form.is_derived());
         Self {
-            format: if is_new_kind { FORMAT } else { 1 },
+            format: FORMAT,
             name: job.name.clone(),
             shape: job.shape,
             domain: job.domain,

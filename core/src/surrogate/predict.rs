@@ -87,10 +87,10 @@ impl Surrogate {
 
 impl Output {
     pub fn predictor(&self, model: Model) -> Predictor<'_> {
-        let ridge = Predictor::Ridge(&self.axis, &self.profile);
-        match model {
-            Model::Best => Predictor::richest(ridge, self.correction.as_ref(), self.ensemble.as_ref()),
-            Model::Ridge => ridge,
+        match (model, &self.ensemble, &self.correction) {
+            (Model::Best, Some(ensemble), _) => Predictor::Ensemble(ensemble),
+            (Model::Best, None, Some(correction)) => Predictor::Kriging(correction),
+            _ => Predictor::Ridge(&self.axis, &self.profile),
         }
     }
 
@@ -126,14 +126,6 @@ impl Output {
         let uncertainty = self.uncertainty.as_ref().filter(|_| model == Model::Best || self.is_ridge());
         let widening = uncertainty.map_or(1.0, |uncertainty| uncertainty.widening(unit, &self.axis));
         self.predictor(model).bracket(unit, widening, self.validation.ridge_margin)
-    }
-
-    /// For a file of format 2, whose readers all know the `ensemble`.
-    pub fn without_correction(mut self) -> Self {
-        if self.ensemble.is_some() {
-            (self.correction, self.validation.correction_nrmse) = (None, None);
-        }
-        self
     }
 
     pub(super) fn signed(&self, response: f64) -> f64 {

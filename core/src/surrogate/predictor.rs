@@ -34,11 +34,6 @@ impl StoredPredictor {
 }
 
 impl<'a> Predictor<'a> {
-    /// The richest of the models that an output has.
-    pub fn richest(ridge: Self, correction: Option<&'a KrigingMean>, ensemble: Option<&'a Ensemble>) -> Self {
-        ensemble.map(Self::Ensemble).or(correction.map(Self::Kriging)).unwrap_or(ridge)
-    }
-
     pub fn to_stored(self) -> StoredPredictor {
         match self {
             Self::Ridge(axis, profile) => StoredPredictor::Ridge(axis.clone(), profile.clone()),

@@ -39,9 +39,6 @@ pub struct Validation {
     pub nrmse: f64,
     /// The same for â and ĝ alone.
     pub ridge_nrmse: f64,
-    /// The same for the `correction` alone, where an `ensemble` predicts.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub correction_nrmse: Option<f64>,
     /// The same error in the response's own units.
     pub rmse: f64,
     /// The estimated σ of one response.

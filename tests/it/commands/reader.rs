@@ -1,5 +1,6 @@
 //! `examples/read_surrogate.py` knows only what `docs/reference/surrogate.md` says, and must agree with `predict`.
 
+use std::fs;
 use std::process::Command;
 
 use serde_json::{Value, json};
@@ -37,6 +38,12 @@ async fn beam(mut fields: Value) -> Value {
     service.surrogate(&service.submit(&evaluator.job(fields)).await).await
 }
 
+/// How many numbers it predicts at a point.
+fn entries(surrogate: &Value) -> usize {
+    let of_output = |output: &Value| output["curve"]["offsets"].as_array().map_or(1, Vec::len);
+    surrogate["outputs"].as_array().unwrap().iter().map(of_output).sum()
+}
+
 #[track_caller]
 fn assert_reader_agrees(surrogate: &Value) {
     assert_reader_agrees_at(surrogate, POINTS);
@@ -53,29 +60,31 @@ fn assert_reader_agrees_at(surrogate: &Value, points: &str) {
 
     assert_eq!(read.out.lines().next(), ours.out.lines().next());
     let (read, ours) = (read.rows().concat(), ours.rows().concat());
-    let cells = (points.lines().count() - 1) * 3 * surrogate["outputs"].as_array().unwrap().len();
+    let cells = (points.lines().count() - 1) * 3 * entries(surrogate);
     assert_eq!((read.len(), ours.len()), (cells, cells));
     for (read, ours) in read.iter().zip(ours) {
-        assert!((read - ours).abs() < 1e-7 * (1.0 + ours.abs()), "{read} for {ours}");
+        let are_empty = read.is_nan() && ours.is_nan();
+        assert!(are_empty || (read - ours).abs() < 1e-7 * (1.0 + ours.abs()), "{read} for {ours}");
     }
 }
 
 #[tokio::test]
 #[ignore = "needs Python with SciPy"]
-async fn python_reads_an_ensemble_and_a_correction() {
+async fn python_reads_an_ensemble() {
     let mut surrogate = beam(json!({"method": "auto", "budget": 30})).await;
-    assert!(surrogate["outputs"][1]["ensemble"].is_object());
+    assert!(
+        surrogate["outputs"][1]["ensemble"].is_object() && surrogate["outputs"][1]["correction"].is_null()
+    );
     assert_reader_agrees(&surrogate);
 
     surrogate["outputs"][1]["sign"] = json!(1);
-    surrogate["outputs"][1].as_object_mut().unwrap().remove("ensemble");
     // A fit need not use every term, so make sure of them.
-    let correction = &mut surrogate["outputs"][1]["correction"];
-    correction["bends"] = json!([0.0, 0.5, -0.7, 0.0]);
-    correction["slopes"] = json!([0.0, 0.1, -0.2, 0.3]);
-    correction["squares"] = json!([0.0, -0.2, 0.1, 0.15]);
-    correction["direction"] = json!([0.0, 0.5, 0.3, -0.2]);
-    correction["ridge"] = json!({
+    let model = &mut surrogate["outputs"][1]["ensemble"]["members"][0]["model"];
+    model["bends"] = json!([0.0, 0.5, -0.7, 0.0]);
+    model["slopes"] = json!([0.0, 0.1, -0.2, 0.3]);
+    model["squares"] = json!([0.0, -0.2, 0.1, 0.15]);
+    model["direction"] = json!([0.0, 0.5, 0.3, -0.2]);
+    model["ridge"] = json!({
         "degree": 2, "knots": [-1, -1, -1, 1, 1, 1], "coefficients": [0.1, -0.1, 0.2], "range": [-0.5, 0.5],
     });
     assert_reader_agrees(&surrogate);
@@ -86,7 +95,7 @@ async fn python_reads_an_ensemble_and_a_correction() {
 async fn python_reads_a_plain_ridge_and_a_radial_surrogate() {
     for shape in ["ridge", "radial"] {
         let surrogate = beam(json!({"method": "coordinate", "shape": shape, "budget": 60})).await;
-        assert!(surrogate["outputs"][0]["correction"].is_null());
+        assert!(surrogate["outputs"][0]["ensemble"].is_null());
         assert_reader_agrees(&surrogate);
     }
 }
@@ -111,4 +120,74 @@ fn python_reads_a_surrogate_that_was_made_from_gradients() {
         &folder.json("s.json"),
         &format!("{}\n{}\n", names.join(","), joined(&[0.3; 20])),
     );
+}
+
+#[tokio::test]
+#[ignore = "needs Python with SciPy"]
+async fn python_reads_fields_curves_and_derived_outputs() {
+    let service = Service::start().await;
+    let evaluator = Evaluator::of(|x| {
+        let wave = |entry: u8| (x[0] + 0.2 * f64::from(entry) * x[1]).sin() + x[2] * x[3];
+        let heat = [x[0] * x[1], x[2] + x[3].powi(2), x[1].exp(), x[0] - x[3]];
+        [x[0] * x[1] + 2.0].into_iter().chain((0..12).map(wave)).chain(heat).collect::<Vec<_>>()
+    });
+    let job = evaluator.job(json!({
+        "method": "auto",
+        "budget": 20,
+        "inputs": [
+            {"name": "lambda", "low": 1, "high": 2},
+            {"name": "wall depth", "low": 0.5, "high": 1},
+            {"name": "k", "low": 0, "high": 1, "size": 2},
+            {"name": "held", "low": 3, "high": 3},
+        ],
+        "outputs": [
+            "mass",
+            {"name": "peak", "expression": "max(abs(gain[2:-1] - .5)) / mass^-2 + held*`wall depth`"},
+            {"name": "gain", "size": 12},
+            {"name": "heat", "size": [2, 2]},
+            {"name": "cost", "expression": "-peak**2 + log(lambda)*sum(min(heat[:, 0], k)) + mean(k[1], 1e-1)"},
+        ],
+    }));
+    let mut surrogate = service.surrogate(&service.submit(&job).await).await;
+    let points = "lambda,wall depth,k[0],k[1]\n1.2,0.7,0.1,0.9\n2,0.5,1,0.3\n3,0.1,-1,2\n";
+    assert_reader_agrees_at(&surrogate, points);
+
+    // A derived output may have validated better with a model of its own, so try each way.
+    let composed = json!({"stretch": 1.2, "floor": 0.01});
+    surrogate["outputs"][4]["composed"] = composed.clone();
+    surrogate["outputs"][2]["curve"]["missing"] = json!([0]);
+    for peak in [composed, Value::Null] {
+        surrogate["outputs"][1]["composed"] = peak;
+        assert_reader_agrees_at(&surrogate, points);
+    }
+}
+
+#[test]
+#[ignore = "needs Python with SciPy"]
+fn python_reads_every_earlier_format() {
+    let files =
+        ["0.1.0/surrogate", "3c749a7/plain", "3c749a7/radial", "3c749a7/corrected", "ledger-5/surrogate"];
+    let stored = |name: &str| {
+        let path = format!("{}/tests/fixtures/{name}.json", env!("CARGO_MANIFEST_DIR"));
+        serde_json::from_slice::<Value>(&fs::read(path).unwrap()).unwrap()
+    };
+    // The last has a category, a curve and a derived output.
+    for surrogate in files.into_iter().chain(["0983be6/surrogate"]).map(stored) {
+        let line = |cell: &dyn Fn(&Value) -> Value| {
+            let cells = surrogate["inputs"].as_array().unwrap().iter().map(|input| cell(input).to_string());
+            cells.collect::<Vec<_>>().join(",") + "\n"
+        };
+        let at = |share: f64| {
+            line(
+                &|input| match (input["values"].as_array(), ["low", "high"].map(|end| input[end].as_f64())) {
+                    (Some(values), _) => values[(share * values.len() as f64) as usize].clone(),
+                    (None, [low, high]) => json!((1.0 - share) * low.unwrap() + share * high.unwrap()),
+                },
+            )
+        };
+        assert_reader_agrees_at(
+            &surrogate,
+            &[line(&|input| input["name"].clone()), at(0.2), at(0.9)].concat(),
+        );
+    }
 }

@@ -95,7 +95,6 @@ fn widen(fitted: &mut Fitted, share: f64, spread: f64) {
     validation.rmse = validation.rmse.hypot(share * spread);
     validation.ridge_nrmse = validation.ridge_nrmse.hypot(share);
     validation.ridge_margin = validation.ridge_margin.hypot(margin);
-    validation.correction_nrmse = validation.correction_nrmse.map(|nrmse| nrmse.hypot(share));
     validation.progress.iter_mut().for_each(|earlier| earlier.nrmse = earlier.nrmse.hypot(share));
     for mean in fitted.kriging_means() {
         // The responses seen run from z = 0 to 1.

@@ -21,7 +21,7 @@ use crate::numerics::polynomial;
 use crate::numerics::warp::warp;
 use crate::problem::Space;
 
-/// A whole model: the file's `correction`, or a member of its `ensemble`.
+/// A whole model: a member of an `ensemble`, or the `correction` of formats 1 and 2.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[schema(as = Correction)]
 pub struct KrigingMean {
@@ -41,13 +41,13 @@ pub struct KrigingMean {
     pub direction: Vec<f64>,
     pub ridge: Profile,
     /// Directions, each with a weight for the first of the leading inputs. The bumps' coordinates v are u at the
-    /// leading inputs, and then its products with these. An output's `correction` has none.
+    /// leading inputs, and then its products with these.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub projections: Vec<Vec<f64>>,
     /// More directions, each with a weight for every input. Their products with u are the last of the coordinates.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub axes: Vec<Vec<f64>>,
-    /// Always `gaussian`, and left out, in an output's `correction`.
+    /// Left out if it is `gaussian`.
     #[serde(default, skip_serializing_if = "Bump::is_gaussian")]
     pub bump: Bump,
     /// For each coordinate, how fast the bumps fall off along it.
@@ -184,7 +184,7 @@ impl KrigingMean {
         self.leading.iter_mut().for_each(|input| *input = space.free()[*input]);
     }
 
-    /// Whether a correction that was read from a file can be evaluated.
+    /// Whether one that was read from a file can be evaluated.
     pub fn is_well_formed(&self, inputs: usize) -> bool {
         let (leading, projected) = (self.leading.len(), self.projections.len() + self.axes.len());
         [&self.bends, &self.slopes, &self.direction]

@@ -174,10 +174,10 @@ fn an_extreme_inside_the_domain_is_found() {
 }
 
 #[test]
-fn the_extremes_of_a_correction_are_found() {
+fn the_extremes_of_an_ensemble_are_found() {
     let bowl = |x: &[f64]| (x[0] - 0.3).powi(2) + 2.0 * (x[1] + 0.4).powi(2) + 0.5 * x[2];
     let surrogate = fit(Job::new(Space::unit(3), 1).with_budget(30), bowl);
-    assert!(surrogate.outputs[0].correction.is_some());
+    assert!(surrogate.outputs[0].ensemble.is_some());
     let OutputStatistics { minimum, maximum, .. } = &ask(&surrogate, json!({"samples": 100})).outputs[0];
     assert_near(minimum.value, -0.5, 0.05);
     for (&found, exact) in place(minimum).iter().zip([0.3, -0.4, -1.0]) {

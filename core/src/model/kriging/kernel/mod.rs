@@ -44,7 +44,7 @@ pub enum Family {
     Ridge,
     /// Slopes alone. Their prior is the sparse estimate of the gradient, so most are next to 0.
     SparseLinear,
-    /// Interactions as smooth as can be. A reader of a `correction` knows only this one.
+    /// Interactions as smooth as can be.
     SquaredExponential,
     Matern,
     /// Matérn's, also along two directions that are learned, or along the axes of the simulator's own gradients.

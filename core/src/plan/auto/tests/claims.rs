@@ -64,19 +64,6 @@ fn two_directions_are_found_and_reported() {
 }
 
 #[test]
-fn a_reader_of_the_correction_alone_gets_the_error_that_is_stated_for_it() {
-    let mut surrogate = fitted(job(3, 0), 40, |x| rolling(x) + (x[0] - x[2]).abs());
-    let output = &mut surrogate.outputs[0];
-    assert!(output.ensemble.take().is_some());
-    let (correction, claimed) =
-        (output.correction.as_ref().unwrap(), output.validation.correction_nrmse.unwrap());
-    assert!(correction.bump.is_gaussian() && correction.projections.is_empty());
-    output.uncertainty = None;
-    let (error, coverage) = truth(&surrogate, |x| rolling(x) + (x[0] - x[2]).abs());
-    assert!((0.5..2.0).contains(&(claimed / error)) && coverage > 0.75, "{claimed} for {error}, {coverage}");
-}
-
-#[test]
 fn progress_never_rises_and_the_advice_quotes_it() {
     let kinked = |x: &[f64]| (3.0 * x[0] * x[1]).sin().abs() + (x[2] - x[0]).abs();
     let validation = run(job(3, 50), kinked).outputs.remove(0).validation;

@@ -127,7 +127,7 @@ fn a_sparse_ridge_takes_far_fewer_calls_than_inputs_and_needs_no_correction() {
 fn a_steep_ridge_needs_no_correction_either() {
     let steep = |x: &[f64]| (0.4 * x.iter().sum::<f64>()).exp();
     let surrogate = run(job(16, 80), steep);
-    assert!(surrogate.outputs[0].correction.is_none() && truth(&surrogate, steep).0 < 1e-3);
+    assert!(surrogate.outputs[0].is_ridge() && truth(&surrogate, steep).0 < 1e-3);
 }
 
 #[test]
@@ -155,7 +155,7 @@ fn a_near_ridge_gets_a_correction_and_honest_figures() {
     for seed in 0..4 {
         let surrogate = run(beam_job(36, seed), beam);
         let (output, (error, covered)) = (&surrogate.outputs[0], truth(&surrogate, beam));
-        assert!(output.correction.is_some() && output.validation.ridge_nrmse > 3.0 * output.validation.nrmse);
+        assert!(output.ensemble.is_some() && output.validation.ridge_nrmse > 3.0 * output.validation.nrmse);
         assert!(error < 0.02 && error < 2.0 * output.validation.nrmse, "{error} {}", output.validation.nrmse);
         assert_eq!(output.sensitivity[1], 0.0);
         coverage += covered / 4.0;
