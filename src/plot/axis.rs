@@ -15,6 +15,11 @@ pub(super) struct Ruler {
     ends: [f64; 2],
 }
 
+/// A name with its unit.
+pub fn label(name: &str, unit: Option<&str>) -> String {
+    unit.map_or_else(|| name.into(), |unit| format!("{name} ({unit})"))
+}
+
 impl Axis {
     pub fn linear(label: impl Into<String>) -> Self {
         Self { label: label.into(), log: false, range: None }

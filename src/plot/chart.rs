@@ -5,6 +5,13 @@ use maud::{Markup, html};
 use super::axis::{Axis, Ruler};
 use super::svg::{Drawing, HEIGHT, WIDTH, px, shortened, width_of};
 
+// The colours of series, by their place in `plot.css`.
+pub const BLUE: usize = 0;
+pub const ORANGE: usize = 1;
+pub const GREEN: usize = 2;
+pub const RED: usize = 4;
+pub const GREY: usize = 5;
+
 const COLORS: usize = 6;
 const LEGEND_ROW: f64 = 20.0;
 /// The room for a legend's sample of a mark.

@@ -4,7 +4,8 @@ use ridgefit_core::problem::{Form, Size};
 use ridgefit_core::surrogate::{Estimates, Output, Surrogate};
 use ridgefit_core::words::significant;
 
-use super::surrogate::{BLUE, label};
+use super::axis::label;
+use super::chart::BLUE;
 use super::{Axis, Chart, Drawing, Mark, Series};
 
 /// A curve is thinned to about so many points, and a field to so many cells along a side.

@@ -3,7 +3,8 @@
 use ridgefit_core::surrogate::Surrogate;
 use ridgefit_core::words::setting;
 
-use super::surrogate::{label, notable_inputs};
+use super::axis::label;
+use super::leading::notable_inputs;
 use super::{Axis, Chart, Drawing, Mark, Series};
 
 /// One for each colour but grey.

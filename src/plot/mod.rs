@@ -5,12 +5,14 @@ mod bars;
 mod chart;
 mod curve;
 mod effects;
+mod leading;
 mod plane;
 mod surrogate;
 mod svg;
 
-pub use self::axis::Axis;
-pub use self::chart::{Chart, Mark, Series};
+pub use self::axis::{Axis, label};
+pub use self::chart::{BLUE, Chart, Mark, ORANGE, Series};
 pub use self::curve::{along_curve, band, predicted_curve};
-pub use self::surrogate::{BLUE, ORANGE, Plot, histogram, how_made, label, leading_inputs, notable_inputs};
+pub use self::leading::{leading_inputs, notable_inputs};
+pub use self::surrogate::{Plot, histogram, how_made};
 pub use self::svg::{Drawing, STYLE};

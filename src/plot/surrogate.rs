@@ -10,21 +10,16 @@ use ridgefit_core::words::{counted, percent};
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::axis::extent;
+use super::axis::{extent, label};
 use super::bars::{Bar, bars};
+use super::chart::{BLUE, GREEN, GREY, ORANGE, RED};
 use super::curve::predicted_curve;
 use super::effects::effects;
+use super::leading::{NEGLIGIBLE, leading_inputs, notable_inputs};
 use super::plane::plane;
 use super::{Axis, Chart, Drawing, Mark, Series};
 
-pub const BLUE: usize = 0;
-pub const ORANGE: usize = 1;
-const GREEN: usize = 2;
-const RED: usize = 4;
-const GREY: usize = 5;
 const BARS: usize = 10;
-/// An input with a smaller sensitivity is not worth naming.
-const NEGLIGIBLE: f64 = 1e-5;
 const CURVE_POINTS: usize = 160;
 /// An error of 0 has no place on a log axis.
 const LEAST_ERROR: f64 = 1e-16;
@@ -112,11 +107,6 @@ impl Plot {
     }
 }
 
-/// A name with its unit.
-pub fn label(name: &str, unit: Option<&str>) -> String {
-    unit.map_or_else(|| name.into(), |unit| format!("{name} ({unit})"))
-}
-
 /// Of a curve or a derived output.
 pub fn how_made(output: &Output) -> Option<String> {
     match (&output.curve, &output.form.expression) {
@@ -133,19 +123,6 @@ pub fn how_made(output: &Output) -> Option<String> {
         }
         _ => None,
     }
-}
-
-/// The positions of the free inputs, by falling sensitivity.
-pub fn leading_inputs(surrogate: &Surrogate, output: &Output) -> Vec<usize> {
-    let mut inputs: Vec<usize> = surrogate.space.free_inputs().collect();
-    inputs.sort_by(|&a, &b| output.sensitivity[b].total_cmp(&output.sensitivity[a]));
-    inputs
-}
-
-/// The first `most` of the leading inputs, less those that hardly matter.
-pub fn notable_inputs(surrogate: &Surrogate, output: &Output, most: usize) -> Vec<usize> {
-    let inputs = leading_inputs(surrogate, output).into_iter().take(most);
-    inputs.filter(|&index| output.sensitivity[index] >= NEGLIGIBLE).collect()
 }
 
 /// `limit` is marked, if there is one.

@@ -7,11 +7,12 @@ use utoipa::ToSchema;
 
 use super::distribution::Distribution;
 use super::field::{FieldError, check_range, optional_list, shorten};
-use super::input::{Input, InputValue, NumberType, Scale};
+use super::input::{Input, NumberType, Scale};
 use super::limits;
 use super::marginal::Marginal;
 use super::size::Size;
 use super::space::Space;
+use super::value::InputValue;
 use crate::numerics::normal::normal_cdf;
 
 /// The unit coordinate of an input with tails spans so many standard scores each way,

@@ -2,7 +2,8 @@
 
 use super::distribution::Distribution;
 use super::field::{FieldError, require, shorten};
-use super::input::{Input, InputValue, Scale};
+use super::input::{Input, Scale};
+use super::value::InputValue;
 use crate::numerics::normal::{normal_cdf, normal_score};
 
 /// A share of a distribution that is too small to speak of.

@@ -21,10 +21,11 @@ mod population;
 mod result;
 mod size;
 mod space;
+mod value;
 
 pub use self::distribution::{Correlation, Distribution};
 pub use self::goal::{GoalSpec, Measured, Measurement, OutputValue, Question};
-pub use self::input::{Input, InputValue, NumberType, Scale};
+pub use self::input::{Input, NumberType, Scale};
 pub use self::inputs::InputSpec;
 pub use self::job::{Job, JobRequest, Method, Settings};
 pub use self::marginal::{Marginal, NEGLIGIBLE};
@@ -36,3 +37,4 @@ pub use self::result::{
 };
 pub use self::size::Size;
 pub use self::space::{Domain, Grid, Shape, Space};
+pub use self::value::InputValue;

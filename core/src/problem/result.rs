@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 
 use super::distribution::Correlation;
 use super::goal::OutputValue;
-use super::input::InputValue;
+use super::value::InputValue;
 
 /// Each goal has its own few of the optional fields.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]

@@ -11,7 +11,8 @@ use ndarray::{Array1, ArrayView1, aview1};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::input::{Input, InputValue};
+use super::input::Input;
+use super::value::InputValue;
 
 /// Where the surrogate holds, in unit coordinates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
