@@ -17,6 +17,8 @@ pub mod data;
 
 pub mod surrogate;
 
+pub mod uq;
+
 pub mod model;
 
 pub mod plan;

@@ -2,7 +2,7 @@
 
 use axum::extract::{FromRequest, Request, State};
 use axum::http::StatusCode;
-use ridgefit_core::surrogate::statistics::{Statistics, StatisticsRequest};
+use ridgefit_core::uq::statistics::{Statistics, StatisticsRequest};
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_axum::routes;
 

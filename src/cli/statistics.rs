@@ -4,8 +4,8 @@ use std::fmt::{self, Write};
 use std::path::{Path, PathBuf};
 
 use ridgefit_core::cancel::Cancel;
-use ridgefit_core::surrogate::statistics::{Histogram, OutputStatistics, StatisticsRequest, Thresholds};
 use ridgefit_core::surrogate::{Output, Surrogate};
+use ridgefit_core::uq::statistics::{Histogram, OutputStatistics, StatisticsRequest, Thresholds};
 use ridgefit_core::words::{counted, percent, resolved, significant};
 
 use super::console;

@@ -3,9 +3,9 @@
 use ndarray::Array1;
 use ridgefit_core::data::Role;
 use ridgefit_core::problem::Shape;
-use ridgefit_core::surrogate::statistics::Histogram;
 use ridgefit_core::surrogate::validation::Checkpoint;
 use ridgefit_core::surrogate::{Output, Surrogate, Verdict, Wanted};
+use ridgefit_core::uq::statistics::Histogram;
 use ridgefit_core::words::{counted, percent};
 use serde::Deserialize;
 use utoipa::ToSchema;

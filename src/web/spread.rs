@@ -3,10 +3,8 @@
 use maud::{Markup, html};
 use ridgefit_core::cancel::Cancel;
 use ridgefit_core::problem::Domain;
-use ridgefit_core::surrogate::statistics::{
-    Exceedance, Extreme, StatisticsError, StatisticsRequest, Thresholds,
-};
 use ridgefit_core::surrogate::{Output, Surrogate};
+use ridgefit_core::uq::statistics::{Exceedance, Extreme, StatisticsError, StatisticsRequest, Thresholds};
 use ridgefit_core::words::{counted, resolved};
 
 use super::text::{fact, warnings};

@@ -6,8 +6,8 @@ use rand::RngExt;
 use super::*;
 use crate::numerics::design::{normal, random};
 use crate::problem::{Domain, Job, Method, Shape, Space};
-use crate::surrogate::statistics::StatisticsRequest;
 use crate::surrogate::{Model, Surrogate, Verdict};
+use crate::uq::statistics::StatisticsRequest;
 
 fn jobs() -> [Job; 3] {
     [Method::Auto, Method::Coordinate, Method::Dantzig]

@@ -6,7 +6,6 @@ mod cached;
 mod curve;
 mod ensemble;
 mod estimate;
-pub mod event;
 mod export;
 mod file;
 mod kriging;
@@ -17,7 +16,6 @@ mod predictor;
 pub mod profile;
 pub mod sensitivity;
 pub mod sobol;
-pub mod statistics;
 mod uncertainty;
 pub mod validation;
 
@@ -38,7 +36,7 @@ pub use self::sobol::SobolIndex;
 pub use self::uncertainty::Uncertainty;
 pub use self::validation::{Validation, Verdict};
 use crate::notice::Notice;
-use crate::problem::field::FieldError;
+use crate::problem::field::{FieldError, unknown_name};
 use crate::problem::{Correlation, Domain, Form, GoalResult, GoalSpec, Input, Job, Method, Shape, Space};
 
 /// The version of the format that this build writes. It reads every earlier one too.
@@ -233,6 +231,25 @@ impl Surrogate {
     /// The outputs that are not `missing`.
     pub fn fitted_outputs(&self) -> impl Iterator<Item = &Output> + Clone {
         self.outputs.iter().filter(|output| !output.missing)
+    }
+
+    /// The position of the output that a query's `output` names, or else of the first that is not `missing`.
+    pub fn output_named(&self, name: Option<&str>) -> Result<usize, FieldError> {
+        let found =
+            self.outputs.iter().position(|output| name.map_or(!output.missing, |name| output.name == name));
+        let known = self.outputs.iter().map(|output| output.name.as_str());
+        found
+            .ok_or_else(|| FieldError::new("output", unknown_name("output", name.unwrap_or_default(), known)))
+    }
+
+    /// The same, for what needs the output's model.
+    pub fn fitted_output_named(&self, name: Option<&str>) -> Result<usize, FieldError> {
+        let index = self.output_named(name)?;
+        let Output { name, missing, .. } = &self.outputs[index];
+        let problem = format!(
+            "the simulator gave too few values of `{name}` to fit, so it has no model. Name another."
+        );
+        if *missing { Err(FieldError::new("output", problem)) } else { Ok(index) }
     }
 
     pub fn first_fitted_output(&self) -> &Output {

@@ -72,7 +72,7 @@ impl Surrogate {
             || self.layout().constraints.iter().any(|constraint| !constraint.holds(physical, &[]))
     }
 
-    pub(super) fn is_past_the_edge(&self, unit: ArrayView1<f64>) -> bool {
+    pub(crate) fn is_past_the_edge(&self, unit: ArrayView1<f64>) -> bool {
         let edge = |input: &Input| if input.support() == [input.low, input.high] { 1.0 + 1e-9 } else { TAIL };
         self.space.inputs().iter().zip(unit).any(|(input, x)| x.abs() > 1.0 && x.abs() > edge(input))
             || self.domain == Domain::Ball && unit.dot(&unit) > 1.0 + 1e-12

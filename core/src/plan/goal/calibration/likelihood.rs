@@ -13,7 +13,7 @@ use crate::numerics::linalg::{Cholesky, product, quantile, root_mean_square, squ
 use crate::plan::goal::belief::Belief;
 use crate::plan::goal::evidence::Evidence;
 use crate::problem::{Measurement, OutputValue};
-use crate::surrogate::event::prior_cloud;
+use crate::uq::event::prior_cloud;
 
 const BAND_DRAWS: usize = 400;
 

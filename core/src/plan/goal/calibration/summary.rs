@@ -8,7 +8,7 @@ use crate::numerics::design::Random;
 use crate::numerics::linalg::{Cholesky, product, quantile, stack_rows, standard_deviation};
 use crate::plan::goal::evidence::Evidence;
 use crate::problem::{Correlation, GoalResult, Input, InputPosterior, Space};
-use crate::surrogate::event::prior_cloud;
+use crate::uq::event::prior_cloud;
 use crate::words::names;
 
 /// An input whose interval is this share of the prior's is nearly as open as it was.

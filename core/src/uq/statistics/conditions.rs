@@ -9,8 +9,8 @@ use crate::numerics::linalg::quantile;
 use crate::problem::expression::{Condition, Expression, Scope, Slopes};
 use crate::problem::field::FieldError;
 use crate::problem::{Chance, Population};
-use crate::surrogate::event::{Count, Event, unseen_chance};
 use crate::surrogate::{Surrogate, Wanted};
+use crate::uq::event::{Count, Event, unseen_chance};
 
 const SCENARIOS: usize = 400;
 /// A file has no covariances, so this share of an error's variance is taken to be common to all points.

@@ -26,8 +26,8 @@ use super::tails::Tails;
 use crate::numerics::design::{Random, normal, normals, random};
 use crate::numerics::linalg::square_root;
 use crate::numerics::normal::normal_cdf;
-use crate::surrogate::event::unseen_chance;
 use crate::surrogate::{Output, Validation};
+use crate::uq::event::unseen_chance;
 use crate::words::percent;
 
 /// So many leave 20 beyond each end of a 90% interval.

@@ -27,11 +27,11 @@ use self::residual::Residuals;
 pub use self::summary::Histogram;
 use self::summary::Responses;
 use self::tails::Tails;
-use super::{Surrogate, Verdict};
 use crate::cancel::Cancel;
 use crate::notice::{Notice, Warning, sentences};
 use crate::numerics::design::random;
 use crate::problem::{Chance, Population};
+use crate::surrogate::{Surrogate, Verdict};
 
 /// Without thresholds, the exceedance is given at these quantiles.
 const TAILS: [f64; 2] = [0.95, 0.99];

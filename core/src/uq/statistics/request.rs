@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 use crate::cancel::Cancelled;
 use crate::problem::field::{FieldError, require, unknown_name};
 use crate::problem::{Assumptions, Correlation, Distribution, Population, limits};
-use crate::surrogate::{Output, Surrogate};
+use crate::surrogate::Surrogate;
 
 const FEWEST_SAMPLES: usize = 100;
 const USUAL_SAMPLES: usize = 200_000;
@@ -159,27 +159,6 @@ impl Thresholds {
         at_most("thresholds", names().map(|name| self.of(name).len()).sum(), MOST_THRESHOLDS)?;
         let mut thresholds = names().flat_map(|name| self.of(name));
         thresholds.try_for_each(|&value| require(value.is_finite(), "thresholds", value, "a finite number"))
-    }
-}
-
-impl Surrogate {
-    /// The position of the output that a query's `output` names, or else of the first that is not `missing`.
-    pub fn output_named(&self, name: Option<&str>) -> Result<usize, FieldError> {
-        let found =
-            self.outputs.iter().position(|output| name.map_or(!output.missing, |name| output.name == name));
-        let known = self.outputs.iter().map(|output| output.name.as_str());
-        found
-            .ok_or_else(|| FieldError::new("output", unknown_name("output", name.unwrap_or_default(), known)))
-    }
-
-    /// The same, for what needs the output's model.
-    pub fn fitted_output_named(&self, name: Option<&str>) -> Result<usize, FieldError> {
-        let index = self.output_named(name)?;
-        let Output { name, missing, .. } = &self.outputs[index];
-        let problem = format!(
-            "the simulator gave too few values of `{name}` to fit, so it has no model. Name another."
-        );
-        if *missing { Err(FieldError::new("output", problem)) } else { Ok(index) }
     }
 }
 

@@ -1,0 +1,6 @@
+//! Uncertainty quantification: what a model says of its outputs when the inputs are random.
+//!
+//! [`statistics`] describes the outputs of a stored surrogate, and [`event`] samples a rare event on any model.
+
+pub mod event;
+pub mod statistics;
