@@ -6,8 +6,8 @@
 use ndarray::{Array1, aview1};
 use rand::RngExt;
 
+use super::descent::Evaluated;
 use super::design::{Random, normals, signs};
-use super::minimize::Evaluated;
 
 /// Leapfrog steps in a path. Together they cross about two standard deviations.
 const LEAPS: usize = 8;

@@ -5,7 +5,6 @@ pub mod design;
 pub mod hamiltonian;
 pub mod importance;
 pub mod linalg;
-pub mod minimize;
 pub mod mixture;
 pub mod normal;
 pub mod particles;

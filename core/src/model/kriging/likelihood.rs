@@ -8,8 +8,8 @@ use ndarray::{Array1, Array2, ArrayView2, Axis, array, aview1, concatenate, s};
 use super::kernel::{Features, Kernel, LogNormal, Scales};
 use crate::data::{Dataset, Row, SLOPE_STEP};
 use crate::model::link::Link;
+use crate::numerics::descent::Evaluated;
 use crate::numerics::linalg::{Cholesky, sum_of_products};
-use crate::numerics::minimize::Evaluated;
 
 /// Keeps the covariance positive definite, as a share of its diagonal: n times the rounding of one entry.
 const JITTER: f64 = 1e-11;

@@ -30,9 +30,9 @@ use super::learner::{Context, Learned, Learner, Posterior, Purpose};
 use super::link::{Link, natural_log_ratio};
 use crate::cancel::{Cancel, Cancelled};
 use crate::data::{Dataset, Row};
+use crate::numerics::descent::{Effort, Evaluated, minimize};
 use crate::numerics::design::random;
 use crate::numerics::hamiltonian::sample;
-use crate::numerics::minimize::{Effort, Evaluated, minimize};
 use crate::problem::{Scale, Space, limits};
 use crate::surrogate::{KrigingMean, NORMAL_90, Predictor};
 

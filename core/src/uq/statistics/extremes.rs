@@ -1,10 +1,11 @@
 //! The surrogate's minimum and maximum over its domain.
 
-use ndarray::{Array1, aview1};
+use ndarray::{Array1, ArrayView1, aview1};
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::cancel::{Cancel, Cancelled};
+use crate::numerics::descent::{Landscape, descend};
 use crate::numerics::design::Random;
 use crate::problem::{Assumptions, Domain, InputValue, Population, Space, limits};
 use crate::surrogate::{Axis, Response, Surrogate};
@@ -16,6 +17,10 @@ const WORK: u64 = 4_000_000_000;
 const TRIALS_PER_START: usize = 30;
 const MOST_STARTS: u64 = 12;
 const MOST_STEPS: usize = 200;
+/// The least gain that keeps a climb going, as a share of the range of the responses.
+const TOLERANCE: f64 = 1e-9;
+/// The factor that draws a start in from the edge, where an angle has no slope.
+const INSIDE: f64 = 0.99;
 /// So many discrete inputs are searched. Any others stay as they were drawn.
 const MOST_DISCRETE: usize = 32;
 
@@ -35,6 +40,14 @@ struct Search<'a> {
     population: &'a Population<'a>,
     sign: f64,
     cancel: &'a Cancel,
+}
+
+/// A search in angles θ, which have no bounds: x = sin θ on the cube, and x = θ·sin‖θ‖/‖θ‖ on the ball.
+struct Climb<'a> {
+    search: &'a Search<'a>,
+    /// 1 for each coordinate that moves, and 0 for one that stays as it is in `start`.
+    moving: Array1<f64>,
+    start: &'a Array1<f64>,
 }
 
 impl Extreme {
@@ -150,33 +163,24 @@ impl Search<'_> {
         end * highest_on_segment(|along| self.sign * output.profile.value(position(along)))
     }
 
-    /// Projected gradient ascent with Barzilai and Borwein's steps, which are cut back until they gain.
-    fn climb(&self, mut point: Array1<f64>) -> Result<Array1<f64>, Cancelled> {
+    /// A local search from `start`, along the inputs that are not discrete.
+    fn climb(&self, start: Array1<f64>) -> Result<Array1<f64>, Cancelled> {
         let space = &self.surrogate.space;
-        let signs: Array1<f64> = (0..point.len())
-            .map(|position| if space.inputs()[space.owner(position)].is_discrete() { 0.0 } else { self.sign })
-            .collect();
-        let uphill = |point: &Array1<f64>| self.response.gradient(point.view()) * &signs;
-        let (mut height, mut slope) = (self.height(&point), uphill(&point));
-        let mut step = 0.5 / Domain::Cube.norm(slope.view());
-        for _ in 0..MOST_STEPS {
-            self.cancel.check()?;
-            let next = self.project(&point + &(step * &slope));
-            let moved = &next - &point;
-            if !step.is_finite() || Domain::Cube.norm(moved.view()) < 1e-9 {
-                break;
-            }
-            let next_height = self.height(&next);
-            if next_height > height {
-                let next_slope = uphill(&next);
-                let curvature = (&slope - &next_slope).dot(&moved);
-                step = if curvature > 0.0 { moved.dot(&moved) / curvature } else { 4.0 * step };
-                (point, height, slope) = (next, next_height, next_slope);
-            } else {
-                step /= 4.0;
-            }
-        }
-        Ok(point)
+        let is_moving = |position| f64::from(!space.inputs()[space.owner(position)].is_discrete());
+        let climb =
+            Climb { search: self, moving: Array1::from_shape_fn(start.len(), is_moving), start: &start };
+        let ([least, greatest], inside) = (self.response.output().observed.range, INSIDE * &start);
+        let angles = match self.surrogate.domain {
+            Domain::Cube => inside.asin(),
+            Domain::Ball => &inside / sinc(Domain::Ball.norm(inside.view()).asin()),
+        };
+        let end = climb.point(descend(&climb, angles, MOST_STEPS, TOLERANCE * (greatest - least)).view());
+        self.cancel.check()?;
+        // Angles only come near the edge, so steps of every length along the projected gradient go the rest of the way.
+        let uphill = climb.uphill(&end);
+        let uphill = &uphill / Domain::Cube.norm(uphill.view()).max(f64::MIN_POSITIVE);
+        let beyond = (-6..=6).map(|decade| self.project(&end + 10f64.powi(decade) * &uphill));
+        Ok(self.highest(self.highest(end.clone(), beyond), [start]))
     }
 
     fn project(&self, point: Array1<f64>) -> Array1<f64> {
@@ -185,6 +189,47 @@ impl Search<'_> {
             Domain::Ball => &point / Domain::Ball.norm(point.view()).max(1.0),
         }
     }
+}
+
+impl Climb<'_> {
+    fn point(&self, angles: ArrayView1<f64>) -> Array1<f64> {
+        let free = match self.search.surrogate.domain {
+            Domain::Cube => angles.sin(),
+            Domain::Ball => &angles * sinc(Domain::Ball.norm(angles)),
+        };
+        free * &self.moving + self.start * (1.0 - &self.moving)
+    }
+
+    fn uphill(&self, point: &Array1<f64>) -> Array1<f64> {
+        self.search.response.gradient(point.view()) * self.search.sign * &self.moving
+    }
+}
+
+impl Landscape for Climb<'_> {
+    /// Infinite once the search is cancelled, which ends the descent.
+    fn height(&self, angles: ArrayView1<f64>) -> f64 {
+        self.search.cancel.check().map_or(f64::INFINITY, |()| -self.search.height(&self.point(angles)))
+    }
+
+    fn gradient(&self, angles: ArrayView1<f64>) -> Array1<f64> {
+        let slopes = -self.uphill(&self.point(angles));
+        match self.search.surrogate.domain {
+            Domain::Cube => slopes * angles.cos(),
+            Domain::Ball => {
+                let radius = Domain::Ball.norm(angles).max(1e-8);
+                let outwards = slopes.dot(&angles) / (radius * radius) * (radius.cos() - sinc(radius));
+                slopes * sinc(radius) + outwards * &angles
+            }
+        }
+    }
+
+    fn is_smooth(&self) -> bool {
+        true
+    }
+}
+
+fn sinc(angle: f64) -> f64 {
+    if angle == 0.0 { 1.0 } else { angle.sin() / angle }
 }
 
 /// Where on [-1, 1] `height` is greatest: a fine grid, and two finer ones around its best point.
