@@ -6,10 +6,11 @@
 use ndarray::{Array1, Array2, ArrayView1, Axis, s};
 use rayon::prelude::*;
 
+use super::chance::Estimate;
 use crate::cancel::{Cancel, Cancelled};
-use crate::numerics::design::{Random, normal, normals, resample};
+use crate::numerics::design::{Random, normals, resample};
 use crate::numerics::importance::{KINDRED, Shifts};
-use crate::numerics::linalg::{quantile, squared_norms, stack_rows, standard_deviation};
+use crate::numerics::linalg::{squared_norms, stack_rows, standard_deviation};
 use crate::numerics::particles::Cloud;
 use crate::problem::{Chance, DesignPoint, Driver, Population};
 
@@ -125,18 +126,10 @@ impl<'a> Event<'a> {
         })
     }
 
-    /// `chances` are those of the rarer side under draws of the model's error. The interval reaches `at_least` so far.
-    pub fn chance(&self, count: &Count, chances: &[f64], at_least: f64, random: &mut Random) -> Chance {
-        let mut blurred: Vec<f64> =
-            chances.iter().map(|chance| (chance + count.error * normal(random)).clamp(0.0, 1.0)).collect();
-        let [low, high] = [0.05, 0.95].map(|share| quantile(&mut blurred, share));
-        let [low, high] =
-            [if at_least > 0.0 { 0.0 } else { low.min(count.chance) }, high.max(count.chance).max(at_least)];
-        let (probability, interval) = if self.holds {
-            (count.chance, [low, high])
-        } else {
-            (1.0 - count.chance, [1.0 - high, 1.0 - low])
-        };
+    /// `draws` are the chances of the rarer side under the model's error, and `unseen` is as in an [`Estimate`].
+    pub fn chance(&self, count: &Count, draws: &[f64], unseen: f64, random: &mut Random) -> Chance {
+        let estimate = Estimate { chance: count.chance, sampling_error: count.error, draws, unseen };
+        let (probability, interval) = estimate.with_interval(self.holds, random);
         Chance { probability: Some(probability), interval: Some(interval), ..Chance::default() }
     }
 
@@ -272,14 +265,6 @@ pub fn prior_cloud(
         cloud.cool(&violation, f64::INFINITY, 0.0, random, cancel)?;
     }
     Ok(cloud)
-}
-
-/// How likely a side may be that none of so many `runs` has reached, whatever the model says.
-///
-/// One more run would be the most extreme with a chance of 1/(n + 1). But a jump is seldom far larger than the range
-/// that was seen, so that falls with the `gap` to the limit, in such ranges.
-pub fn unseen_chance(runs: usize, gap: f64) -> f64 {
-    1.0 / (runs + 1) as f64 / (1.0 + gap * gap)
 }
 
 fn all_hold(margins: &[f64]) -> bool {

@@ -17,7 +17,8 @@ use crate::numerics::linalg::{extent, quantile, stack_rows};
 use crate::numerics::normal::normal_cdf;
 use crate::problem::expression::{Condition, Expression};
 use crate::problem::{GoalResult, Waypoint};
-use crate::uq::event::{Count, Event, unseen_chance};
+use crate::uq::chance::unseen_chance;
+use crate::uq::event::{Count, Event};
 
 /// The interval lies within this share of the rarer side's chance, either way.
 const SETTLED: f64 = 0.05;

@@ -1,22 +1,18 @@
 //! The chance that some conditions hold, by a stored surrogate and its local intervals.
 
-use ndarray::{Array1, ArrayView1, aview1};
+use ndarray::{Array1, ArrayView1};
 
 use super::request::StatisticsError;
-use crate::cancel::Cancel;
-use crate::numerics::design::{Random, normal, normals};
-use crate::numerics::linalg::quantile;
+use super::tails::Growth;
+use crate::cancel::{Cancel, Cancelled};
+use crate::numerics::design::Random;
+use crate::numerics::linalg::{quantile, stack_rows};
 use crate::problem::expression::{Condition, Expression, Scope, Slopes};
 use crate::problem::field::FieldError;
 use crate::problem::{Chance, Population};
-use crate::surrogate::{Surrogate, Wanted};
-use crate::uq::event::{Count, Event, unseen_chance};
-
-const SCENARIOS: usize = 400;
-/// A file has no covariances, so this share of an error's variance is taken to be common to all points.
-const COMMON: f64 = 0.6;
-/// Intervals fit the errors on average. At the limit they may be off by a factor whose log has this deviation.
-const SIZE_DOUBT: f64 = 0.5;
+use crate::surrogate::{Estimates, Surrogate, Wanted};
+use crate::uq::chance::{by_intervals, score, unseen_chance};
+use crate::uq::event::Event;
 
 /// A surrogate with the margins of some conditions.
 pub struct Conditions<'a> {
@@ -24,6 +20,8 @@ pub struct Conditions<'a> {
     margins: Vec<Expression>,
     /// The outputs that they read.
     read: Vec<usize>,
+    /// For each entry of the flat list of values.
+    growths: Vec<Growth>,
 }
 
 impl<'a> Conditions<'a> {
@@ -40,10 +38,11 @@ impl<'a> Conditions<'a> {
                 .fitted_output_named(name)
                 .map_err(|error| FieldError::new("probability", error.problem))?;
         }
-        Ok(Self { surrogate, margins, read: read.into_iter().collect() })
+        let growths = surrogate.entries().map(|(_, output)| Growth::of(output)).collect();
+        Ok(Self { surrogate, margins, read: read.into_iter().collect(), growths })
     }
 
-    /// From so many `samples`, and whether no run is known to have crossed the limit.
+    /// The chance, at the cost of about `samples` predictions, and whether no run is known to have crossed the limit.
     pub fn chance(
         &self,
         population: &Population,
@@ -58,7 +57,11 @@ impl<'a> Conditions<'a> {
         };
         let event = Event::find(population, &margins, (samples / 100).clamp(100, 1000), random, cancel)?;
         let mut count = event.count(samples / 2, random, cancel)?;
-        let mut chances = self.scenarios(&event, &count, random, cancel)?;
+        let scores = count.points.outer_iter().map(|point| cancel.check().map(|()| self.scores(point)));
+        let scores =
+            stack_rows(self.margins.len(), scores.collect::<Result<Vec<_>, Cancelled>>()?.into_iter());
+        let mut chances =
+            by_intervals(count.chance, count.weights.view(), scores.view(), event.holds, random);
         count.chance = quantile(&mut chances, 0.5).clamp(0.0, 1.0);
         let (nearest, gap) = event.nearest();
         // Responses span about four standard deviations.
@@ -68,47 +71,23 @@ impl<'a> Conditions<'a> {
         Ok((event.explained(event.chance(&count, &chances, at_least, random)), at_least > 0.0))
     }
 
-    /// The chance of the rarer side under each draw of the surrogate's error.
-    fn scenarios(
-        &self,
-        event: &Event,
-        count: &Count,
-        random: &mut Random,
-        cancel: &Cancel,
-    ) -> Result<Vec<f64>, StatisticsError> {
-        let sizes = (SIZE_DOUBT * normals(SCENARIOS, random)).exp();
-        let common: Vec<Array1<f64>> =
-            (0..SCENARIOS).map(|_| COMMON.sqrt() * normals(self.margins.len(), random)).collect();
-        let mut chances = vec![count.chance; SCENARIOS];
-        for (point, weight) in count.points.outer_iter().zip(&count.weights) {
-            cancel.check()?;
-            let Some((margins, deviations)) = self.estimate(point) else { continue };
-            let expected = f64::from(event.gap(&margins) < 0.0);
-            for ((chance, size), common) in chances.iter_mut().zip(&sizes).zip(&common) {
-                let errors = (common + (1.0 - COMMON).sqrt() * normal(random)) * *size * aview1(&deviations);
-                *chance +=
-                    weight * (f64::from(event.gap(&(errors + aview1(&margins)).to_vec()) < 0.0) - expected);
-            }
-        }
-        Ok(chances)
-    }
-
-    /// Each margin at a padded point, and its standard deviation to first order.
-    fn estimate(&self, padded: ArrayView1<f64>) -> Option<(Vec<f64>, Vec<f64>)> {
+    /// Each margin at a padded point, in its standard deviations to first order.
+    fn scores(&self, padded: ArrayView1<f64>) -> Array1<f64> {
         let physical = self.surrogate.space.physical_of(padded);
-        let estimates =
-            self.surrogate.predict(&physical, Wanted { errors: true, ..Wanted::default() }).ok()?;
-        let of_margin = |margin: &Expression| {
-            let mut slopes =
-                Slopes { inputs: vec![0.0; physical.len()], outputs: vec![0.0; estimates.values.len()] };
-            margin.add_slopes(&physical, &estimates.values, 1.0, &mut slopes);
-            let errors = slopes.outputs.iter().zip(&estimates.stds).filter(|&(&slope, _)| slope != 0.0);
-            (
-                margin.value(&physical, &estimates.values),
-                errors.fold(0.0, |sum, (slope, std)| (slope * std).hypot(sum)),
-            )
+        let Ok(Estimates { values, stds, .. }) =
+            self.surrogate.predict(&physical, Wanted { errors: true, ..Wanted::default() })
+        else {
+            return Array1::from_elem(self.margins.len(), f64::NEG_INFINITY);
         };
-        Some(self.margins.iter().map(of_margin).unzip())
+        let of_margin = |margin: &Expression| {
+            let mut slopes = Slopes { inputs: vec![0.0; physical.len()], outputs: vec![0.0; values.len()] };
+            margin.add_slopes(&physical, &values, 1.0, &mut slopes);
+            let read = slopes.outputs.iter().enumerate().filter(|&(_, &slope)| slope != 0.0);
+            let errors =
+                read.map(|(entry, slope)| slope * stds[entry] * self.growths[entry].at(values[entry]));
+            score(margin.value(&physical, &values), errors.fold(0.0, f64::hypot))
+        };
+        self.margins.iter().map(of_margin).collect()
     }
 
     /// How far a prediction here lies beyond the responses that the simulator gave, in their ranges.

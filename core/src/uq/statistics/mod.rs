@@ -1,13 +1,13 @@
 //! The distribution of each output when the inputs are random, by Monte Carlo on the surrogate.
 //!
-//! A `Population` draws the inputs, `summary` reduces the responses, and `residual` adds what the surrogate
-//! gets wrong, without which a tail would look thinner than it is.
+//! A `Population` draws the inputs, `summary` reduces the responses, and `exceedance` and `conditions` add what the
+//! surrogate gets wrong, without which a tail would look thinner than it is.
 
 mod bands;
 mod conditions;
+mod exceedance;
 mod extremes;
 mod request;
-mod residual;
 mod summary;
 mod tails;
 #[cfg(test)]
@@ -20,10 +20,9 @@ use utoipa::ToSchema;
 
 pub use self::bands::CurveStatistics;
 use self::conditions::Conditions;
+pub use self::exceedance::Exceedance;
 pub use self::extremes::Extreme;
 pub use self::request::{StatisticsError, StatisticsRequest, Thresholds};
-pub use self::residual::Exceedance;
-use self::residual::Residuals;
 pub use self::summary::Histogram;
 use self::summary::Responses;
 use self::tails::Tails;
@@ -42,7 +41,7 @@ const MOST_CURVES: usize = 20_000;
 
 // Each step has its own random stream, so that asking for more changes nothing else.
 const INPUT_STREAM: u64 = 0;
-const RESIDUAL_STREAM: u64 = 1;
+const ERROR_STREAM: u64 = 1;
 const SEARCH_STREAM: u64 = 2;
 const CONDITIONS_STREAM: u64 = 3;
 
@@ -210,17 +209,20 @@ impl Surrogate {
         cancel: &Cancel,
     ) -> Result<OutputStatistics, StatisticsError> {
         let output = &self.outputs[index];
-        let residuals = Residuals::learn(output, tails, &mut random(seed, RESIDUAL_STREAM));
         let quantile = |&probability: &f64| {
             let value = responses.quantile(probability);
             let sampling_error = responses.quantile_error(probability);
-            Quantile { probability, value, sampling_error, surrogate_error: residuals.rms_at(value) }
+            Quantile { probability, value, sampling_error, surrogate_error: tails.deviation_at(value) }
         };
         let thresholds = match &request.thresholds {
             Some(thresholds) => thresholds.of(&output.name).to_vec(),
             None => TAILS.map(|probability| responses.quantile(probability)).to_vec(),
         };
-        let exceedance = |&threshold: &f64| residuals.exceedance(responses, threshold, seed);
+        let exceedance = |&threshold: &f64| {
+            cancel.check().map(|()| {
+                Exceedance::of(output, responses, &tails, threshold, &mut random(seed, ERROR_STREAM))
+            })
+        };
         let [minimum, maximum] = extremes::find(self, index, &mut random(seed, SEARCH_STREAM), cancel)?;
         Ok(OutputStatistics {
             name: output.name.clone(),
@@ -230,7 +232,7 @@ impl Surrogate {
             sampling_error: SamplingError { mean: responses.mean_error(), std: responses.std_error() },
             surrogate_error: output.validation.rmse,
             quantiles: request.quantiles.iter().map(quantile).collect(),
-            exceedance: thresholds.iter().map(exceedance).collect(),
+            exceedance: thresholds.iter().map(exceedance).collect::<Result<_, _>>()?,
             histogram: responses.histogram(request.bins),
             minimum,
             maximum,

@@ -1,7 +1,7 @@
 //! The reasons for which a statistic should not be taken at face value.
 
 use super::OutputStatistics;
-use super::residual::Exceedance;
+use super::exceedance::Exceedance;
 use crate::notice::{Notice, Warning};
 use crate::problem::{Domain, Input, NEGLIGIBLE, Population};
 use crate::surrogate::observed::Cluster;
