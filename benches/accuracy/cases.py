@@ -78,7 +78,7 @@ class Problem:
 
 
 def flawed(model: Model, sigma: float, digits: int | None, seed: int) -> Model:
-    """The model with Gaussian noise added, and then printed to so many significant digits."""
+    """The model with Gaussian noise added, and then rounded to `digits` significant digits."""
     random = np.random.default_rng([seed, 1])
 
     def evaluate(points: Array) -> Array:

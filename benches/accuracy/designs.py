@@ -11,7 +11,7 @@ from study import Json, Study, alike, box, columns
 
 
 def least(inputs: list[Json], values: Callable[..., Any], budget: int, cost: float, limits: int = 0) -> Study:
-    """`values` gives the cost, and then so many `limits`, each of which must be at most 0."""
+    """`values` gives the cost, and then `limits` constraints, each of which must be at most 0."""
     names = [f"g{index}" for index in range(limits)]
     goal = {"minimize": "cost", "subject_to": [f"{name} <= 0" for name in names]}
     study = Study(inputs, ["cost", *names], columns(values), budget, {"goal": goal}, reference=cost)

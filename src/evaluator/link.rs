@@ -59,7 +59,7 @@ pub struct Link {
 }
 
 impl Link {
-    /// A reply has so many `numbers` for each point, as far as is known.
+    /// `numbers` is the length of a reply for one point, as far as is known.
     pub fn new(outbound: Outbound, spec: &EvaluatorSpec, numbers: usize) -> Result<Self, FieldError> {
         let url = spec.url()?;
         Ok(Self {

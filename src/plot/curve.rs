@@ -8,7 +8,7 @@ use super::axis::label;
 use super::chart::BLUE;
 use super::{Axis, Chart, Drawing, Mark, Series};
 
-/// A curve is thinned to about so many points, and a field to so many cells along a side.
+/// About the most points that are drawn of a curve, and the most cells along a side of a field.
 const POINTS: usize = 400;
 const CELLS: usize = 48;
 /// The lowest value is still shaded.

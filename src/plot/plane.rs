@@ -10,7 +10,7 @@ use super::{Axis, Chart, Drawing};
 
 /// Along each direction.
 const CELLS: usize = 24;
-/// The plane reaches so many standard deviations of a point's position, or to the domain's edge.
+/// The plane's half-width, in standard deviations of a point's position. It ends sooner at the domain's edge.
 const REACH: f64 = 2.25;
 /// The lowest response is still shaded, to tell it from what lies outside the domain.
 const FAINTEST: f64 = 0.06;

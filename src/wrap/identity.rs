@@ -9,7 +9,7 @@ use ring::digest::{Context, SHA256};
 use super::setup::{Setup, hash};
 use crate::protocol::Identity;
 
-/// Only so much of a file is read, and only so many files of a folder. A run that is repeated shows the rest.
+/// The most bytes that are read of a file, and the most files of a folder. A run that is repeated shows the rest.
 const READ_BYTES: u64 = 256 << 20;
 const FILES_OF_A_FOLDER: usize = 2_000;
 

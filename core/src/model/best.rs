@@ -4,7 +4,7 @@ use super::advice::advise;
 use super::assemble::Fitted;
 use super::average::members;
 use super::blend::blend;
-use super::calibration::Calibration;
+use super::error_estimate::ErrorEstimate;
 use super::folds::Folds;
 use super::kriging::{Family, Kriging};
 use super::learner::{Context, Learner, Posterior};
@@ -86,11 +86,11 @@ fn describe(
 ) -> Result<Fitted, Cancelled> {
     let predictor = posterior.predictor();
     let summary = Summary::of(predictor, own_ridge, context)?;
-    let calibration = Calibration::new(&**posterior, trials, data.noise.confirmed, summary.spread, context);
-    let mut validation = calibration.validation.clone();
+    let estimate = ErrorEstimate::new(&**posterior, trials, data.noise.confirmed, summary.spread, context);
+    let mut validation = estimate.validation.clone();
     let progress =
         progress(posterior.narrowed().as_deref().unwrap_or(LEARNERS[0]), data, &validation, context)?;
-    let scatter_share = calibration.scatter_share(&**posterior, data);
+    let scatter_share = estimate.scatter_share(&**posterior, data);
     if validation.lacks_advice() {
         let scatter = scatter(trials) * scatter_share.sqrt();
         validation.advise_with_verdict(advise(&validation, progress.with_half, scatter, data, context));
@@ -105,14 +105,14 @@ fn describe(
                 (summary.with_own_error(validation), Shares::of(predictor, &context.job.space, data.domain));
             let Ridge { axis, profile } = summary.ridge;
             let mut ensemble = Ensemble::of(members(1.0, &**posterior));
-            ensemble.members.iter_mut().for_each(|member| member.model.margin *= calibration.stretch);
-            ensemble.disagreement = NORMAL_90 * calibration.stretch;
+            ensemble.members.iter_mut().for_each(|member| member.model.margin *= estimate.stretch);
+            ensemble.disagreement = NORMAL_90 * estimate.stretch;
             let (ensemble, directions) = (Some(ensemble), summary.directions);
             Fitted { ensemble, directions, ..Fitted::new(axis, profile, validation, shares) }
         }
     };
     let importance = fitted.shares.by_coordinate(&context.job.space);
-    fitted.uncertainty = Some(calibration.uncertainty(predictor, &importance, scatter_share, data, context));
+    fitted.uncertainty = Some(estimate.uncertainty(predictor, &importance, scatter_share, data, context));
     fitted.trials = trials.clone();
     Ok(fitted)
 }

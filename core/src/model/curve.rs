@@ -24,16 +24,16 @@ use crate::surrogate::{Curve, Model, NORMAL_90, Output, Validation};
 
 /// With no more entries than this, each has a model of its own, whatever its size beside the others.
 const FEW_ENTRIES: usize = 16;
-/// Entries are modelled so many at a time, until the next ones would show less than this share of the error so far.
+/// The entries modelled at a time. That ends once the next batch would show under `MINOR` of the error so far.
 const BATCH: usize = 4;
 const MINOR: f64 = 0.15;
 /// What is left below this share of the curve's deviation is rounding.
 const ROUNDING: f64 = 1e-7;
 /// The regression takes this share of each model's squared error to be its own. The rest is shared with its neighbours.
 const OWN_ERROR: f64 = 0.1;
-/// The regression rests on runs that hold at most so many numbers.
+/// The largest table of runs by entries that the regression takes: 200 MB.
 const MOST_NUMBERS: usize = 25_000_000;
-/// So many entries of each run are shown in `held_out`.
+/// The number of entries of each run that `held_out` shows.
 const SHOWN: usize = 16;
 
 /// A curve's model, and what is known of its errors.

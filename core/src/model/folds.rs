@@ -8,9 +8,9 @@ use super::validation::Trial;
 use crate::cancel::Cancelled;
 use crate::data::{Dataset, Row};
 
-/// So many points give an RMS error to about 5%, so later folds are skipped.
+/// The held-out points after which later folds are skipped. They give an RMS error to 1/√(2n) = 5%.
 const ENOUGH_POINTS: usize = 200;
-/// A fold predicts at most so many points, since each has a covariance with every run.
+/// The most points that one fold predicts, since each has a covariance with every run.
 pub const MOST_HELD: usize = 1000;
 
 /// Spread points are dealt in turn to the folds. All other runs are always seen.

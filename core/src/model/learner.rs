@@ -86,7 +86,7 @@ impl<'a> Context<'a> {
         }
     }
 
-    /// The source for so many `learners` of these runs. Several share the gradient, and need not each find it.
+    /// The source for this number of `learners` of these runs. Several share the gradient, and need not each find it.
     pub fn gradient_for(
         &self,
         learners: usize,

@@ -41,7 +41,7 @@ impl Link {
         Self { range, log_ratio: 0.0, power: 1.0, is_fixed: true }
     }
 
-    /// So many standard deviations from here, under a prior about this link: a factor of e in the ratio, and
+    /// Moved by these standard scores of a prior about this link. A score of 1 is a factor of e in the ratio, and
     /// most of the way from the log to the identity, or less where a small change of power does as much.
     pub fn moved(self, [of_ratio, of_power]: [f64; 2]) -> Self {
         if self.is_fixed {

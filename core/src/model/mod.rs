@@ -6,7 +6,7 @@
 //!
 //! Start at [`learner`], which has the two traits. `ridge` and `kriging` implement them. `folds` predicts each
 //! run without it. By that `blend` weights learners and `selection` picks among rivals, and `validation` and
-//! `calibration` state the error. [`best`] puts these together for `auto` and for tables; the paper's methods use them
+//! `error_estimate` state the error. [`best`] puts these together for `auto` and for tables; the paper's methods use them
 //! with learners of their own. [`support`] allows for the parts of the box in which a table has no rows.
 //!
 //! All of that is for one number. A [`curve`] is made of a few such models, and a [`derived`] output from the others.
@@ -16,9 +16,9 @@ pub mod assemble;
 mod average;
 pub mod best;
 mod blend;
-mod calibration;
 pub mod curve;
 pub mod derived;
+mod error_estimate;
 pub mod folds;
 pub mod gradient;
 pub mod joint;

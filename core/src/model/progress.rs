@@ -1,6 +1,6 @@
 //! The error as the runs came in. Fits to the first of them predict the later ones, so it costs no calls.
 
-use super::calibration::Calibration;
+use super::error_estimate::ErrorEstimate;
 use super::folds::{MOST_HELD, predict};
 use super::learner::{Context, Learner, Purpose, fit_each};
 use super::validation::FEWEST_POINTS;
@@ -41,7 +41,7 @@ pub fn progress(
         let seen = data.select(&(0..data.len()).filter(is_seen).collect::<Vec<_>>());
         let Some(posterior) = learner.learn(&seen, &context)? else { return Ok(None) };
         let trials = predict(&*posterior, &data.select(&spread[count..spread.len().min(count + MOST_HELD)]));
-        let rmse = Calibration::new(&*posterior, &trials, last.noise, 0.0, &context).validation.rmse;
+        let rmse = ErrorEstimate::new(&*posterior, &trials, last.noise, 0.0, &context).validation.rmse;
         // Over the same spread as the last figure.
         let spread = if last.rmse > 0.0 { last.rmse / last.nrmse } else { data.deviation() };
         Ok(Some(Checkpoint { calls: seen.len(), nrmse: (rmse / spread).min(f64::MAX) }))

@@ -7,7 +7,7 @@ use super::learner::Context;
 use crate::data::Dataset;
 use crate::problem::Domain;
 
-/// A prediction is evidence of the other sign if it lies so many half-intervals beyond 0: five standard deviations.
+/// How far beyond 0, in half-intervals, a prediction is evidence of the other sign: five standard deviations.
 const EVIDENCE: f64 = 3.0;
 /// Intervals that pass 0 by less than this share of the response's standard deviation only show its round-off.
 const NEGLIGIBLE: f64 = 1e-9;

@@ -11,12 +11,12 @@ use crate::numerics::linalg::{principal_axes, root_mean_square, stack_rows, stan
 use crate::numerics::spline::smooth;
 use crate::surrogate::{ActiveDirection, Axis, Predictor, Validation};
 
-/// The model is sampled at so many points, which give its spread to 3%, or at fewer if they would pass 32 MB.
+/// The size of the model's sample, which gives its spread to 1/√(2n) = 3%. It is smaller if it would pass 32 MB.
 const POINTS: usize = 512;
 const MOST_COORDINATES: usize = 4_000_000;
-/// Gradients at so many of them give the directions.
+/// The number of those points whose gradients give the directions.
 const GRADIENTS: usize = 64;
-/// So many directions are reported, and no more once they hold this share of the squared gradient.
+/// The fewest and the most directions to report. Between those, they end at `NEARLY_ALL` of the squared gradient.
 const DIRECTIONS: [usize; 2] = [2, 4];
 const NEARLY_ALL: f64 = 0.99;
 

@@ -15,10 +15,10 @@ const LEAPS: usize = 8;
 const ACCEPTED: f64 = 0.7;
 /// A path whose energy rises by this much will not be accepted, and is given up.
 const DIVERGED: f64 = 30.0;
-/// The masses are mean squared slopes, over about so many of the latest paths.
+/// The time constant, in paths, of the moving average of squared slopes that gives the masses.
 const REMEMBERED: f64 = 7.0;
 
-/// `count` draws, spaced evenly along a chain of about so many `evaluations` of `objective`, which is −ln density.
+/// `count` draws, spaced evenly along a chain that takes about `evaluations` calls of `objective`, which is −ln density.
 pub fn sample(
     objective: impl Fn(&[f64]) -> Option<Evaluated>,
     mode: Evaluated,

@@ -7,7 +7,7 @@ use super::linalg::{product, squared_norms};
 
 const MOST_CENTRES: usize = 10;
 const SWEEPS: usize = 12;
-/// A cloud's particles share ancestors, so about so many count as one.
+/// A cloud's size over its effective sample size. Its particles share ancestors.
 pub const KINDRED: f64 = 4.0;
 /// Of every eight draws, one is from the prior itself and two are from a wider normal. They bound the weights
 /// (Hesterberg, 1995), and reach what the centres miss.

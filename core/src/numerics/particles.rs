@@ -15,7 +15,7 @@ const SURVIVING: f64 = 0.35;
 /// Of each particle after a step.
 const MOVES: [Move; 4] = [Move::Drift, Move::Difference, Move::Leap, Move::Leap];
 const ACCEPTED: f64 = 0.3;
-/// A posterior of a hundred well-measured inputs takes about so many.
+/// The most tempering steps: about what a posterior of a hundred well-measured inputs takes.
 const MOST_STEPS: usize = 120;
 
 /// It is 0 or more. A point that cannot be has an infinite one, or NaN.

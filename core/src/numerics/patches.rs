@@ -6,7 +6,7 @@ use rand::seq::IndexedRandom;
 use super::design::{Random, normals};
 use super::linalg::{Cholesky, principal_axes, product, squared_norms};
 
-/// A patch rests on at least so many points for each dimension, or it would fit their accidents.
+/// The fewest points of a patch for each dimension. With fewer it would fit their accidents.
 const POINTS_EACH: usize = 10;
 /// Its variance is raised by this factor, so that patches overlap and reach past the ends of the cloud.
 const OVERLAP: f64 = 1.4;

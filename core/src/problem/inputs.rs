@@ -15,9 +15,9 @@ use super::space::Space;
 use super::value::InputValue;
 use crate::numerics::normal::normal_cdf;
 
-/// The unit coordinate of an input with tails spans so many standard scores each way,
+/// The standard score at which the unit coordinate of an input with tails reaches ±1.
 const SPANNED: f64 = 3.0;
-/// or runs to the user's bound, if that lies within so many.
+/// A user's bound within this standard score is taken instead.
 const NEAR_BOUND: f64 = 4.0;
 /// Beyond this, floats skip whole numbers.
 const LARGEST_INTEGER: f64 = (1u64 << 53) as f64;
@@ -48,7 +48,7 @@ pub struct InputSpec {
     /// Of a `triangular` input; by default halfway between its bounds.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub mode: Option<f64>,
-    /// Makes it a field of so many cells, whose neighbours act alike.
+    /// Makes it a field of this size, whose neighbouring cells act alike.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub size: Option<Size>,
     #[serde(skip_serializing_if = "Option::is_none")]

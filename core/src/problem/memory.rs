@@ -91,7 +91,7 @@ impl Memory {
         Self { held: 200_000 + 200 * inputs + points + runs * (200 + 16 * numbers) + in_flight, working }
     }
 
-    /// Those of curves with so many `entries` hold 4 million numbers twice, or 40 draws, and then their figures as text.
+    /// Those of curves with this number of `entries` hold 4 million numbers twice, or 40 draws, and then their figures as text.
     pub fn of_bands(entries: usize) -> usize {
         16 * (20_000 * entries).min(4_000_000).max(40 * entries) + 10 * SENT_NUMBER * entries
     }

@@ -38,7 +38,7 @@ impl Layout {
         Ok(Self { spans, expressions, needs, constraints: Condition::on_inputs(space, constraints)? })
     }
 
-    /// Of a job whose evaluator has given so many `values`.
+    /// Of a job whose evaluator gives this number of `values` for a point.
     pub fn of_job(job: &Job, values: usize) -> Result<Self, FieldError> {
         Self::new(
             &job.space,

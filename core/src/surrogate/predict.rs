@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use super::{Output, Predictor, Surrogate};
 use crate::problem::{Domain, Input};
 
-/// 90% of a normal variable lies within so many standard deviations of its mean.
+/// Φ⁻¹(0.95): half the width of a normal variable's 90% interval, in standard deviations.
 pub const NORMAL_90: f64 = 1.645;
 /// An input with tails is taken to hold this far out in unit coordinates: 4.5 standard scores.
 const TAIL: f64 = 1.5;

@@ -12,7 +12,7 @@ use super::kriging::{Bump, Centers};
 use super::profile::Axis;
 use crate::numerics::linalg::Cholesky;
 
-/// A file may hold so many runs here. Their factor then takes a tenth of a second.
+/// The most runs that a file may hold here. Their factor then takes a tenth of a second.
 const MOST_RUNS: usize = 2000;
 
 /// Margins are multiplied by √(`floor` + `gain`·s²), where s² is the process's variance at the point.

@@ -18,7 +18,7 @@ use crate::problem::{Chance, DesignPoint, Driver, Population};
 const RAREST: f64 = 1e-10;
 /// A side that has this share of the points is not rare, so the medians decide which side fails.
 const COMMON: f64 = 0.2;
-/// Points are drawn so many at a time, and the first of these batches is kept.
+/// The number of points drawn at a time. The first batch is kept.
 const BATCH: usize = 4000;
 /// For a gradient by differences, in scores.
 const STEP: f64 = 1e-4;
@@ -100,7 +100,7 @@ impl<'a> Event<'a> {
         if all_hold(margins) == self.holds { -size } else { size }
     }
 
-    /// From about so many `draws`.
+    /// By importance sampling, with `draws` rounded up to whole batches.
     pub fn count(&self, draws: usize, random: &mut Random, cancel: &Cancel) -> Result<Count, Cancelled> {
         let (size, mut terms, mut first) = (draws.min(BATCH).next_multiple_of(8), Vec::new(), None);
         while terms.len() < draws {

@@ -25,7 +25,7 @@ const GRID_COSINES: usize = 24;
 const MOST_IN_A_LAYER: usize = 128;
 /// The standard deviation of a bump, as a share of the distance between bumps. Neighbours then add up smoothly.
 const BUMP_WIDTH: f64 = 0.6;
-/// All the fields together have so many.
+/// The most modes of all the fields together.
 const MOST_MODES: usize = 600;
 /// A wave that is too fine for a short side vanishes there.
 const LEAST_SQUARE: f64 = 1e-9;
@@ -102,7 +102,7 @@ fn shared_in_field(importance: ArrayView1<f64>, layouts: &[Vec<usize>]) -> Array
     Array1::from_shape_fn(dimension, blend)
 }
 
-/// The sides of a line, of a square or else of rectangles, and of a cube with so many cells.
+/// The sides of each grid that has this number of `cells`: a line, a square or else rectangles, and a cube.
 fn grids(cells: usize) -> Vec<Vec<usize>> {
     let line = (cells >= FEWEST_INPUTS).then(|| vec![cells]);
     let sides = || SHORTEST_SIDE..=cells / SHORTEST_SIDE;

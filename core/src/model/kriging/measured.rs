@@ -12,7 +12,7 @@ use crate::model::link::Link;
 use crate::numerics::linalg::{principal_axes, root_mean_square, stack_rows};
 use crate::numerics::warp::warp;
 
-/// There are at most so many axes, and one for every three runs: the later ones follow single runs.
+/// The most axes. There is also no more than one for every three runs: the later ones follow single runs.
 const MOST_AXES: usize = 6;
 /// An axis with less of the squared gradient than this is rounding.
 const LEAST_SHARE: f64 = 1e-6;

@@ -44,7 +44,7 @@ const FEWEST_FOR_NONLINEAR: usize = 8;
 const RIDGE_LIKE: f64 = 0.01;
 /// Hyperparameters are learned from at most this many probes, and this many other runs, as each step costs n³.
 const TUNING_RUNS: (usize, usize) = (200, 300);
-/// With gradients, from so many runs, which their slopes bring to so many rows.
+/// With gradients, the most runs that they are learned from, and the most rows once the slopes are added.
 const TUNING_WITH_SLOPES: (usize, usize) = (40, 200);
 
 /// The learner. It tries every variant, or only one.

@@ -17,7 +17,7 @@ use crate::surrogate::KrigingMean;
 
 /// Up to this many runs the posterior is exact. Its factor is then 32 MB, and takes a tenth of a second.
 const MOST_EXACT: usize = 2000;
-/// Beyond that, so many runs are the inducing points of the mean, and all of them set its weights.
+/// Beyond that, the number of runs that are inducing points of the mean. All the runs set its weights.
 const INDUCING: usize = 1200;
 
 pub struct Conditioned<'a> {

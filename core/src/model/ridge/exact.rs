@@ -10,7 +10,7 @@ use crate::surrogate::{Axis, Profile};
 const LEAST_GAP: f64 = 0.008;
 /// For the errors of an interpolant, which has no leave-one-out formula.
 const FOLDS: usize = 4;
-/// So many points of the line give a profile by themselves: the ends, and three halvings.
+/// The number of points on the line that give a profile by themselves: the ends, and three halvings.
 const FULL_LINE: usize = 9;
 
 /// The direction with the curvature taken out of its probes, by one Gauss-Newton step on them:

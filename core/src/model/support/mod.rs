@@ -24,12 +24,12 @@ use crate::numerics::linalg::{Cholesky, product};
 use crate::problem::Space;
 use crate::surrogate::{NORMAL_90, Profile, Verdict};
 
-/// So many rows show a table's layout, and cost little.
+/// The most rows that are looked at. They show a table's layout, and cost little.
 const MOST_ROWS: usize = 400;
 /// The variances of the fit's constant and of its error, where the terms together have 1.
 const CONSTANT: f64 = 10.0;
 const NUGGET: f64 = 1e-3;
-/// Suggested runs are the best of so many even points.
+/// The number of evenly spread points from which the suggested runs are chosen.
 const CANDIDATES: usize = 256;
 /// A curve in each input takes two runs, and a few must stay a few.
 const SUGGESTED: [usize; 2] = [4, 16];
@@ -82,7 +82,7 @@ pub fn allow_for_aim(fitted: &mut Fitted, data: &Dataset, is_scattered: impl Fn(
     }
 }
 
-/// So many random rows may understate a term's squared error by this factor. `tests` has the trials.
+/// The factor by which this number of random `rows` may understate a term's squared error. `tests` has the trials.
 fn chance(rows: f64) -> f64 {
     5.0 + 100.0 / rows
 }

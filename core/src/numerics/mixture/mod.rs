@@ -22,7 +22,7 @@ use crate::cancel::{Cancel, Cancelled};
 
 /// Each level's variance is this many times smaller than the one before: a step of 2.2 in size.
 const LEVEL_RATIO: f64 = 5.0;
-/// So many span the 16 digits of a variance.
+/// Enough levels to span the 16 digits of a variance.
 const MOST_LEVELS: usize = 24;
 /// The prior standard deviations of the logs of the factors on `noise`, which was measured, and on
 /// `misfit`, which is a guess.

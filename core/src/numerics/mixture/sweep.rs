@@ -12,7 +12,7 @@ use crate::numerics::design::Random;
 use crate::numerics::linalg::{add_product, product};
 use crate::numerics::simd::{exp, vectorised};
 
-/// Unknowns are updated so many at a time, which turns rank-one updates of K⁻¹ into one matrix product.
+/// The number of unknowns updated together, which turns rank-one updates of K⁻¹ into one matrix product.
 const BLOCK: usize = 32;
 /// A change that moves K⁻¹ by less than this share is not passed on to it.
 const NEGLIGIBLE: f64 = 1e-3;

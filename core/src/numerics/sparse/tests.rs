@@ -129,7 +129,7 @@ fn a_cancelled_solver_stops() {
 proptest! {
     #![proptest_config(ProptestConfig { rng_seed: RngSeed::Fixed(1), cases: 60, ..ProptestConfig::default() })]
 
-    /// Few rows make many columns equal, and so many ties.
+    /// With few rows many columns are equal, which makes ties.
     #[test]
     fn the_homotopy_and_the_linear_program_agree(rows in 1..28usize, noise in -12..-1, seed: u64) {
         let instance = instance(rows, 150, 10f64.powi(noise), seed);

@@ -25,7 +25,7 @@ const PARSIMONY: f64 = 3.0;
 /// Leaving out sites cannot see a swing in a wide gap between them. One that goes beyond the samples by their
 /// whole range multiplies a fit's score by this.
 const SWING_COST: f64 = 100.0;
-/// Swings are looked for at so many places.
+/// The number of places at which swings are looked for.
 const LOOKOUTS: usize = 16;
 /// Below this, 1 − leverage is mostly rounding error.
 const LEAST_SLACK: f64 = 1e-9;

@@ -161,7 +161,7 @@ impl Expression {
         &self.steps
     }
 
-    /// Adds a step that gives so many numbers, and gives its position.
+    /// Adds a step with `count` results, and gives its position.
     pub(super) fn append(&mut self, step: Step, count: usize) -> usize {
         self.steps.push((step, self.numbers()..self.numbers() + count));
         self.steps.len() - 1

@@ -82,7 +82,7 @@ impl Centers {
         self.0.ncols()
     }
 
-    /// Whether these are so many centres with so many coordinates each.
+    /// Whether these are `count` centres, each of length `coordinates`.
     pub fn has_shape(&self, count: usize, coordinates: usize) -> bool {
         self.0.dim() == (coordinates, count) || self.is_empty() && count * coordinates == 0
     }

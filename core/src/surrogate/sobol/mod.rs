@@ -16,17 +16,17 @@ use crate::numerics::design::EvenPoints;
 use crate::numerics::linalg::standard_deviation;
 use crate::problem::{Domain, Space};
 
-/// So many inputs are moved: those with the largest slopes. The rest act so little that their slopes will do.
+/// The most inputs that are moved: those with the largest slopes. The rest act so little that their slopes will do.
 const MOST_MOVED: usize = 64;
-/// Points come in batches, and in each an input is moved to one node in each of so many equal slices. Each batch has
+/// Points come in batches, and in each an input is moved to one node in each of `NODES` equal slices. Each batch has
 /// other nodes, so that a sharp peak cannot slip between them.
 const BATCH: usize = 64;
 const NODES: usize = 8;
-/// An input gets batches in proportion to its squared slope, up to so many.
+/// The most batches of one input. It gets them in proportion to its squared slope.
 const MOST_BATCHES: usize = 32;
 /// Points for the slopes and the variance hold at most this many coordinates, or are one batch.
 const MOST_COORDINATES: usize = 4_000_000;
-/// Multiply-adds for the moves of a composed output, which take a few seconds; but so many inputs are always moved.
+/// Multiply-adds for the moves of a composed output, which take a few seconds. `FEWEST_MOVED` inputs are always moved.
 const WORK: usize = 4_000_000_000;
 const FEWEST_MOVED: usize = 8;
 

@@ -58,7 +58,7 @@ impl<'a> Subject<'a> {
         }
     }
 
-    /// For each input, its mean squared slope at so many points, were it as widely spread as a uniform one. They are in
+    /// For each input, its mean squared slope at `count` points, were it as widely spread as a uniform one. They are in
     /// squares of the second figure.
     pub fn squared_slopes(&self, count: usize) -> (Array1<f64>, f64) {
         let (points, dimension) = (self.even_points(&[]), self.space.dimension());

@@ -21,7 +21,7 @@ const MOST_STEPS: usize = 200;
 const TOLERANCE: f64 = 1e-9;
 /// The factor that draws a start in from the edge, where an angle has no slope.
 const INSIDE: f64 = 0.99;
-/// So many discrete inputs are searched. Any others stay as they were drawn.
+/// The most discrete inputs that are searched. Any others stay as they were drawn.
 const MOST_DISCRETE: usize = 32;
 
 #[derive(Debug, Serialize, ToSchema)]

@@ -34,7 +34,7 @@ use crate::surrogate::{Surrogate, Verdict};
 
 /// Without thresholds, the exceedance is given at these quantiles.
 const TAILS: [f64; 2] = [0.95, 0.99];
-/// The statistics of curves rest on draws that hold so many numbers, but on no fewer and no more draws than these.
+/// The numbers held for the statistics of curves, and the fewest and the most draws that those rest on.
 const CURVE_NUMBERS: usize = 4_000_000;
 const FEWEST_CURVES: usize = 40;
 const MOST_CURVES: usize = 20_000;
@@ -86,7 +86,7 @@ pub struct OutputStatistics {
     pub failed: f64,
 }
 
-/// Standard errors that come from drawing only so many points.
+/// Monte Carlo standard errors.
 #[derive(Debug, Serialize, ToSchema)]
 pub struct SamplingError {
     pub mean: f64,
@@ -98,7 +98,7 @@ pub struct Quantile {
     pub probability: f64,
     /// The surrogate's response is below this with that probability.
     pub value: f64,
-    /// The standard error from drawing only so many points.
+    /// Its Monte Carlo standard error.
     pub sampling_error: f64,
     /// The surrogate's RMS error where it predicts this value.
     pub surrogate_error: f64,

@@ -51,7 +51,7 @@ pub enum Family {
     Directions,
 }
 
-/// Every term that this family calls for, with these inputs and so many runs.
+/// Every term that this family calls for, with these inputs and this number of `runs`.
 fn terms(family: Family, frame: &Frame, runs: usize) -> Vec<Box<dyn Term>> {
     let mut terms: Vec<Box<dyn Term>> = vec![Box::new(Linear::of_strongest(frame))];
     terms.extend(Linear::of_others(frame).map(|term| Box::new(term) as _));

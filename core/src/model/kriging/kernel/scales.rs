@@ -2,7 +2,7 @@
 
 use ndarray::{Array1, ArrayView1};
 
-/// So many of the leading inputs have factors of their own. Runs are seldom enough to tell more apart.
+/// The most leading inputs that have factors of their own. Runs are seldom enough to tell more apart.
 pub const MOST_OWN: usize = 24;
 /// The deviation of the log of such a factor: the gradient foretells an input's variance only within 12 times.
 const OWN_DEVIATION: f64 = 2.5;
@@ -58,7 +58,7 @@ impl Scales {
         self
     }
 
-    /// With a factor for each of the first inputs, where the scales go through so many `inputs` in turn.
+    /// With a factor for each of the first inputs. The scales repeat with the period `inputs`.
     pub fn times_own(self, inputs: usize) -> Self {
         (0..inputs.min(MOST_OWN)).fold(self, |scales, input| {
             scales

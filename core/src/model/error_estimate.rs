@@ -12,23 +12,23 @@ use crate::data::Dataset;
 use crate::numerics::linalg::{extent, root_mean_square};
 use crate::surrogate::{Predictor, Uncertainty, Validation};
 
-/// The posterior's own opinion counts as so many points, but never as more than the trials.
+/// The weight of the posterior's own error estimate, in held-out points. It never outweighs the trials.
 const OPINION: f64 = 20.0;
 /// A dozen repeats understate σ by this factor in one case of six.
 const NOISE_DOUBT: f64 = 1.25;
-/// No trial counts as more than so many times easier than the domain.
+/// The cap on a trial's ease: the posterior's deviation over the domain, divided by that at the trial.
 const EASIEST: f64 = 4.0;
 /// The mean size of a standard normal variable, √(2/π).
 const MEAN_SIZE: f64 = 0.8;
 /// With fewer trials than this, their scatter is too uncertain to bound the noise.
 const FEWEST_TO_BOUND_NOISE: usize = 8;
-/// So many runs and inputs shape the intervals, which bounds the cost of each.
+/// The most runs and inputs that shape the intervals, which bounds the cost of each.
 const MOST_RUNS: usize = 300;
 const MOST_INPUTS: usize = 64;
 /// Some of the variance always grows away from the runs.
 const MOST_FLOOR: f64 = 0.8;
 
-pub struct Calibration {
+pub struct ErrorEstimate {
     pub validation: Validation,
     /// The factor on the posterior's deviations that makes them agree with the errors.
     pub stretch: f64,
@@ -36,7 +36,7 @@ pub struct Calibration {
     usual: f64,
 }
 
-impl Calibration {
+impl ErrorEstimate {
     /// `model_spread` is the model's standard deviation over the domain.
     pub fn new(
         posterior: &dyn Posterior,
