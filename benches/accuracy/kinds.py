@@ -10,7 +10,7 @@ from study import Study, alike, box, columns, curve, random
 
 
 def with_choices(name: str, whole: int, **groups: tuple[list[int], int]) -> Study:
-    """Each group of inputs is set at once by a category, given its level count. `whole` becomes an integer."""
+    """Each group of inputs is set at once by a category of that many levels. `whole` becomes an integer."""
     model = catalogue.load(name)
     tables = [model.uniform(levels, seed=levels)[:, members] for members, levels in groups.values()]
     free = [i for i in range(model.dimension) if not any(i in members for members, _ in groups.values())]
