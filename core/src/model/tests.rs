@@ -256,7 +256,7 @@ fn a_ridge_is_kept_for_a_ridge_and_kriging_for_the_rest() {
     let noise = Mutex::new(random(3, 0));
     let noisy = runs(80, 1, |x| ridge(x) + 0.02 * normal(&mut noise.lock().unwrap())).with_noise(Some(0.02));
     for (data, is_ridge) in
-        [(runs(40, 1, ridge), true), (noisy, true), (runs(40, 1, |x| ridge(x) + x[2] * x[3]), false)]
+        [(runs(80, 1, ridge), true), (noisy, true), (runs(40, 1, |x| ridge(x) + x[2] * x[3]), false)]
     {
         in_context(|context| {
             assert_eq!(best_model(&data, context).unwrap().predictor().members().count() == 0, is_ridge);

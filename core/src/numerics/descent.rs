@@ -32,7 +32,7 @@ struct Strides {
 /// A slope says little of what lies past a kink, so steps stay short.
 const AMONG_KINKS: Strides = Strides { first: 0.3, longest: 1.0, flattening: 0.7, growth: 2.0 };
 /// The usual constant for quasi-Newton steps. With doubling, kriging's briefest searches end well short of the mode.
-const ON_SMOOTH: Strides = Strides { first: 1.0, longest: f64::INFINITY, flattening: 0.9, growth: 5.0 };
+const ON_SMOOTH: Strides = Strides { first: 1.0, longest: f64::INFINITY, flattening: 0.9, growth: 4.0 };
 
 pub trait Landscape {
     /// Infinite where the search may not go.
