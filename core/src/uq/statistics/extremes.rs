@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 use crate::cancel::{Cancel, Cancelled};
 use crate::numerics::descent::{Landscape, descend};
 use crate::numerics::design::Random;
+use crate::problem::expression::{Condition, Expression, Slopes};
 use crate::problem::{Assumptions, Domain, InputValue, Population, Space, limits};
 use crate::surrogate::{Axis, Response, Surrogate};
 use crate::words::setting;
@@ -21,6 +22,8 @@ const MOST_STEPS: usize = 200;
 const TOLERANCE: f64 = 1e-9;
 /// The factor that draws a start in from the edge, where an angle has no slope.
 const INSIDE: f64 = 0.99;
+/// The weights of the logarithmic barrier, as shares of that range. A climb follows a constraint more closely with each.
+const BARRIERS: [f64; 3] = [1e-2, 1e-4, 1e-6];
 /// The most discrete inputs that are searched. Any others stay as they were drawn.
 const MOST_DISCRETE: usize = 32;
 
@@ -48,6 +51,9 @@ struct Climb<'a> {
     /// 1 for each coordinate that moves, and 0 for one that stays as it is in `start`.
     moving: Array1<f64>,
     start: &'a Array1<f64>,
+    /// Those of the constraints. The height gains −`barrier`·ln of each.
+    margins: Vec<Expression>,
+    barrier: f64,
 }
 
 impl Extreme {
@@ -167,14 +173,19 @@ impl Search<'_> {
     fn climb(&self, start: Array1<f64>) -> Result<Array1<f64>, Cancelled> {
         let space = &self.surrogate.space;
         let is_moving = |position| f64::from(!space.inputs()[space.owner(position)].is_discrete());
-        let climb =
-            Climb { search: self, moving: Array1::from_shape_fn(start.len(), is_moving), start: &start };
+        let moving = Array1::from_shape_fn(start.len(), is_moving);
+        let margins = self.population.constraints().iter().map(Condition::margin).collect();
+        let mut climb = Climb { search: self, moving, start: &start, margins, barrier: 0.0 };
         let ([least, greatest], inside) = (self.response.output().observed.range, INSIDE * &start);
-        let angles = match self.surrogate.domain {
+        let mut angles = match self.surrogate.domain {
             Domain::Cube => inside.asin(),
             Domain::Ball => &inside / sinc(Domain::Ball.norm(inside.view()).asin()),
         };
-        let end = climb.point(descend(&climb, angles, MOST_STEPS, TOLERANCE * (greatest - least)).view());
+        for share in &BARRIERS[..if climb.margins.is_empty() { 1 } else { BARRIERS.len() }] {
+            climb.barrier = share * (greatest - least);
+            angles = descend(&climb, angles, MOST_STEPS, TOLERANCE * (greatest - least));
+        }
+        let end = climb.point(angles.view());
         self.cancel.check()?;
         // Angles only come near the edge, so steps of every length along the projected gradient go the rest of the way.
         let uphill = climb.uphill(&end);
@@ -203,16 +214,36 @@ impl Climb<'_> {
     fn uphill(&self, point: &Array1<f64>) -> Array1<f64> {
         self.search.response.gradient(point.view()) * self.search.sign * &self.moving
     }
+
+    /// Σ ln margin, with its gradient in unit coordinates.
+    fn clearance(&self, point: &Array1<f64>) -> (f64, Array1<f64>) {
+        let (space, mut sum, mut gradient) = (&self.search.surrogate.space, 0.0, Array1::zeros(point.len()));
+        for margin in &self.margins {
+            let physical = space.physical_of(point.view());
+            let room = margin.value(&physical, &[]).max(f64::MIN_POSITIVE);
+            let mut slopes = Slopes { inputs: vec![0.0; physical.len()], outputs: Vec::new() };
+            margin.add_slopes(&physical, &[], 1.0, &mut slopes);
+            for input in space.free_inputs().filter(|&input| self.moving[input] > 0.0) {
+                gradient[input] +=
+                    slopes.inputs[input] / room / space.inputs()[input].unit_slope(physical[input]);
+            }
+            sum += room.ln();
+        }
+        (sum, gradient)
+    }
 }
 
 impl Landscape for Climb<'_> {
     /// Infinite once the search is cancelled, which ends the descent.
     fn height(&self, angles: ArrayView1<f64>) -> f64 {
-        self.search.cancel.check().map_or(f64::INFINITY, |()| -self.search.height(&self.point(angles)))
+        let point = self.point(angles);
+        let height = -self.search.height(&point) - self.barrier * self.clearance(&point).0;
+        self.search.cancel.check().map_or(f64::INFINITY, |()| height)
     }
 
     fn gradient(&self, angles: ArrayView1<f64>) -> Array1<f64> {
-        let slopes = -self.uphill(&self.point(angles));
+        let point = self.point(angles);
+        let slopes = -self.uphill(&point) - self.barrier * self.clearance(&point).1;
         match self.search.surrogate.domain {
             Domain::Cube => slopes * angles.cos(),
             Domain::Ball => {

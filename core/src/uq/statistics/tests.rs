@@ -187,6 +187,20 @@ fn the_extremes_of_an_ensemble_are_found() {
 }
 
 #[test]
+fn an_extreme_is_followed_along_a_constraint_and_along_the_edge_of_the_ball() {
+    let trough = |x: &[f64]| x[0] + 2.0 * x[1] + 0.5 * x[2] * x[2];
+    let constrained = Job { constraints: vec!["x1^2 + x2^2 <= 0.8".into()], ..Job::new(Space::unit(3), 1) };
+    let ball = Job { domain: Domain::Ball, ..Job::new(Space::unit(3), 1) };
+    for (job, radius) in [(constrained, 0.8_f64.sqrt()), (ball, 1.0)] {
+        let surrogate = fit(job.with_budget(30), trough);
+        assert!(surrogate.outputs[0].ensemble.is_some());
+        let lowest = place(&ask(&surrogate, json!({"samples": 100})).outputs[0].minimum);
+        assert_near(lowest[0].hypot(lowest[1]), radius, 1e-4);
+        assert_near(lowest[1] / lowest[0], 2.0, 0.02);
+    }
+}
+
+#[test]
 fn sobol_indices_match_those_of_an_exponential() {
     let rates = [1.0, 0.5, 0.0_f64];
     let surrogate = fit(coordinate(Space::unit(3), 1), |x| (rates[0] * x[0] + rates[1] * x[1]).exp());
