@@ -17,16 +17,16 @@ use crate::numerics::linalg::{product, root_mean_square, stack_rows, standard_de
 use crate::problem::limits;
 use crate::surrogate::{Curve, Model, NORMAL_90, Output, Validation};
 
-/// Entries are modelled so many at a time, until the next ones would show less than this share of the error so far.
+/// The entries modelled at a time. That ends once the next batch would show under `MINOR` of the error so far.
 const BATCH: usize = 4;
 const MINOR: f64 = 0.15;
 /// What is left below this share of the curve's deviation is rounding.
 const ROUNDING: f64 = 1e-7;
 /// The regression takes this share of each model's squared error to be its own. The rest is shared with its neighbours.
 const OWN_ERROR: f64 = 0.1;
-/// The regression rests on runs that hold at most so many numbers.
+/// The largest table of runs by entries that the regression takes: 200 MB.
 const MOST_NUMBERS: usize = 25_000_000;
-/// So many entries of each run are shown in `held_out`.
+/// The number of entries of each run that `held_out` shows.
 const SHOWN: usize = 16;
 
 /// A curve's model, and what is known of its errors.
@@ -99,12 +99,11 @@ pub fn fit_curve(
         weights: weights.outer_iter().map(|row| row.to_vec()).collect(),
         residuals: vec![0.0; span.len()],
         stretch: 1.0,
-        parts: parts.into_iter().map(|part| part.output.without_correction()).collect(),
+        parts: parts.into_iter().map(|part| part.output).collect(),
         missing,
         entries,
     };
     let output = Output {
-        correction: None,
         ensemble: None,
         uncertainty: None,
         sobol: Vec::new(),

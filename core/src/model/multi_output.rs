@@ -127,7 +127,9 @@ impl<'a> MultiOutput<'a> {
                 (
                     Part {
                         entry,
-                        correction: centre.and_then(|run| correction(&*posterior, &data, run)),
+                        correction: centre
+                            .filter(|_| !crate::plan::off("correction"))
+                            .and_then(|run| correction(&*posterior, &data, run)),
                         posterior,
                     },
                     noise,
@@ -237,16 +239,9 @@ impl<'a> MultiOutput<'a> {
         stack_rows(points.nrows(), rows.into_iter()) * self.inflation.factor()
     }
 
-    /// Joint draws of the parts, by draw, point and part. Their deviations are inflated, and then by `widening`.
-    pub fn draws(
-        &self,
-        points: ArrayView2<f64>,
-        count: usize,
-        widening: f64,
-        stream: &mut Random,
-    ) -> Array3<f64> {
-        let factors: Vec<f64> =
-            self.inflation.draws(count, stream).iter().map(|factor| widening * factor).collect();
+    /// Joint draws of the parts, by draw, point and part. Their deviations are inflated.
+    pub fn draws(&self, points: ArrayView2<f64>, count: usize, stream: &mut Random) -> Array3<f64> {
+        let factors = self.inflation.draws(count, stream);
         let seed = stream.random();
         let of_part = |(part, joint): (usize, Joint)| joint.draws(&factors, &mut random(seed, part as u64));
         let each: Vec<Array2<f64>> = self.joints(points).into_par_iter().enumerate().map(of_part).collect();

@@ -253,11 +253,21 @@ fn a_blend_follows_the_errors_and_no_trial_has_a_say_in_its_own_weights() {
 }
 
 #[test]
+fn from_few_runs_of_a_ridge_a_richer_model_is_taken_only_if_it_is_truly_better() {
+    let (data, fresh) = (runs(40, 1, ridge), runs(300, 2, ridge));
+    let error = |predictor: Predictor| validate(&Trial::all(predictor, &fresh), 0.0, f64::INFINITY).nrmse;
+    in_context(|context| {
+        let (chosen, plain) = (best_model(&data, context).unwrap(), learned(LEARNERS[0], &data, context));
+        assert!(error(chosen.predictor()) <= error(plain.predictor()));
+    });
+}
+
+#[test]
 fn a_ridge_is_kept_for_a_ridge_and_kriging_for_the_rest() {
     let noise = Mutex::new(random(3, 0));
     let noisy = runs(80, 1, |x| ridge(x) + 0.02 * normal(&mut noise.lock().unwrap())).with_noise(Some(0.02));
     for (data, is_ridge) in
-        [(runs(40, 1, ridge), true), (noisy, true), (runs(40, 1, |x| ridge(x) + x[2] * x[3]), false)]
+        [(runs(80, 1, ridge), true), (noisy, true), (runs(40, 1, |x| ridge(x) + x[2] * x[3]), false)]
     {
         in_context(|context| {
             assert_eq!(best_model(&data, context).unwrap().predictor().members().count() == 0, is_ridge);

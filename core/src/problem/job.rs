@@ -100,7 +100,7 @@ job_fields! {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "snake_case")]
 pub enum Method {
-    /// Adapts to the simulator, and adds a correction where it is not a ridge.
+    /// Adapts to the simulator, and takes a richer model where it is not a ridge.
     #[default]
     Auto,
     /// One probe for each input.

@@ -6,7 +6,6 @@ mod cached;
 mod curve;
 mod ensemble;
 mod estimate;
-pub mod event;
 mod export;
 mod file;
 mod kriging;
@@ -17,7 +16,6 @@ mod predictor;
 pub mod profile;
 pub mod sensitivity;
 pub mod sobol;
-pub mod statistics;
 mod uncertainty;
 pub mod validation;
 
@@ -38,16 +36,16 @@ pub use self::sobol::SobolIndex;
 pub use self::uncertainty::Uncertainty;
 pub use self::validation::{Validation, Verdict};
 use crate::notice::Notice;
-use crate::problem::field::FieldError;
+use crate::problem::field::{FieldError, unknown_name};
 use crate::problem::{Correlation, Domain, Form, GoalResult, GoalSpec, Input, Job, Method, Shape, Space};
 
-/// The newest version of the format that this build reads.
-pub const FORMAT: u32 = 2;
+/// The version of the format that this build writes. It reads every earlier one too.
+pub const FORMAT: u32 = 3;
 
 /// A fitted model of a simulator. It never changes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Surrogate {
-    /// 2 with a category, a curve or a derived output, which a reader of format 1 would get wrong. Otherwise 1.
+    /// 3, or less in a file of an earlier release. A reader should refuse a later format than it knows.
     pub format: u32,
     /// The job's.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -107,9 +105,9 @@ pub struct Output {
     #[schema(value_type = profile::AxisFields)]
     pub axis: Axis,
     pub profile: Profile,
-    /// A richer model than â and ĝ, or `null` if it would be no better. It predicts unless there is an `ensemble`.
+    /// In formats 1 and 2, a richer model than â and ĝ, which predicts unless there is an `ensemble`. Otherwise `null`.
     pub correction: Option<KrigingMean>,
-    /// The average of several models, where that predicts better than any one.
+    /// The weighted average of one model or more, where that predicts better than â and ĝ.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub ensemble: Option<Ensemble>,
     /// How intervals widen away from the runs. Without it they do not.
@@ -150,10 +148,8 @@ pub struct ActiveDirection {
 
 impl Surrogate {
     pub fn new(job: &Job, made: Provenance, outputs: Vec<Output>) -> Self {
-        let is_new_kind = job.space.inputs().iter().any(Input::is_category)
-            || outputs.iter().any(|output| output.form.is_curve() || output.form.is_derived());
         Self {
-            format: if is_new_kind { FORMAT } else { 1 },
+            format: FORMAT,
             name: job.name.clone(),
             shape: job.shape,
             domain: job.domain,
@@ -235,6 +231,25 @@ impl Surrogate {
     /// The outputs that are not `missing`.
     pub fn fitted_outputs(&self) -> impl Iterator<Item = &Output> + Clone {
         self.outputs.iter().filter(|output| !output.missing)
+    }
+
+    /// The position of the output that a query's `output` names, or else of the first that is not `missing`.
+    pub fn output_named(&self, name: Option<&str>) -> Result<usize, FieldError> {
+        let found =
+            self.outputs.iter().position(|output| name.map_or(!output.missing, |name| output.name == name));
+        let known = self.outputs.iter().map(|output| output.name.as_str());
+        found
+            .ok_or_else(|| FieldError::new("output", unknown_name("output", name.unwrap_or_default(), known)))
+    }
+
+    /// The same, for what needs the output's model.
+    pub fn fitted_output_named(&self, name: Option<&str>) -> Result<usize, FieldError> {
+        let index = self.output_named(name)?;
+        let Output { name, missing, .. } = &self.outputs[index];
+        let problem = format!(
+            "the simulator gave too few values of `{name}` to fit, so it has no model. Name another."
+        );
+        if *missing { Err(FieldError::new("output", problem)) } else { Ok(index) }
     }
 
     pub fn first_fitted_output(&self) -> &Output {

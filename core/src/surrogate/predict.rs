@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 use super::{Output, Predictor, Surrogate};
 use crate::problem::{Domain, Input};
 
-/// 90% of a normal variable lies within so many standard deviations of its mean.
+/// Φ⁻¹(0.95): half the width of a normal variable's 90% interval, in standard deviations.
 pub const NORMAL_90: f64 = 1.645;
 /// An input with tails is taken to hold this far out in unit coordinates: 4.5 standard scores.
 const TAIL: f64 = 1.5;
@@ -72,7 +72,7 @@ impl Surrogate {
             || self.layout().constraints.iter().any(|constraint| !constraint.holds(physical, &[]))
     }
 
-    pub(super) fn is_past_the_edge(&self, unit: ArrayView1<f64>) -> bool {
+    pub(crate) fn is_past_the_edge(&self, unit: ArrayView1<f64>) -> bool {
         let edge = |input: &Input| if input.support() == [input.low, input.high] { 1.0 + 1e-9 } else { TAIL };
         self.space.inputs().iter().zip(unit).any(|(input, x)| x.abs() > 1.0 && x.abs() > edge(input))
             || self.domain == Domain::Ball && unit.dot(&unit) > 1.0 + 1e-12
@@ -87,10 +87,10 @@ impl Surrogate {
 
 impl Output {
     pub fn predictor(&self, model: Model) -> Predictor<'_> {
-        let ridge = Predictor::Ridge(&self.axis, &self.profile);
-        match model {
-            Model::Best => Predictor::richest(ridge, self.correction.as_ref(), self.ensemble.as_ref()),
-            Model::Ridge => ridge,
+        match (model, &self.ensemble, &self.correction) {
+            (Model::Best, Some(ensemble), _) => Predictor::Ensemble(ensemble),
+            (Model::Best, None, Some(correction)) => Predictor::Kriging(correction),
+            _ => Predictor::Ridge(&self.axis, &self.profile),
         }
     }
 
@@ -126,14 +126,6 @@ impl Output {
         let uncertainty = self.uncertainty.as_ref().filter(|_| model == Model::Best || self.is_ridge());
         let widening = uncertainty.map_or(1.0, |uncertainty| uncertainty.widening(unit, &self.axis));
         self.predictor(model).bracket(unit, widening, self.validation.ridge_margin)
-    }
-
-    /// For a file of format 2, whose readers all know the `ensemble`.
-    pub fn without_correction(mut self) -> Self {
-        if self.ensemble.is_some() {
-            (self.correction, self.validation.correction_nrmse) = (None, None);
-        }
-        self
     }
 
     pub(super) fn signed(&self, response: f64) -> f64 {

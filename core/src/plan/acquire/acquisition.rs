@@ -88,6 +88,10 @@ impl Acquisition {
         ratios.filter(|&(_, ratio)| ratio > self.least).max_by(|a, b| a.1.total_cmp(&b.1))
     }
 
+    pub fn best_value(&mut self) -> f64 {
+        self.best().map_or(0.0, |(_, value)| value)
+    }
+
     pub fn condition_on_pending(&mut self) {
         (self.candidates.count..self.candidates.points.nrows())
             .for_each(|point| self.utility.condition_on(point));

@@ -52,7 +52,7 @@ pub fn optima(
     };
     let ends: Vec<(Subproblem, Array1<f64>)> = (0..trials).into_par_iter().map(bold).collect();
     let points = stack_rows(start.len(), ends.iter().map(|(_, end)| end.clone()));
-    let draws = plain.model.draws(points.view(), DRAWS, 1.0, random);
+    let draws = plain.model.draws(points.view(), DRAWS, random);
     let cautious = |(trial, (problem, end)): (usize, (Subproblem, Array1<f64>))| {
         let floors = safe_floors(plain, end.view(), draws.slice(s![.., trial, ..]));
         let is_safe =
@@ -89,7 +89,7 @@ fn tilts(plain: &Subproblem, start: &Array1<f64>, count: usize, random: &mut Ran
     let mut corners = Array2::zeros((start.len() + 1, start.len())) + start;
     corners.slice_mut(s![1.., ..]).diag_mut().scaled_add(1.0, &steps);
     let means = stack_rows(model.part_count(), corners.outer_iter().map(|corner| model.means(corner)));
-    let errors = model.draws(corners.view(), count, 1.0, random) - means;
+    let errors = model.draws(corners.view(), count, random) - means;
     errors
         .outer_iter()
         .map(|errors| (&errors.slice(s![1.., ..]) - &errors.row(0)).reversed_axes() / &steps)

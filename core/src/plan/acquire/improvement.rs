@@ -22,13 +22,11 @@ const AMPLE: f64 = 0.1;
 /// What each point would gain, with a row for each draw: in cost, or while no run is feasible in violation.
 struct Improvement(Array2<f64>);
 
-/// `widening` multiplies the deviations.
 pub fn acquisition(
     planner: &Planner,
     ranking: &Ranking,
     model: &MultiOutput,
     candidates: Vec<Array1<f64>>,
-    widening: f64,
     random: &mut Random,
 ) -> Acquisition {
     let (readings, quantities, best) = (model.readings, &ranking.quantities, ranking.best());
@@ -37,10 +35,9 @@ pub fn acquisition(
     points.push_row(readings.runs[ranking.runs[best]].unit.view()).expect("it is a point");
     let cost = points.nrows()
         * (quantities.iter().map(Expression::cost).sum::<usize>() + readings.read.len() * model.part_count());
-    let draws =
-        model.draws(points.view(), (MULTIPLY_ADDS / cost).clamp(DRAWS[0], DRAWS[1]), widening, random);
+    let draws = model.draws(points.view(), (MULTIPLY_ADDS / cost).clamp(DRAWS[0], DRAWS[1]), random);
     let (least, breach) = (ranking.values[[best, 0]], ranking.violation(ranking.values.row(best)));
-    let ample = if crate::plan::off("ample") { 1e6 } else { AMPLE } * ranking.scales[0];
+    let ample = AMPLE * ranking.scales[0];
     let of_draw = |draw: usize| {
         let read = |point: usize| {
             let reading = model.reading(points.row(point), draws.slice(s![draw, point, ..]));
@@ -61,11 +58,7 @@ pub fn acquisition(
         (0..count).map(gain).collect()
     };
     let rows: Vec<Array1<f64>> = (0..draws.len_of(Axis(0))).into_par_iter().map(of_draw).collect();
-    Acquisition::new(
-        Role::Aimed,
-        candidates,
-        Improvement(stack_rows(count, rows.into_iter()) / widening.powi(4)),
-    )
+    Acquisition::new(Role::Aimed, candidates, Improvement(stack_rows(count, rows.into_iter())))
 }
 
 impl Utility for Improvement {

@@ -1,19 +1,17 @@
 //! Bayesian optimisation with a trust region. A local model closes in on the best basin, and a global one competes with
 //! it by expected improvement. When the trust region has converged, the search restarts from the best run outside it.
 
-use ndarray::{Array1, Array2};
+use ndarray::Array1;
 
 use super::acquisition::Acquisition;
-use super::candidates::{RADII, jitter, optima};
+use super::candidates::{RADII, optima};
 use super::ranking::Ranking;
 use super::subproblem::Subproblem;
 use super::{improvement, spacing, trust_region};
 use crate::cancel::Cancelled;
-use crate::data::Role;
 use crate::model::multi_output::MultiOutput;
 use crate::numerics::design::{Random, latin_hypercube};
 use crate::plan::budget::wave;
-use crate::plan::off;
 use crate::plan::planner::Planner;
 
 /// Local subproblems: three for each point that is wanted, and at least for each radius.
@@ -30,9 +28,10 @@ const CONVERGED: f64 = 0.01;
 const SETTLED: f64 = 5e-4;
 /// And under this, a call is better spent where no run has been.
 const EXHAUSTED: f64 = 1e-5;
-/// A restart lies this far from every better run, in RMS unit coordinates: a quarter of each range. Three are tried.
+/// A restart lies this far from every better run, in RMS unit coordinates: a quarter of each range.
 const APART: f64 = 0.5;
-const RESTARTS: usize = 3;
+/// The least starts of the global search, and the most of a restart, each of which takes a fit.
+const STARTS: usize = 3;
 
 pub struct Search<'a> {
     ranking: Ranking,
@@ -54,15 +53,13 @@ impl<'a> Search<'a> {
     ) -> Result<Self, Cancelled> {
         let (job, readings) = (planner.job, model.readings);
         let mut local = locally(planner, &ranking, model, |_| true, count, random);
-        let mut gains = [local.best().map_or(0.0, |(_, gain)| gain), 0.0];
-        let is_late = !off("late")
-            && planner.calls_left() <= (LAST_ROUNDS * count.max(wave(job)).max(4)).min(job.budget / 3);
-        let mut global = None;
-        if count > 0 && (!is_late || gains[0] == 0.0) && !off("far") {
+        let (mut gains, mut global) = ([local.best_value(), 0.0], None);
+        let is_late = planner.calls_left() <= (LAST_ROUNDS * count.max(wave(job)).max(4)).min(job.budget / 3);
+        if count > 0 && (!is_late || gains[0] == 0.0) {
             let is_whole = model.runs.len() == readings.worked().len();
             let own = if is_whole { None } else { trust_region::global(planner, readings)? };
             let mut acquisition = globally(planner, &ranking, own.as_ref().unwrap_or(model), count, random);
-            gains[1] = acquisition.best().map_or(0.0, |(_, gain)| gain);
+            gains[1] = acquisition.best_value();
             global = Some((own, acquisition));
         }
         Ok(Self { ranking, local, global, gains })
@@ -77,7 +74,7 @@ impl<'a> Search<'a> {
         self.gains[0] < SETTLED * scale && self.gains[1] < CONVERGED * scale
     }
 
-    /// The tiers of its portfolio. A pick must gain more than is `worthwhile`, unless it `may_restart`.
+    /// The tiers of its portfolio. An improvement must be more than is `worthwhile`.
     pub fn tiers(
         self,
         planner: &Planner,
@@ -85,40 +82,18 @@ impl<'a> Search<'a> {
         count: usize,
         worthwhile: f64,
         may_restart: bool,
-        random: &mut Random,
     ) -> Result<Vec<Vec<Acquisition>>, Cancelled> {
-        let (scale, gain) = (self.ranking.objective_scale(), self.gain());
+        let (scale, gain, random) = (self.ranking.objective_scale(), self.gain(), &mut planner.random(4));
         let Some((own, global)) = self.global else {
             return Ok(vec![vec![self.local.worth_more_than(worthwhile)]]);
         };
-        let global = if off("far_quota") { global } else { global.at_most(planner.turns(count, 2)) };
         let improving = |least: f64| vec![self.local.worth_more_than(least), global.worth_more_than(least)];
         if !may_restart || gain >= CONVERGED * scale {
             return Ok(vec![improving(worthwhile)]);
         }
-        // One call in four stays with the leader.
-        let others = if off("kept") { count } else { count - planner.turns(count, 4) };
-        let restart =
-            restart(planner, &self.ranking, model, others, random)?.map(|restart| restart.at_most(others));
-        let gaps = spacing::acquisition(planner, own.as_ref().unwrap_or(model), &scattered(planner, random))
-            .at_most(if off("gaps") { 0 } else { others });
-        Ok(vec![
-            Vec::from_iter(restart),
-            improving(worthwhile.max(if off("gaps") { 0.0 } else { EXHAUSTED * scale })),
-            vec![gaps],
-        ])
-    }
-
-    /// For calls that no candidate is expected to repay: random steps from the centre.
-    pub fn spare(
-        planner: &Planner,
-        centre: usize,
-        model: &MultiOutput,
-        count: usize,
-        random: &mut Random,
-    ) -> Acquisition {
-        let steps = jitter(&model.readings.runs[centre].unit, &model.region.half, count, random);
-        Acquisition::due(Role::Aimed, steps.into_iter().map(|point| planner.job.space.snap(point)))
+        let restart = restart(planner, &self.ranking, model, count, random)?;
+        let gaps = spacing::acquisition(planner, own.as_ref().unwrap_or(model), scattered(planner, random));
+        Ok(vec![Vec::from_iter(restart), improving(worthwhile.max(EXHAUSTED * scale)), vec![gaps]])
     }
 }
 
@@ -130,28 +105,22 @@ fn locally(
     count: usize,
     random: &mut Random,
 ) -> Acquisition {
-    let (start, trials) = (
-        &model.readings.runs[ranking.centre()].unit,
-        if off("tilts") { 4 } else { (TRIALS_EACH * count).clamp(TRIALS[0], TRIALS[1]) },
-    );
-    let mut candidates = optima(
-        &Subproblem::new(ranking, model, planner.cancel),
-        start,
-        trials,
-        if off("radii") { &[2.0] } else { &RADII },
-        random,
-    );
-    if !off("jitter") {
-        candidates.extend(jitter(start, &model.region.half, trials + count.max(4), random));
-    }
-    candidates.retain(|point| is_wanted(point) && trust_region::knows_levels(model, point));
-    improvement::acquisition(planner, ranking, model, candidates, 1.0, random)
+    let (start, trials) =
+        (&model.readings.runs[ranking.centre()].unit, (TRIALS_EACH * count).clamp(TRIALS[0], TRIALS[1]));
+    let mut candidates =
+        optima(&Subproblem::new(ranking, model, planner.cancel), start, trials, &RADII, random);
+    candidates.retain(is_wanted);
+    improvement::acquisition(planner, ranking, model, candidates, random)
 }
 
-fn scattered(planner: &Planner, random: &mut Random) -> Array2<f64> {
+fn scattered(planner: &Planner, random: &mut Random) -> Vec<Array1<f64>> {
     latin_hypercube(SCATTERED, planner.job.space.dimension(), random)
+        .outer_iter()
+        .map(|point| point.to_owned())
+        .collect()
 }
 
+/// Subproblems set out from the scattered points that promise most.
 fn globally(
     planner: &Planner,
     ranking: &Ranking,
@@ -159,28 +128,17 @@ fn globally(
     count: usize,
     random: &mut Random,
 ) -> Acquisition {
-    let scattered: Vec<Array1<f64>> =
-        scattered(planner, random).outer_iter().map(|point| point.to_owned()).collect();
-    let mut with_widening = |widening: f64| {
-        let mut hopeful =
-            improvement::acquisition(planner, ranking, model, scattered.clone(), widening, random);
-        let hopeful = std::iter::from_fn(|| hopeful.best().map(|(pick, _)| hopeful.take(pick)));
-        let mut candidates = Vec::new();
-        for start in hopeful.chain(scattered.iter().cloned()).take(count.max(3)) {
-            let (start, problem) =
-                (planner.job.space.snap(start), Subproblem::new(ranking, model, planner.cancel));
-            candidates.extend(optima(&problem, &start, GLOBAL_RADII.len(), &GLOBAL_RADII, random));
-            candidates.extend(
-                jitter(&start, &model.region.half, if off("jitter") { 0 } else { 8 }, random)
-                    .into_iter()
-                    .chain([start]),
-            );
-        }
-        improvement::acquisition(planner, ranking, model, candidates, widening, random)
-    };
-    // Where the model sees no hope anywhere, its deviations are widened to find the least hopeless places.
-    let mut plain = with_widening(1.0);
-    if plain.best().is_some() || off("bold") { plain } else { with_widening(4.0) }
+    let (scattered, problem) = (scattered(planner, random), Subproblem::new(ranking, model, planner.cancel));
+    let mut hopeful = improvement::acquisition(planner, ranking, model, scattered.clone(), random);
+    let hopeful = std::iter::from_fn(|| hopeful.best().map(|(pick, _)| hopeful.take(pick)));
+    let mut candidates = Vec::new();
+    for start in hopeful.chain(scattered).take(count.max(STARTS)) {
+        let start = planner.job.space.snap(start);
+        candidates.extend(
+            optima(&problem, &start, GLOBAL_RADII.len(), &GLOBAL_RADII, random).into_iter().chain([start]),
+        );
+    }
+    improvement::acquisition(planner, ranking, model, candidates, random)
 }
 
 /// From the best run that has no better one near it (Rinnooy Kan and Timmer, 1987), as if it were the best of all.
@@ -201,13 +159,13 @@ fn restart(
     let starts = (1..order.len())
         .map(|rank| (rank, clearance(rank, point(rank))))
         .filter(|&(_, apart)| apart >= APART);
-    for (rank, apart) in starts.take(if count == 0 || off("rivals") { 0 } else { RESTARTS }) {
+    for (rank, apart) in starts.take(STARTS) {
         let is_own = |unit: &Array1<f64>| clearance(rank, unit) > apart / 2.0;
         let runs = readings.worked().into_iter().filter(|&run| is_own(&readings.runs[run].unit)).collect();
         let own = ranking.only(order[rank]);
         let Some(model) = trust_region::local(planner, readings, own.runs[0], runs)? else { continue };
         let mut acquisition = locally(planner, &own, &model, is_own, count, random);
-        if acquisition.best().is_some_and(|(_, gain)| gain > CONVERGED * ranking.objective_scale()) {
+        if acquisition.best_value() > CONVERGED * ranking.objective_scale() {
             return Ok(Some(acquisition));
         }
     }

@@ -15,9 +15,8 @@ struct Spacing {
 }
 
 /// Among `scattered` points. `model` is of the whole domain.
-pub fn acquisition(planner: &Planner, model: &MultiOutput, scattered: &Array2<f64>) -> Acquisition {
-    let candidates =
-        Candidates::new(planner, scattered.outer_iter().map(|point| point.to_owned()), &model.region);
+pub fn acquisition(planner: &Planner, model: &MultiOutput, scattered: Vec<Array1<f64>>) -> Acquisition {
+    let candidates = Candidates::new(planner, scattered, &model.region);
     let (Readings { runs, .. }, points) = (model.readings, candidates.points.clone());
     let mut spacing = Spacing { squares: Array1::from_elem(points.nrows(), f64::MAX), points };
     runs.iter().for_each(|run| spacing.add(run.unit.view()));

@@ -21,7 +21,8 @@ use crate::plan::off;
 use crate::plan::planner::Planner;
 use crate::problem::expression::{Condition, Expression};
 use crate::problem::{Chance, GoalResult, Waypoint};
-use crate::surrogate::event::{Count, Event, unseen_chance};
+use crate::uq::chance::{under_error, unseen_chance};
+use crate::uq::event::{Count, Event};
 
 /// The interval lies within this share of the rarer side's chance, either way.
 const SETTLED: f64 = 0.05;
@@ -200,16 +201,13 @@ impl Uncertainty {
         }
         let weights = times / odds.select(Axis(0), &rows) * (odds.dot(&count.weights) / uncertain as f64);
         let points = self.points.select(Axis(0), &rows);
-        let weigh = |reading: &dyn Fn(usize) -> Reading| {
-            (0..rows.len()).map(|row| weights[row] * f64::from(is_rare(reading(row)))).sum::<f64>()
-        };
-        let (expected, draws) = (
-            weigh(&|row| model.expected(points.row(row))),
-            model.draws(points.view(), scenarios, 1.0, random),
-        );
-        let drawn =
-            |draw: usize| weigh(&|row| model.reading(points.row(row), draws.slice(s![draw, row, ..])));
-        (0..scenarios).into_par_iter().map(|draw| count.chance + drawn(draw) - expected).collect()
+        let draws = model.draws(points.view(), scenarios, random);
+        under_error(count.chance, weights.view(), scenarios, |draw, row| {
+            f64::from(is_rare(match draw {
+                Some(draw) => model.reading(points.row(row), draws.slice(s![draw, row, ..])),
+                None => model.expected(points.row(row)),
+            }))
+        })
     }
 }
 

@@ -44,14 +44,14 @@ pub enum Family {
     Ridge,
     /// Slopes alone. Their prior is the sparse estimate of the gradient, so most are next to 0.
     SparseLinear,
-    /// Interactions as smooth as can be. A reader of a `correction` knows only this one.
+    /// Interactions as smooth as can be.
     SquaredExponential,
     Matern,
     /// Matérn's, also along two directions that are learned, or along the axes of the simulator's own gradients.
     Directions,
 }
 
-/// Every term that this family calls for, with these inputs and so many runs.
+/// Every term that this family calls for, with these inputs and this number of `runs`.
 fn terms(family: Family, frame: &Frame, runs: usize) -> Vec<Box<dyn Term>> {
     let mut terms: Vec<Box<dyn Term>> = vec![Box::new(Linear::of_strongest(frame))];
     terms.extend(Linear::of_others(frame).map(|term| Box::new(term) as _));

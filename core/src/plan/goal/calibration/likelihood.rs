@@ -13,7 +13,7 @@ use crate::numerics::design::{Random, normals};
 use crate::numerics::linalg::{Cholesky, product, quantile, root_mean_square, squared_norms, stack_rows};
 use crate::plan::planner::Planner;
 use crate::problem::{Measurement, OutputValue};
-use crate::surrogate::event::prior_cloud;
+use crate::uq::event::prior_cloud;
 
 /// These leave 20 beyond each end of a 90% band.
 const BAND_DRAWS: usize = 400;

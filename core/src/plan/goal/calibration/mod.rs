@@ -135,7 +135,6 @@ impl Goal for Calibration<'_> {
             self.count,
             worthwhile,
             !self.is_plausible(least) && !off("misled"),
-            &mut planner.random(4),
         )?;
         if !off("half") {
             tiers = tiers

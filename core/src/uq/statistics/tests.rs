@@ -174,16 +174,30 @@ fn an_extreme_inside_the_domain_is_found() {
 }
 
 #[test]
-fn the_extremes_of_a_correction_are_found() {
+fn the_extremes_of_an_ensemble_are_found() {
     let bowl = |x: &[f64]| (x[0] - 0.3).powi(2) + 2.0 * (x[1] + 0.4).powi(2) + 0.5 * x[2];
     let surrogate = fit(Job::new(Space::unit(3), 1).with_budget(30), bowl);
-    assert!(surrogate.outputs[0].correction.is_some());
+    assert!(surrogate.outputs[0].ensemble.is_some());
     let OutputStatistics { minimum, maximum, .. } = &ask(&surrogate, json!({"samples": 100})).outputs[0];
     assert_near(minimum.value, -0.5, 0.05);
     for (&found, exact) in place(minimum).iter().zip([0.3, -0.4, -1.0]) {
         assert_near(found, exact, 0.05);
     }
     assert_eq!(place(maximum), [-1.0, 1.0, 1.0]);
+}
+
+#[test]
+fn an_extreme_is_followed_along_a_constraint_and_along_the_edge_of_the_ball() {
+    let trough = |x: &[f64]| x[0] + 2.0 * x[1] + 0.5 * x[2] * x[2];
+    let constrained = Job { constraints: vec!["x1^2 + x2^2 <= 0.8".into()], ..Job::new(Space::unit(3), 1) };
+    let ball = Job { domain: Domain::Ball, ..Job::new(Space::unit(3), 1) };
+    for (job, radius) in [(constrained, 0.8_f64.sqrt()), (ball, 1.0)] {
+        let surrogate = fit(job.with_budget(30), trough);
+        assert!(surrogate.outputs[0].ensemble.is_some());
+        let lowest = place(&ask(&surrogate, json!({"samples": 100})).outputs[0].minimum);
+        assert_near(lowest[0].hypot(lowest[1]), radius, 1e-4);
+        assert_near(lowest[1] / lowest[0], 2.0, 0.02);
+    }
 }
 
 #[test]
