@@ -5,18 +5,23 @@ from numbers import Integral
 from typing import Any
 
 from . import _frames
-from ._json import Json
+from ._json import Json, plain
 from ._native import Error
 
 
-def answers(ids: Any, values: Any, gradients: Any) -> list[Json]:
+def answers(ids: Any, values: Any, gradients: Any, moved: Any) -> list[Json]:
     wanted = list(ids)
     if not all(isinstance(id, Integral) or isinstance(id, float) and id.is_integer() for id in wanted):
         raise Error("`ids` must be those that `ask` gave: whole numbers.")
     wanted = [int(id) for id in wanted]
     slopes = [None] * len(wanted) if gradients is None else _in_order(gradients, ids, wanted, "gradients")
     rows = zip(wanted, _in_order(values, ids, wanted, "values"), slopes, strict=True)
-    return [_answer(id, value, gradient) for id, value, gradient in rows]
+    told = [_answer(id, value, gradient) for id, value, gradient in rows]
+    if moved is not None:
+        for answer, point in zip(told, _in_order(moved, ids, wanted, "moved"), strict=True):
+            if point is not None:
+                answer |= {"point": plain(_frames.named(point) or point), "moved": True}
+    return told
 
 
 def _answer(id: int, value: Any, gradient: Any) -> Json:

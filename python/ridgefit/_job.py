@@ -3,13 +3,14 @@
 import json
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
 from . import _native
 from ._answers import answers
-from ._json import Json, dumps, goal_of
+from ._json import Json, dumps, goal_of, runs_of
 from ._native import Call, Connection, Error
 from ._surrogate import Surrogate
 
@@ -63,11 +64,16 @@ class Job:
 
     def resume(self, **changes: Any) -> "Job":
         """Goes on after any end, with a larger `budget`, another `goal`, or `retry_failed=True`."""
-        if "goal" in changes:
-            changes["goal"] = goal_of(
-                changes["goal"], json.loads(self._connection.request(self.id))["outputs"]
-            )
-        self._connection.resume(self.id, dumps(changes))
+        self._connection.resume(self.id, self._changes(changes))
+        return self
+
+    def add_runs(self, runs: Any, **changes: Any) -> "Job":
+        """Adds those of `runs` that are new: points to run, or runs that you have, as a job's `runs` takes them.
+
+        A job that has ended goes on, with any `changes` that `resume` takes, such as a larger `budget`.
+        """
+        for message in self._connection.add_runs(self.id, self._changes(changes | {"runs": runs})):
+            warnings.warn(message, stacklevel=2)
         return self
 
     def ask(self) -> tuple[list[int], list[Point]]:
@@ -76,17 +82,26 @@ class Job:
         points = json.loads(self._connection.pending(self.id))["points"]
         return [each["id"] for each in points], [each["point"] for each in points]
 
-    def tell(self, ids: Any, values: Any, gradients: Any = None) -> None:
+    def tell(self, ids: Any, values: Any, gradients: Any = None, *, moved: Any = None) -> None:
         """Stores the values of any of those points. Repeats are harmless.
 
         `values` is a list in the order of `ids`, a dictionary or series by id, or a frame with a column for
         each output. A value is a number, a list with curves in place, or a dictionary or series by output.
         None, NaN or an exception marks a run that failed.
+
+        `moved` has the inputs that were really used, if not those asked for: a point for each id, like `values`.
         """
-        self._connection.tell(self.id, json.dumps({"answers": answers(ids, values, gradients)}))
+        self._connection.tell(self.id, json.dumps({"answers": answers(ids, values, gradients, moved)}))
 
     def __repr__(self) -> str:
         return f"<Job {self.id}, {_native.status(json.dumps(self.status))}>"
+
+    def _changes(self, changes: Json) -> str:
+        if "goal" in changes:
+            changes["goal"] = goal_of(
+                changes["goal"], json.loads(self._connection.request(self.id))["outputs"]
+            )
+        return dumps(changes | ({"runs": runs_of(changes["runs"])} if "runs" in changes else {}))
 
     def _settled(self) -> Json:
         """The status, once a manual job has its next round or has ended."""

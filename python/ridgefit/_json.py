@@ -1,8 +1,13 @@
 """Python's values as the JSON of the routes."""
 
+import base64
+import csv
+import io
 import json
 import math
+import os
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from . import _frames
@@ -39,7 +44,30 @@ def job_of(fields: Json) -> Json:
         fields = fields | {"inputs": [{"name": name, **_input(each)} for name, each in inputs.items()]}
     elif isinstance(inputs, list):
         fields = fields | {"inputs": [_input(each) for each in inputs]}
-    return fields | {"goal": goal_of(fields.get("goal"), fields.get("outputs"))}
+    goal = goal_of(fields.get("goal"), fields.get("outputs"))
+    return fields | {"goal": goal, "runs": runs_of(fields.get("runs"))}
+
+
+def runs_of(runs: Any) -> list[Json] | None:
+    """A run, a frame or a path, or a list of any of those."""
+    return None if runs is None else [_run(each) for each in (runs if isinstance(runs, list | tuple) else [runs])]
+
+
+def _run(run: Any) -> Json:
+    if isinstance(run, str | os.PathLike):
+        run = {"file": run}
+    if isinstance(run, Mapping) and "file" in run:
+        table = base64.b64encode(Path(run["file"]).read_bytes()).decode()
+        return {**run, "file": str(run["file"]), "base64": table}
+    if isinstance(run, Mapping) and run.keys() & {"inputs", "table", "base64"}:
+        answers = {key: _frames.numbers(run[key]) for key in run.keys() & {"outputs", "gradient"}}
+        return {**run, "inputs": _frames.named(run.get("inputs")) or run.get("inputs"), **answers}
+    given = {name: _frames.array(column) for name, column in (_frames.named(run) or {}).items()}
+    if len({cells.shape for cells in given.values()}) != 1 or any(cells.ndim != 1 for cells in given.values()):
+        raise Error("`runs`: give each run as {'inputs': {...}, 'outputs': {...}}, or a frame, or a table's path.")
+    text = io.StringIO()
+    csv.writer(text).writerows([list(given), *zip(*map(plain, given.values()), strict=True)])
+    return {"table": text.getvalue(), "decimal": "point"}
 
 
 def goal_of(goal: Any, outputs: Any) -> Any:

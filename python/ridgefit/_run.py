@@ -32,7 +32,7 @@ def run(
     Python's own objects. It returns a value as `Study.tell` takes it, or with `gradients` a pair of that
     and its slopes. An exception is a failed run, whose message is kept in `samples`.
 
-    `fields` are a job's, such as `outputs`, `budget` and `goal`, or `fresh`, `retry_failed` and
+    `fields` are a job's, such as `outputs`, `budget`, `goal` and `runs`, or `fresh`, `retry_failed` and
     `same_simulator`. Each answer is stored as it comes. With a `ledger`, a script that is run again goes on
     from there; without, an exception says where the answers are. An `executor` runs `concurrency` calls at
     once, which by default is its number of workers.

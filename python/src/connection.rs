@@ -83,6 +83,12 @@ impl Connection {
         awaited(py, async { Ok(service.resume(id, parsed(changes)?).await.map(drop)?) })
     }
 
+    /// Gives the warnings on their tables.
+    fn add_runs(&self, py: Python, id: &str, changes: &str) -> PyResult<Vec<String>> {
+        let (service, id) = (&self.open()?.service, job_id(id)?);
+        awaited(py, async { Ok(service.add_runs(id, parsed(changes)?).await?.warnings) })
+    }
+
     fn pending(&self, py: Python, id: &str) -> PyResult<String> {
         let (service, id) = (&self.open()?.service, job_id(id)?);
         awaited(py, async { Ok(json(&service.pending(id).await?)?) })

@@ -74,7 +74,7 @@ async fn get_job(State(jobs): State<Jobs>, Path(id): Path<JobId>) -> Result<Json
     Ok(Json(jobs.get(id).await?))
 }
 
-/// Get a job's request, with its inputs and its seed, and without its secrets.
+/// Get a job's request, with its inputs and its seed, and without its secrets and its `runs`.
 ///
 /// A `budget` or `step` that was chosen for the job is left out, so that it is chosen again.
 #[utoipa::path(get, path = "/v1/jobs/{id}/request", tag = "jobs", params(("id" = JobId, Path)),

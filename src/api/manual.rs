@@ -1,4 +1,4 @@
-//! The routes of a job whose evaluator is `manual`.
+//! The routes by which users bring runs: their own, and the answers of a job whose evaluator is `manual`.
 
 use axum::extract::{Request, State};
 use axum::http::HeaderMap;
@@ -12,11 +12,13 @@ use super::fits::is_table;
 use super::samples::{FormatOption, csv_file};
 use crate::jobs::Jobs;
 use crate::protocol::extract::{Json, Path, Query, has_content_type, parse_body, read_body};
-use crate::protocol::{AnswerList, JobId, Pending, Problem, Receipt, non_finite_as_null};
+use crate::protocol::{
+    AnswerList, JobId, Pending, Problem, Receipt, ResumeRequest, RunList, RunSpec, non_finite_as_null,
+};
 use crate::table::{Decimal, Dialect, pending_csv};
 
 pub fn routes() -> OpenApiRouter<Jobs> {
-    OpenApiRouter::new().routes(routes!(get_pending)).routes(routes!(post_answers))
+    OpenApiRouter::new().routes(routes!(get_pending)).routes(routes!(post_answers)).routes(routes!(post_runs))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -71,4 +73,32 @@ async fn post_answers(
         return Ok(Json(jobs.tell_table(id, body, Dialect { decimal, ..Dialect::default() }).await?));
     }
     Ok(Json(jobs.tell(id, parse_body(is_json, non_finite_as_null(&body).into_owned().into()).await?).await?))
+}
+
+/// Add runs to a job.
+///
+/// Only those that are new to it count. A job that has ended or waits by hand is then resumed, with the body's other fields.
+#[utoipa::path(post, path = "/v1/jobs/{id}/runs", tag = "jobs", params(("id" = JobId, Path), TableOption),
+    request_body(content((ResumeRequest = "application/json"), (String = "text/csv"))),
+    responses(
+        (status = 200, description = "The runs are stored.", body = Receipt),
+        (status = 409, description = "The job is running, and the body has more than `runs`.", body = Problem),
+        (status = 429, description = "Too many jobs are queued.", body = Problem),
+    ))]
+async fn post_runs(
+    State(jobs): State<Jobs>,
+    Path(id): Path<JobId>,
+    Query(TableOption { decimal }): Query<TableOption>,
+    request: Request,
+) -> Result<Json<Receipt>, Problem> {
+    let (is_table, is_json) =
+        (is_table(request.headers()), has_content_type(request.headers(), "application/json"));
+    let body = read_body(request).await?;
+    let changes = if is_table {
+        let table = RunSpec { decimal, ..RunSpec::default() }.with_bytes(&body);
+        ResumeRequest { runs: Some(RunList(vec![table])), ..ResumeRequest::default() }
+    } else {
+        parse_body(is_json, non_finite_as_null(&body).into_owned().into()).await?
+    };
+    Ok(Json(jobs.add_runs(id, changes).await?))
 }

@@ -46,6 +46,12 @@ pub fn open(path: &Path) -> anyhow::Result<Box<dyn Read>> {
     Ok(Box::new(File::open(path).with_context(|| format!("Cannot read {}", path.display()))?))
 }
 
+pub fn bytes(path: &Path) -> anyhow::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    open(path)?.read_to_end(&mut bytes).with_context(|| format!("Cannot read {}", path.display()))?;
+    Ok(bytes)
+}
+
 /// A text file in any common encoding.
 pub fn read(path: &Path) -> anyhow::Result<String> {
     read_text(open(path)?).with_context(|| path.display().to_string())
@@ -53,8 +59,7 @@ pub fn read(path: &Path) -> anyhow::Result<String> {
 
 pub fn read_surrogate(path: &Path) -> anyhow::Result<Surrogate> {
     // Not through `read`, whose limit on a line is below what a surrogate's one line may take.
-    let mut bytes = Vec::new();
-    open(path)?.read_to_end(&mut bytes).with_context(|| format!("Cannot read {}", path.display()))?;
+    let bytes = bytes(path)?;
     let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
     Surrogate::from_json(&text).with_context(|| path.display().to_string())
 }

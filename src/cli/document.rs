@@ -133,8 +133,10 @@ fn path_of_null(value: &Value) -> Option<String> {
             (0..).zip(list).find_map(|(place, entry)| Some(format!("[{place}]{}", path_of_null(entry)?)))
         }
         Value::Object(fields) => {
-            // Among measurements, it is a gap.
-            let mut fields = fields.iter().filter(|&(key, _)| key != "match" && key != "measurement_noise");
+            // Among measurements it is a gap, and among runs a failure.
+            let mut fields = fields
+                .iter()
+                .filter(|&(key, _)| !["match", "measurement_noise", "runs"].contains(&key.as_str()));
             fields.find_map(|(key, entry)| Some(format!(".{key}{}", path_of_null(entry)?)))
         }
         _ => None,

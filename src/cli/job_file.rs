@@ -8,14 +8,21 @@ use ridgefit_core::problem::{Job, Measured, OutputSpec};
 use super::console;
 use super::document::Document;
 use crate::jobs::JobsError;
-use crate::protocol::{EvaluatorSpec, JobRequest, checked_job, from_value, suit_to};
+use crate::protocol::{EvaluatorSpec, JobRequest, RunSpec, checked_job, from_value, suit_to};
 use crate::table::read_measured;
+
+#[derive(clap::Args)]
+pub struct MoreRuns {
+    /// Add a table of runs that you have, or of points to run, as the job's `runs` does. Known rows cost nothing
+    #[arg(long, value_name = "RUNS.csv")]
+    runs: Vec<PathBuf>,
+}
 
 pub struct JobFile {
     pub document: Document,
     pub request: JobRequest,
     pub job: Job,
-    /// Those from which measurements were read.
+    /// Those from which measurements or runs were read.
     pub tables: Vec<PathBuf>,
 }
 
@@ -33,9 +40,28 @@ impl JobFile {
     fn of(document: Document, path: &Path) -> anyhow::Result<Self> {
         let mut request = from_value(document.value.clone()).map_err(|error| document.blame(&error))?;
         document.refuse_repeated_keys::<JobRequest>()?;
-        let tables = read_measurements(&mut request, path)?;
+        let mut tables = read_measurements(&mut request, path)?;
+        for (entry, run) in request.runs.iter_mut().flat_map(|runs| &mut runs.0).enumerate() {
+            if let (Some(name), None, None) = (&run.file, &run.table, &run.base64) {
+                let table = path.with_file_name("").join(name);
+                let blame =
+                    |error| document.at_field(&format!("runs[{entry}]"), format!("`runs`: {error:#}"));
+                *run = std::mem::take(run).with_bytes(&console::bytes(&table).map_err(blame)?);
+                tables.push(table);
+            }
+        }
         let job = checked_job(&request).map_err(|error| document.blame(&error))?;
         Ok(Self { document, request, job, tables })
+    }
+
+    /// These tables follow the file's own `runs`.
+    pub fn with_runs(mut self, MoreRuns { runs: tables }: &MoreRuns) -> anyhow::Result<Self> {
+        for path in tables {
+            let table = RunSpec { file: Some(path.display().to_string()), ..RunSpec::default() };
+            self.request.runs.get_or_insert_default().0.push(table.with_bytes(&console::bytes(path)?));
+            self.tables.push(path.clone());
+        }
+        Ok(self)
     }
 
     /// With this evaluator in place of the file's.

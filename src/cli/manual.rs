@@ -1,18 +1,17 @@
 //! `ridgefit ask` and `ridgefit tell`.
 
-use std::io::Read;
 use std::path::PathBuf;
 
 use anyhow::Context;
 use ridgefit_core::words::counted;
 
-use super::job_file::JobFile;
+use super::job_file::{JobFile, MoreRuns};
 use super::results::Results;
 use super::run::{Place, Rerun};
 use super::wishes::{Spelling, Wishes};
 use super::{console, progress};
 use crate::jobs::Service;
-use crate::protocol::{EvaluatorSpec, FieldError, JobState, JobView, Pending, Protocol};
+use crate::protocol::{AnswerList, EvaluatorSpec, FieldError, JobState, JobView, Protocol};
 use crate::table::{Decimal, pending_csv};
 
 const EXAMPLE: &str = r#"Example, for a job with `evaluator = { protocol = "manual" }`:
@@ -31,12 +30,15 @@ pub struct AskArgs {
     place: Place,
     #[command(flatten)]
     wishes: Wishes,
+    #[command(flatten)]
+    runs: MoreRuns,
 }
 
 /// Give a manual job answers, from a table with `id` and a column for each output
 ///
 /// Any part of a round will do, in any order. A row with no value yet stays pending; write `failed` for a run that
-/// failed. When the job ends, this gives its summary.
+/// failed. A run that was made at other inputs than asked has those in its row, and `yes` in a column `moved`. When the
+/// job ends, this gives its summary.
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLE)]
 pub struct TellArgs {
@@ -53,9 +55,10 @@ pub struct TellArgs {
 }
 
 pub async fn ask(args: AskArgs) -> anyhow::Result<()> {
-    let file = manual_file(&args.place)?;
+    let file = manual_file(&args.place)?.with_runs(&args.runs)?;
     let ask = async |service: &dyn Service| {
-        let (job, pending) = next_points(&args.place, service, &file, args.wishes).await?;
+        let job = go_on(&args.place, service, &file, args.wishes).await?;
+        let pending = service.pending(job.id).await?;
         console::print(&pending_csv(&pending))?;
         match pending.points.len() {
             0 => console::say(
@@ -74,11 +77,9 @@ pub async fn ask(args: AskArgs) -> anyhow::Result<()> {
 }
 
 pub async fn tell(args: TellArgs) -> anyhow::Result<()> {
-    let (file, mut table) = (manual_file(&args.place)?, Vec::new());
+    let file = manual_file(&args.place)?;
     args.results.check([args.place.files(), file.tables.clone(), vec![args.table.clone()]].concat())?;
-    console::open(&args.table)?
-        .read_to_end(&mut table)
-        .with_context(|| format!("Cannot read {}", args.table.display()))?;
+    let table = console::bytes(&args.table)?;
     let tell = async |service: &dyn Service| {
         let job = args.place.earlier(service).await?;
         let id = job.context("This job has asked for no points yet. Run `ridgefit ask` first.")?.id;
@@ -95,15 +96,14 @@ pub async fn tell(args: TellArgs) -> anyhow::Result<()> {
         if told.change_of_simulator().is_some() {
             return progress::check(&told, &Spelling::FLAGS);
         }
-        let (job, pending) = next_points(&args.place, service, &file, Wishes::default()).await?;
+        let job = go_on(&args.place, service, &file, Wishes::default()).await?;
         if job.state == JobState::Succeeded {
             return args.results.deliver_from(service, &job).await;
         }
         let which = if receipt.pending > 0 { "still lack an answer" } else { "make the next round" };
-        console::say(format_args!(
-            "Points that {which}: {}. `ridgefit ask` prints them.",
-            pending.points.len()
-        ));
+        // Listing them would hand them out. An empty list of answers only counts them.
+        let open = service.tell(job.id, AnswerList { answers: Vec::new() }).await?.pending;
+        console::say(format_args!("Points that {which}: {open}. `ridgefit ask` prints them."));
         Ok(())
     };
     args.place.with(tell).await
@@ -125,17 +125,15 @@ fn manual_file(place: &Place) -> anyhow::Result<JobFile> {
 }
 
 /// Goes on with the file's job until that has planned its next round, or has ended. It fails if the job does.
-async fn next_points(
+async fn go_on(
     place: &Place,
     service: &dyn Service,
     file: &JobFile,
     wishes: Wishes,
-) -> anyhow::Result<(JobView, Pending)> {
+) -> anyhow::Result<JobView> {
     let spelling = &Spelling::FLAGS;
     let job = at_rest(service, place.start(Rerun { service, file, wishes, spelling }).await?).await?;
-    let job = progress::follow(service, job, spelling).await?;
-    let pending = service.pending(job.id).await?;
-    Ok((job, pending))
+    progress::follow(service, job, spelling).await
 }
 
 /// With no word of its progress.

@@ -16,7 +16,7 @@ const MISSING: &str = "missing, since it had too few values to fit";
 pub fn summary(surrogate: &Surrogate) -> String {
     let (mut lines, finding) = (Vec::new(), Finding::of_surrogate(surrogate));
     if let Some(finding) = &finding {
-        lines.extend([printable(&finding.headline()), finding.standing(), String::new()]);
+        lines.extend([printable(&finding.headline()), printable(&finding.standing()), String::new()]);
         lines.extend(finding.tables().iter().map(aligned));
         lines.push("The surrogate, over the whole domain".into());
     }

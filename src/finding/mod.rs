@@ -3,7 +3,7 @@
 mod plot;
 mod tables;
 
-use ridgefit_core::problem::{Chance, Form, GoalResult, GoalSpec, Job, Space};
+use ridgefit_core::problem::{Baseline, Chance, Form, GoalResult, GoalSpec, Job, Space};
 use ridgefit_core::surrogate::Surrogate;
 use ridgefit_core::words::{counted, number, percent, significant};
 
@@ -60,14 +60,34 @@ impl<'a> Finding<'a> {
         }
     }
 
-    /// What it rests on, and whether it is final.
+    /// What it gained, what it rests on, and whether it is final.
     pub fn standing(&self) -> String {
         let source =
             if self.result.best.is_some() { "The simulator itself gave the best run's values." } else { "" };
         let state = if self.result.settled { "has settled" } else { "has not settled" };
-        format!("After {}, the answer {state}. {source}", counted(self.result.calls, "call"))
-            .trim_end()
-            .into()
+        let (gain, calls) = (self.gain().unwrap_or_default(), counted(self.result.calls, "call"));
+        format!("{gain} After {calls}, the answer {state}. {source}").trim().into()
+    }
+
+    fn gain(&self) -> Option<String> {
+        let &Baseline { value, gain, feasible, .. } = self.result.baseline.as_ref()?;
+        let unit = self
+            .goal
+            .objective()
+            .and_then(|name| self.unit_of(name))
+            .map_or(String::new(), |unit| format!(" {unit}"));
+        let (was, by) = (significant(value, 6), significant(gain.abs(), 3));
+        let share = if value == 0.0 {
+            String::new()
+        } else {
+            format!(", or {}%", significant(100.0 * (gain / value).abs(), 3))
+        };
+        let fault = if feasible { "" } else { " The baseline breaks a condition, a bound or a constraint." };
+        Some(match gain {
+            0.0 if feasible => "No run beats the baseline.".into(),
+            ..0.0 => format!("That is worse than the baseline's {was}{unit} by {by}{unit}{share}.{fault}"),
+            _ => format!("That is better than the baseline's {was}{unit} by {by}{unit}{share}.{fault}"),
+        })
     }
 
     fn unit_of(&self, output: &str) -> Option<&'a str> {

@@ -48,12 +48,13 @@ impl Finding<'_> {
     }
 
     fn design(&self, best: &BestRun) -> Table {
-        let rows = varied(self.space).map(|input| vec![name(input), value_of(input, &best.inputs)]);
-        Table::new(
-            if best.feasible { "The best design" } else { "The nearest run" },
-            &["Input", "Value"],
-            rows,
-        )
+        let runs = Vec::from_iter(
+            [&best.inputs].into_iter().chain(self.result.baseline.iter().map(|run| &run.inputs)),
+        );
+        let row =
+            |input| [name(input)].into_iter().chain(runs.iter().map(|run| value_of(input, run))).collect();
+        let title = if best.feasible { "The best design" } else { "The nearest run" };
+        Table::new(title, &["Input", "Value", "Baseline"][..=runs.len()], varied(self.space).map(row))
     }
 
     fn values(&self, best: &BestRun) -> Table {
@@ -66,10 +67,14 @@ impl Finding<'_> {
                 _ => "failed".into(),
             }
         };
+        let runs = Vec::from_iter(
+            [&best.outputs].into_iter().chain(self.result.baseline.iter().map(|run| &run.outputs)),
+        );
         let rows = self.outputs.iter().filter_map(|(name, form)| {
-            Some(vec![label(name, form.unit.as_deref()), shown(best.outputs.get(*name)?)])
+            let values = runs.iter().map(|run| run.get(*name).map(shown));
+            [Some(label(name, form.unit.as_deref()))].into_iter().chain(values).collect()
         });
-        Table::new("What the simulator gave there", &["Output", "Value"], rows)
+        Table::new("What the simulator gave there", &["Output", "Value", "Baseline"][..=runs.len()], rows)
     }
 
     fn limits(&self) -> Table {

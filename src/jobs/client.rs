@@ -65,9 +65,11 @@ impl Service for Client {
     }
 
     async fn resume(&self, id: JobId, changes: ResumeRequest) -> Result<JobView> {
-        let mut body = json!(changes);
-        body["evaluator"] = json!(changes.evaluator.as_ref().map(EvaluatorSpec::with_secrets));
-        self.post(&format!("v1/jobs/{id}/resume"), body).await
+        self.post(&format!("v1/jobs/{id}/resume"), with_secrets(&changes)).await
+    }
+
+    async fn add_runs(&self, id: JobId, changes: ResumeRequest) -> Result<Receipt> {
+        self.post(&format!("v1/jobs/{id}/runs"), with_secrets(&changes)).await
     }
 
     async fn cancel(&self, id: JobId) -> Result<JobView> {
@@ -143,6 +145,12 @@ impl Service for Client {
     async fn surrogate_document(&self, id: SurrogateId) -> Result<String> {
         Ok(self.get::<Box<RawValue>>(&format!("v1/surrogates/{id}")).await?.get().into())
     }
+}
+
+fn with_secrets(changes: &ResumeRequest) -> Value {
+    let mut body = json!(changes);
+    body["evaluator"] = json!(changes.evaluator.as_ref().map(EvaluatorSpec::with_secrets));
+    body
 }
 
 impl Client {

@@ -36,6 +36,14 @@ fn canonical(object: &str, first_fields: &str) -> serde_json::Result<String> {
                 let inputs: Vec<&RawValue> = serde_json::from_str(inputs)?;
                 format!("[{}]", joined(inputs.iter().map(|input| canonical(input.get(), OF_AN_INPUT)))?)
             }
+            // Their inputs and outputs are kept as they were written, in any spacing and order.
+            ("runs", Some(runs)) => {
+                let runs: Vec<&RawValue> = serde_json::from_str(runs)?;
+                joined(
+                    runs.iter()
+                        .map(|run| Ok(serde_json::from_str::<serde_json::Value>(run.get())?.to_string())),
+                )?
+            }
             (_, Some(value)) => value.into(),
         };
         Ok(format!("\"{name}\":{value}"))

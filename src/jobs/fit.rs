@@ -4,14 +4,13 @@ use std::io::{self, Read};
 
 use axum::body::Bytes;
 use ridgefit_core::cancel::Cancel;
-use ridgefit_core::data::Round;
 use ridgefit_core::notice::Notice;
 
 use super::blocking::blocking;
 use super::{Jobs, Result};
 use crate::protocol::{JobView, Settings};
 use crate::room::Allowance;
-use crate::store::{Definition, NewJob, Progress};
+use crate::store::{Additions, Definition, NewJob, Progress};
 use crate::table::{Runs, Selection, read_runs_within, unpacked_size};
 
 impl Jobs {
@@ -29,7 +28,7 @@ impl Jobs {
             progress: Progress::default(),
             definition: Definition { job, evaluator: None },
             warnings: notes.iter().map(Notice::of).collect(),
-            given: Some(Round::given(samples)),
+            runs: Additions { given: samples, ..Additions::default() },
             sealed_webhook: None,
             idempotency: None,
         };

@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
-use ridgefit_core::data::{History, Inheritance, Role, Round, is_reordered, merge_runs};
+use ridgefit_core::data::{History, Inheritance, Round, is_reordered};
 use ridgefit_core::notice::Warning;
 use ridgefit_core::problem::{Job, Memory};
 
 use super::blocking::blocking;
+use super::runs::Runs;
 use super::{Jobs, Result};
 use crate::protocol::{FieldError, JobId};
 use crate::room;
@@ -60,23 +61,8 @@ impl Jobs {
 
     /// Takes over the answers that earlier jobs were told since this one began.
     pub(super) async fn catch_up(&self, id: JobId, job: &Arc<Job>) -> Result<()> {
-        loop {
-            let record = self.record(id).await?;
-            let (Some(Round { samples: all, .. }), _) = self.earlier_runs(job).await? else { return Ok(()) };
-            let stored = self.store().samples(id, 0, record.sample_count).await?.into_iter();
-            let given = stored.filter(|stored| stored.sample.role == Role::Given);
-            let (places, mut known): (Vec<usize>, Vec<_>) =
-                given.map(|stored| (stored.place, stored.sample)).unzip();
-            let completed = merge_runs(&job.space, &mut known, all);
-            let completed: Vec<_> =
-                completed.into_iter().map(|run| (places[run], known[run].answer.clone())).collect();
-            let new = &known[places.len()..];
-            if completed.is_empty() && new.is_empty()
-                || self.store().take_over(&record, &completed, new).await?
-            {
-                return Ok(());
-            }
-        }
+        let (Some(Round { samples, .. }), _) = self.earlier_runs(job).await? else { return Ok(()) };
+        self.take_in(id, Runs::inherited(samples), None).await.map(drop)
     }
 
     /// Then nobody can vouch for its earlier runs: it is the same simulator that would make their names wrong.
@@ -93,8 +79,14 @@ impl Jobs {
             let points = request.points.iter().map(|point| point.physical(&space)).collect();
             let answers = simulator.left_over(&request.key, points).await.into_iter();
             for (run, answer) in answers.filter(|(_, answer)| !answer.is_failure()) {
-                let told =
-                    Told { job: id, place: request.places[run], answer, error: None, is_partial: false };
+                let told = Told {
+                    job: id,
+                    place: request.places[run],
+                    answer,
+                    error: None,
+                    is_partial: false,
+                    moved: None,
+                };
                 // One with another count of values is of no use to that job.
                 self.store().tell(id, &[told]).await?.ok();
             }

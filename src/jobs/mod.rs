@@ -9,6 +9,7 @@ mod fingerprint;
 mod fit;
 mod inherit;
 mod resume;
+mod runs;
 mod samples;
 mod service;
 mod submit;
@@ -36,6 +37,8 @@ const USUAL_PAGE: usize = 250;
 const LONGEST_PAGE: usize = 1_000;
 /// What a request takes for each input of a job that it reads, checks or writes.
 const BYTES_PER_INPUT: usize = 600;
+/// The numbers of a table or of JSON take at most so many times the size of their text.
+const TEXT_GROWTH: usize = 16;
 
 type Result<T> = std::result::Result<T, JobsError>;
 
@@ -132,7 +135,7 @@ impl Jobs {
         Ok(self.stored_definition(id).await?.job)
     }
 
-    /// The request that would make the job again, without its secrets.
+    /// The request that would make the job again, without its secrets and its `runs`.
     pub async fn request(&self, id: JobId) -> Result<JobRequest> {
         let Definition { job, evaluator } = self.stored_definition(id).await?;
         Ok(JobRequest::from_job(job, evaluator.as_ref().map(credentials::public).transpose()?))

@@ -1,4 +1,4 @@
-//! Lets a job that has no owner go on, with a new budget, goal or evaluator, or with another try at its failed points.
+//! Lets a job that has no owner go on, with a new budget, goal, evaluator or runs, or with another try at its failed points.
 
 use std::collections::BTreeMap;
 
@@ -13,19 +13,35 @@ use crate::protocol::{
     Settings, suit_to,
 };
 use crate::runner::credentials::{self, CredentialsError};
-use crate::runner::need_of;
-use crate::store::{Definition, JobRecord, Progress, Reopening, StoredEvaluator};
+use crate::store::{Additions, Definition, JobRecord, Progress, Reopening, StoredEvaluator};
 
 impl Jobs {
     pub async fn resume(&self, id: JobId, request: ResumeRequest) -> Result<JobView> {
-        let record = self.record(id).await?;
-        let not_ended = JobsError::NotEnded { id, action: "resume" };
-        if !(record.state.has_ended()
-            || record.parked
-            || record.state == JobState::Queued && self.is_private())
-        {
+        let (record, not_ended) = (self.record(id).await?, JobsError::NotEnded { id, action: "resume" });
+        if !self.can_resume(&record) {
             return Err(not_ended);
         }
+        let is_resumed = request.runs.is_some() && self.add_runs(id, request.clone()).await?.stored > 0
+            || self.reopen(record, request, None).await?;
+        let view = if is_resumed { self.get(id).await } else { Err(not_ended) };
+        self.runner.wake(id);
+        view
+    }
+
+    pub(super) fn can_resume(&self, record: &JobRecord) -> bool {
+        record.state.has_ended() || record.parked || record.state == JobState::Queued && self.is_private()
+    }
+
+    /// Gives `false` if the job has changed since its `record` was read.
+    pub(super) async fn reopen(
+        &self,
+        mut record: JobRecord,
+        request: ResumeRequest,
+        runs: Option<Additions>,
+    ) -> Result<bool> {
+        let (id, (given, points)) =
+            (record.id, runs.as_ref().map_or((0, 0), |runs| (runs.given.len(), runs.points.len())));
+        record.calls.planned += points;
         request.check_numbers()?;
         self.check_queue().await?;
         let Definition { mut job, evaluator: stored } = self.stored_definition(id).await?;
@@ -38,6 +54,7 @@ impl Jobs {
         }
         job.target_error = request.target_error.or(job.target_error).filter(|&target| target > 0.0);
         job.rounds = request.rounds.or(job.rounds).filter(|&rounds| rounds > 0);
+        job.repeatable = request.repeatable.or(job.repeatable);
         let has_new_goal = request.goal.is_some() && request.goal != job.goal;
         if let Some(goal) = request.goal.clone().filter(|_| has_new_goal) {
             let (target_error, calls, values) = (request.target_error, record.calls, record.output_count);
@@ -56,7 +73,7 @@ impl Jobs {
                 suit_to(&mut job, evaluator)?;
                 self.vet_evaluator(evaluator).await?;
                 let request = request.clone();
-                job = blocking(move |_| with_new_budget(job, &request, record.calls)).await?;
+                job = blocking(move |_| with_new_budget(job, &request, record.calls, points)).await?;
             }
             None if request.budget.is_some() => {
                 let problem =
@@ -65,12 +82,14 @@ impl Jobs {
             }
             None => {}
         }
-        let check_from = check_from(&record, has_changed, &request, &mut job);
+        // New runs may lead to calls, which a job that stopped short of its budget has left.
+        let may_go_on = points > 0 || runs.is_some() && record.calls.planned < job.budget;
+        let check_from = check_from(&record, has_changed, may_go_on, &request, &mut job);
 
         let view = evaluator.as_ref().map(EvaluatorSpec::view).transpose()?;
         let batch_size = |settings: &Settings| settings.evaluator.as_ref().map(|view| view.batch_size);
         let settings = Settings::new(&job, view);
-        self.room().check(need_of(&settings, record.calls.given, record.output_count))?;
+        self.check_room(&settings, record.calls.given + given, record.output_count)?;
         let sealed = evaluator.map(|spec| credentials::seal(&spec, &self.runner.vault)).transpose()?;
         let reopening = Reopening {
             regroup: batch_size(&settings) != batch_size(&record.settings),
@@ -81,16 +100,15 @@ impl Jobs {
             ),
             retry_failed: request.retry_failed,
             has_new_goal,
+            runs,
             definition: Definition { job, evaluator: sealed },
             settings,
         };
-        if !self.store().reopen(id, record.epoch, reopening).await? {
-            return Err(not_ended);
+        let is_reopened = self.store().reopen(id, record.epoch, reopening).await?;
+        if is_reopened {
+            tracing::info!(job = %id, "The job is resumed.");
         }
-        tracing::info!(job = %id, "The job is resumed.");
-        let view = self.get(id).await;
-        self.runner.wake(id);
-        view
+        Ok(is_reopened)
     }
 
     fn changed_evaluator(
@@ -115,11 +133,13 @@ impl Jobs {
 fn check_from(
     record: &JobRecord,
     has_changed: bool,
+    may_go_on: bool,
     request: &ResumeRequest,
     job: &mut Job,
 ) -> Option<usize> {
     let (was, unresolved) = (&record.settings, record.progress.check_from);
     let only_fits_again = record.state == JobState::Succeeded
+        && !may_go_on
         && (job.budget, job.target_error, &job.goal) == (was.budget, was.target_error, &was.goal)
         && !(request.retry_failed && record.calls.failed > 0);
     let is_due = request.same_simulator.map_or(record.state.has_ended(), |is_same| !is_same);
@@ -162,14 +182,16 @@ fn with_new_goal(
     Ok(Job { budget: (calls.planned + job.budget).min(limits::BUDGET), ..job })
 }
 
-/// A budget that the user named is never passed. One that we chose grows by the calls asked for again.
-fn with_new_budget(job: Job, request: &ResumeRequest, calls: Calls) -> Result<Job> {
+/// A budget that the user named is never passed. One that we chose grows by the calls asked for again, and by the user's new `points`.
+fn with_new_budget(job: Job, request: &ResumeRequest, calls: Calls, points: usize) -> Result<Job> {
     let retries = if request.retry_failed { calls.failed } else { 0 };
     let is_fit = job.budget == 0;
     let job = match request.budget {
         Some(budget) => job.with_budget(budget),
         None if is_fit => plan::settle(Job { budget_is_ours: true, ..job })?.job,
-        None if job.budget_is_ours => Job { budget: (job.budget + retries).min(limits::BUDGET), ..job },
+        None if job.budget_is_ours => {
+            Job { budget: (job.budget + retries + points).min(limits::BUDGET), ..job }
+        }
         None => job,
     };
     let needed = calls.planned + retries;

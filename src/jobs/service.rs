@@ -27,6 +27,7 @@ pub trait Service: Send + Sync {
     async fn submit(&self, request: JobRequest) -> Result<JobView>;
     async fn resume(&self, id: JobId, changes: ResumeRequest) -> Result<JobView>;
     async fn cancel(&self, id: JobId) -> Result<JobView>;
+    async fn add_runs(&self, id: JobId, changes: ResumeRequest) -> Result<Receipt>;
 
     async fn job(&self, id: JobId) -> Result<JobView>;
     /// The job once it [is at rest](JobView::is_at_rest), or as it stands when `patience` ends.
@@ -62,6 +63,10 @@ impl Service for Jobs {
 
     async fn cancel(&self, id: JobId) -> Result<JobView> {
         self.cancel(id, false).await
+    }
+
+    async fn add_runs(&self, id: JobId, changes: ResumeRequest) -> Result<Receipt> {
+        self.add_runs(id, changes).await
     }
 
     async fn job(&self, id: JobId) -> Result<JobView> {

@@ -5,22 +5,32 @@ use std::sync::Arc;
 use ridgefit_core::data::Round;
 use ridgefit_core::notice::{Notice, sentences};
 use ridgefit_core::plan::{self, Plan};
-use ridgefit_core::problem::{InputSpec, limits};
+use ridgefit_core::problem::{InputSpec, Job, limits};
 
 use super::blocking::blocking;
 use super::fingerprint::fingerprint;
-use super::{BYTES_PER_INPUT, Jobs, JobsError, Result};
+use super::runs::Runs;
+use super::{BYTES_PER_INPUT, Jobs, JobsError, Result, TEXT_GROWTH};
 use crate::access::SecretUrl;
 use crate::evaluator::require_local;
 use crate::protocol::{
-    EvaluatorSpec, FieldError, JobId, JobRequest, JobView, PlanView, Protocol, Settings, checked_job,
-    parse_url,
+    EvaluatorSpec, FieldError, JobId, JobRequest, JobView, PlanView, Protocol, RunList, Settings,
+    checked_job, parse_url,
 };
 use crate::room;
 use crate::runner::{credentials, need_of};
-use crate::store::{Definition, Idempotency, NewJob, Progress, StoreError};
+use crate::store::{Additions, Definition, Idempotency, KnownRun, NewJob, Progress, StoreError};
 
 const KEY_BYTES: usize = 255;
+
+/// A job that is ready to be stored.
+struct Settled {
+    plan: Plan,
+    notices: Vec<Notice>,
+    runs: Additions,
+    /// How many of those come first, from `start_from`.
+    inherited: usize,
+}
 
 impl Jobs {
     /// A repeat under the same key gives the job that the first submission made.
@@ -33,17 +43,16 @@ impl Jobs {
         self.check_queue().await?;
         let (evaluator, webhook) =
             (request.evaluator.clone().ok_or_else(no_evaluator)?, request.webhook.clone());
-        let (plan, given) = self.settle(request).await?;
-        let inherited = given.as_ref().map(|given| given.samples.len()).filter(|&runs| runs > 0);
+        let Settled { plan, notices, runs, inherited } = self.settle(request).await?;
         let is_vouched_for = plan.job.same_simulator == Some(true) && !self.has_reordered(&plan.job).await?;
-        let check_from = inherited.filter(|_| !is_vouched_for);
+        let check_from = Some(inherited).filter(|&runs| runs > 0 && !is_vouched_for);
         let vault = &self.runner.vault;
         let new = NewJob {
             settings: Settings::new(&plan.job, Some(evaluator.view()?)),
             progress: Progress { expected_calls: expected_calls(&plan), check_from, ..Progress::default() },
             definition: Definition { job: plan.job, evaluator: Some(credentials::seal(&evaluator, vault)?) },
-            warnings: plan.warnings.iter().map(Notice::of).collect(),
-            given,
+            warnings: notices,
+            runs,
             sealed_webhook: webhook.map(|url| vault.seal(&url)).transpose()?,
             idempotency: idempotency.clone(),
         };
@@ -54,11 +63,10 @@ impl Jobs {
     pub async fn plan(&self, request: JobRequest) -> Result<PlanView> {
         claim_for_inputs(&request)?;
         let evaluator = request.evaluator.as_ref().map(EvaluatorSpec::view);
-        let (plan, given) = self.settle(request).await?;
+        let Settled { plan, notices, runs, .. } = self.settle(request).await?;
         let settings = Settings::new(&plan.job, evaluator.transpose()?);
-        let need = need_of(&settings, given.map_or(0, |given| given.samples.len()), 0);
+        let need = need_of(&settings, runs.given.len(), 0);
         self.room().check(need)?;
-        let notices: Vec<Notice> = plan.warnings.iter().map(Notice::of).collect();
         Ok(PlanView {
             calls: expected_calls(&plan),
             memory_bytes: need.memory.peak(),
@@ -69,19 +77,42 @@ impl Jobs {
         })
     }
 
-    /// With the runs that the job takes over.
-    async fn settle(&self, request: JobRequest) -> Result<(Plan, Option<Round>)> {
+    async fn settle(&self, mut request: JobRequest) -> Result<Settled> {
         if let Some(evaluator) = &request.evaluator {
             self.vet_evaluator(evaluator).await?;
         }
         if let Some(webhook) = &request.webhook {
             self.vet("webhook", &parse_url("webhook", webhook)?).await?;
         }
-        let mut plan = blocking(move |_| Ok(plan::settle(checked_job(&request)?)?)).await?;
+        let list = request.runs.take().unwrap_or_default();
+        let job = Arc::new(blocking(move |_| Ok(checked_job(&request)?)).await?);
+        let own = Runs::read(list, job.clone(), 0).await?;
+        let job = Job { baseline: own.baseline(&job), ..Arc::unwrap_or_clone(job) };
+        let mut plan = blocking(move |_| Ok(plan::settle(job)?)).await?;
         let job = Arc::new(plan.job);
-        let (given, warning) = self.earlier_runs(&job).await?;
-        plan.warnings.extend(warning);
-        Ok((Plan { job: Arc::unwrap_or_clone(job), ..plan }, given))
+        let (earlier, warning) = self.earlier_runs(&job).await?;
+        plan = Plan { job: Arc::unwrap_or_clone(job), ..plan };
+        blocking(move |_| {
+            let Round { samples, memo, .. } = earlier.unwrap_or_else(|| Round::given(Vec::new()));
+            let (inherited, job) = (samples.len(), &plan.job);
+            let known = (0..).zip(samples).map(|(place, sample)| KnownRun {
+                place,
+                sample,
+                is_open: false,
+                asked: None,
+            });
+            let budget = if job.budget_is_ours { limits::BUDGET } else { job.budget };
+            let runs = Additions { memo, ..own.additions(job, None, known.collect(), budget)? };
+            if job.budget_is_ours && !runs.points.is_empty() {
+                let budget = (job.budget + runs.points.len()).min(limits::BUDGET);
+                plan = plan::settle(plan.job.with_budget(budget))?;
+                plan.job.budget_is_ours = true;
+            }
+            let notices =
+                plan.warnings.iter().chain(&warning).map(Notice::of).chain(own.notes.iter().map(Notice::of));
+            Ok(Settled { notices: notices.collect(), plan, runs, inherited })
+        })
+        .await
     }
 
     pub(super) async fn vet_evaluator(&self, evaluator: &EvaluatorSpec) -> Result<()> {
@@ -104,12 +135,12 @@ impl Jobs {
         Ok(())
     }
 
+    pub(super) fn check_room(&self, settings: &Settings, given: usize, values: usize) -> Result<()> {
+        Ok(self.room().check(need_of(settings, given, values))?)
+    }
+
     pub(super) async fn create(&self, new: NewJob, idempotency: Option<&Idempotency>) -> Result<JobView> {
-        self.room().check(need_of(
-            &new.settings,
-            new.given.as_ref().map_or(0, |given| given.samples.len()),
-            0,
-        ))?;
+        self.check_room(&new.settings, new.runs.given.len(), 0)?;
         let Some(id) = self.store().create(new).await? else {
             let earlier = self.submitted_before(idempotency).await?;
             let gone = || FieldError::new("Idempotency-Key", "its job was deleted just now. Submit again.");
@@ -149,7 +180,10 @@ fn claim_for_inputs(request: &JobRequest) -> Result<()> {
         .as_ref()
         .map(|specs| specs.iter().map(InputSpec::count).fold(0, usize::saturating_add))
         .or(request.dimension);
-    Ok(room::claim(inputs.filter(|&inputs| inputs <= limits::INPUTS).unwrap_or(0) * BYTES_PER_INPUT)?)
+    let for_runs = TEXT_GROWTH * request.runs.as_ref().map_or(0, RunList::text_length);
+    Ok(room::claim(
+        inputs.filter(|&inputs| inputs <= limits::INPUTS).unwrap_or(0) * BYTES_PER_INPUT + for_runs,
+    )?)
 }
 
 fn expected_calls(plan: &Plan) -> usize {

@@ -6,21 +6,21 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use axum::body::Bytes;
-use ridgefit_core::problem::Job;
+use ridgefit_core::data::{Point, Role};
 use ridgefit_core::problem::field::shorten;
+use ridgefit_core::problem::{Job, Method, limits};
 use ridgefit_core::words::setting;
 
 use super::blocking::blocking;
-use super::{Jobs, JobsError, Result};
+use super::runs::physical;
+use super::{Jobs, JobsError, Result, TEXT_GROWTH};
 use crate::protocol::{AnswerList, FieldError, JobId, Pending, PendingPoint, Receipt, RunByHand, miscounted};
 use crate::room::{self, Allowance};
-use crate::store::{JobRecord, Refusal, Told};
+use crate::store::{JobRecord, Move, Refusal, Told};
 use crate::table::{Dialect, read_answers, read_ids, unpacked_size};
 
 /// As it is stored, as a value, and as text.
 const BYTES_PER_NUMBER: usize = 96;
-/// The numbers of a table or of JSON take at most so many times the size of their text.
-const TEXT_GROWTH: usize = 16;
 
 /// A job that asked for some of the points that are being answered.
 struct Asker {
@@ -35,18 +35,13 @@ impl Jobs {
         let (record, job) = self.manual(id).await?;
         let waiting = record.calls.planned.saturating_sub(record.calls.spent());
         room::claim(waiting * job.space.inputs().len() * BYTES_PER_NUMBER)?;
-        let points = if record.state.has_ended() { Vec::new() } else { self.store().pending(id).await? };
-        blocking(move |_| {
-            let points = points.into_iter().map(|(id, point)| PendingPoint {
-                id,
-                point: job.space.written(&point.physical(&job.space)),
-            });
-            Ok(Pending {
-                inputs: job.space.inputs().iter().map(|input| input.name.clone()).collect(),
-                points: points.collect(),
-            })
-        })
-        .await
+        self.store().hand_out(id, limits::BUDGET).await?;
+        let points = if record.state.has_ended() {
+            Vec::new()
+        } else {
+            self.store().pending(id, 0..=usize::MAX).await?
+        };
+        listed(job, points).await
     }
 
     pub async fn tell(&self, id: JobId, AnswerList { answers }: AnswerList) -> Result<Receipt> {
@@ -128,15 +123,17 @@ impl Jobs {
         for (asker, runs) in askers.iter().zip(runs) {
             for mut run in runs {
                 let (job, place) = (asker.record.id, asker.places[&run.id]);
-                if !run.inputs.is_empty() {
-                    check_inputs(
-                        &run,
-                        &asker.job,
-                        &self.store().point(job, place).await?.physical(&asker.job.space),
-                    )?;
+                let mut moved = None;
+                if run.is_moved || !run.inputs.is_empty() {
+                    let (role, asked) = self.store().point(job, place).await?;
+                    let asked = asked.physical(&asker.job.space);
+                    match run.is_moved {
+                        true => moved = move_of(&run, &asker.job, role, asked)?,
+                        false => check_inputs(&run, &asker.job, &asked)?,
+                    }
                 }
                 let (answer, error) = (std::mem::take(&mut run.answer), run.error.take());
-                told.push(Told { job, place, answer, error, is_partial: run.absent.is_some() });
+                told.push(Told { job, place, answer, error, is_partial: run.absent.is_some(), moved });
                 sources.push(run);
             }
         }
@@ -158,6 +155,19 @@ impl Jobs {
     }
 }
 
+async fn listed(job: Arc<Job>, points: Vec<(usize, Point)>) -> Result<Pending> {
+    blocking(move |_| {
+        let points = points
+            .into_iter()
+            .map(|(id, point)| PendingPoint { id, point: job.space.written(&point.physical(&job.space)) });
+        Ok(Pending {
+            inputs: job.space.inputs().iter().map(|input| input.name.clone()).collect(),
+            points: points.collect(),
+        })
+    })
+    .await
+}
+
 fn nothing_stored(field: &str, problem: &str) -> FieldError {
     FieldError::new(field, format!("{problem} Nothing was stored."))
 }
@@ -177,6 +187,27 @@ fn refused(run: &RunByHand, told: &Told, refusal: Refusal) -> JobsError {
     }
 }
 
+/// `None` if the run is where the ledger has it.
+fn move_of(
+    run: &RunByHand,
+    job: &Job,
+    role: Role,
+    asked: Vec<f64>,
+) -> std::result::Result<Option<Move>, FieldError> {
+    let refusal = |problem: &str| nothing_stored(&run.field, problem);
+    let physical = physical(job.space.inputs(), &run.inputs).map_err(|(_, problem)| refusal(&problem))?;
+    if physical == asked {
+        return Ok(None);
+    }
+    if !role.validates() || job.method != Method::Auto {
+        return Err(refusal(
+            "this point is of use only where it was asked for, since it measures a slope, repeats a run, or belongs to \
+             one of the paper's methods. Run it there, or tell it as failed.",
+        ));
+    }
+    Ok(Some(Move { physical, is_baseline: job.baseline == Some(asked) }))
+}
+
 /// A spreadsheet may round the inputs. But one that was sorted without its ids, or a run that was made elsewhere than
 /// asked, would store a wrong answer.
 fn check_inputs(run: &RunByHand, job: &Job, asked: &[f64]) -> std::result::Result<(), FieldError> {
@@ -188,8 +219,8 @@ fn check_inputs(run: &RunByHand, job: &Job, asked: &[f64]) -> std::result::Resul
         return Ok(());
     };
     let problem = format!(
-        "the point {} has `{}` = {}, and this run has {}. Keep each id with its row, and run the points as they were \
-         asked. If this one only lost digits, leave its inputs out.",
+        "the point {} has `{}` = {}, and this run has {}. Keep each id with its row. If this one only lost digits, \
+         leave its inputs out. If it was really run there, mark it as `moved`: in a table, with `yes` in a column of that name.",
         run.id,
         input.name,
         setting(input, asked),

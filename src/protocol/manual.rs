@@ -49,10 +49,13 @@ pub struct GivenAnswer {
     #[serde(default)]
     #[schema(value_type = Option<serde_json::Value>)]
     pub gradient: Option<Box<RawValue>>,
-    /// The inputs that were run, as a list or by name. They must be those that were asked for.
+    /// The inputs that were run, as a list or by name. They must be those that were asked for, unless it is `moved`.
     #[serde(default)]
     #[schema(value_type = Option<serde_json::Value>)]
     pub point: Option<Box<RawValue>>,
+    /// The run was made at `point`, and not where it was asked for. It is stored there.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub moved: bool,
     /// Why the run failed. It is kept with the sample.
     #[serde(default)]
     pub error: Option<String>,
@@ -69,6 +72,8 @@ pub struct RunByHand {
     pub absent: Option<String>,
     /// Those that it gives, each with its position and its physical value.
     pub inputs: Vec<(usize, f64)>,
+    /// The user says that those are the real ones, whatever was asked for.
+    pub is_moved: bool,
 }
 
 impl GivenAnswer {
@@ -82,29 +87,40 @@ impl GivenAnswer {
 
     pub fn read(&self, field: String, job: &Job) -> Result<RunByHand, FieldError> {
         let refusal = |problem: String| FieldError::new(&field, problem);
-        let parse = |text: Option<&RawValue>| {
-            let parsed = text.map_or(Ok(Json::Null), |text| serde_json::from_str(text.get()));
-            parsed.map_err(|error| refusal(format!("{error}. Give plain numbers.")))
-        };
-        let ReturnedValue { values, mistake, absent } = ReturnedValue::read(&parse(Some(&self.value))?, job);
-        mistake.map_or(Ok(()), |mistake| Err(refusal(mistake)))?;
-        let mut answer = Some(Answer::new(values)).filter(|answer| !answer.is_failure()).unwrap_or_default();
-        if self.gradient.is_some() && !answer.is_failure() {
-            let inputs = job.space.inputs().len();
-            let slopes = Slopes::read(&parse(self.gradient.as_deref())?, job);
-            let slopes = slopes.and_then(|slopes| slopes.of(answer.values.len(), inputs).ok());
-            answer.slopes = slopes
-                .ok_or_else(|| refusal(format!("give a `gradient` with {inputs} slopes for each value.")))?;
-        }
+        let (answer, absent) = answer_of(&self.value, self.gradient.as_deref(), job).map_err(refusal)?;
         let error = self.error.as_ref().filter(|_| answer.is_failure());
         let error = error.map(|error| shorten(&error.replace('\0', " "), ERROR_LENGTH));
-        let inputs = inputs_of(&parse(self.point.as_deref())?, job)
+        let inputs = inputs_of(&parsed(self.point.as_deref()).map_err(refusal)?, job)
             .map_err(|problem| refusal(format!("its `point` {problem}")))?;
-        Ok(RunByHand { field, id: self.id, answer, error, absent, inputs })
+        Ok(RunByHand { field, id: self.id, answer, error, absent, inputs, is_moved: self.moved })
     }
 }
 
-fn inputs_of(point: &Json, job: &Job) -> Result<Vec<(usize, f64)>, String> {
+pub(super) fn parsed(text: Option<&RawValue>) -> Result<Json, String> {
+    let parsed = text.map_or(Ok(Json::Null), |text| serde_json::from_str(text.get()));
+    parsed.map_err(|error| format!("{error}. Give plain numbers."))
+}
+
+/// With a sentence on an output that it leaves out.
+pub(super) fn answer_of(
+    value: &RawValue,
+    gradient: Option<&RawValue>,
+    job: &Job,
+) -> Result<(Answer, Option<String>), String> {
+    let ReturnedValue { values, mistake, absent } = ReturnedValue::read(&parsed(Some(value))?, job);
+    mistake.map_or(Ok(()), Err)?;
+    let mut answer = Some(Answer::new(values)).filter(|answer| !answer.is_failure()).unwrap_or_default();
+    if gradient.is_some() && !answer.is_failure() {
+        let inputs = job.space.inputs().len();
+        let slopes = Slopes::read(&parsed(gradient)?, job);
+        let slopes = slopes.and_then(|slopes| slopes.of(answer.values.len(), inputs).ok());
+        answer.slopes =
+            slopes.ok_or_else(|| format!("give a `gradient` with {inputs} slopes for each value."))?;
+    }
+    Ok((answer, absent))
+}
+
+pub(super) fn inputs_of(point: &Json, job: &Job) -> Result<Vec<(usize, f64)>, String> {
     let mut given = Vec::new();
     for (position, input) in job.space.inputs().iter().enumerate() {
         given.push(
@@ -120,14 +136,14 @@ fn inputs_of(point: &Json, job: &Job) -> Result<Vec<(usize, f64)>, String> {
     Ok(given)
 }
 
-/// What became of the answers.
+/// What became of the answers, or of the runs.
 #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 pub struct Receipt {
     /// Those that were new, and are now stored.
     pub stored: usize,
     /// Those that were stored before.
     pub repeated: usize,
-    /// The points of the round that still lack an answer.
+    /// The points that still lack an answer.
     pub pending: usize,
     /// What was left out of a table.
     pub warnings: Vec<String>,

@@ -10,6 +10,7 @@ mod prediction;
 mod problem;
 mod request;
 mod returned;
+mod runs;
 mod samples;
 pub mod umbridge;
 mod values;
@@ -27,6 +28,7 @@ pub use self::prediction::{ByOutput, Prediction, PredictionRequest};
 pub use self::problem::Problem;
 pub use self::request::{JobRequest, ResumeRequest, checked_job, suit_to};
 pub use self::returned::miscounted;
+pub use self::runs::{OwnRun, RunList, RunSpec};
 pub use self::samples::{SamplePage, SampleRange, SampleView};
 pub use self::values::{Reading, Slopes, Value, Values, non_finite_as_null};
 pub use self::view::{

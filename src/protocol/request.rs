@@ -6,12 +6,13 @@ use utoipa::ToSchema;
 
 use super::evaluator::EvaluatorSpec;
 use super::field::{FieldError, check_range, not_negative, whole};
+use super::runs::RunList;
 use crate::access::Secret;
 
 /// Each is a trip to the cluster or the laboratory.
 const MANUAL_ROUNDS: usize = 3;
 
-pub type JobRequest = problem::JobRequest<EvaluatorSpec, Secret>;
+pub type JobRequest = problem::JobRequest<EvaluatorSpec, Secret, RunList>;
 
 /// Checks every field, and draws a seed if there is none. The evaluator may be missing.
 pub fn checked_job(request: &JobRequest) -> Result<Job, FieldError> {
@@ -73,6 +74,12 @@ pub struct ResumeRequest {
     /// repeated though the job has not ended.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub same_simulator: Option<bool>,
+    /// Replaces the job's.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub repeatable: Option<bool>,
+    /// Those of them that are new to the job are added.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub runs: Option<RunList>,
 }
 
 impl ResumeRequest {

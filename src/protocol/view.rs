@@ -104,7 +104,7 @@ pub struct Calls {
     pub planned: usize,
     /// Failures that `retry_failed` asked for again. They have left `failed`.
     pub retried: usize,
-    /// Runs from the user's table or from `start_from`, which cost no call.
+    /// Runs from the user's table, from `runs` or from `start_from`, which cost no call.
     pub given: usize,
 }
 

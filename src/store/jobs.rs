@@ -1,6 +1,5 @@
 //! What users do to jobs: create, read, cancel, reopen and delete them.
 
-use ridgefit_core::data::Round;
 use ridgefit_core::notice::Notice;
 use serde_json::to_string as json;
 use sqlx::Row;
@@ -8,7 +7,8 @@ use sqlx::Row;
 use super::postgres::allow_upload;
 use super::record::{count, from_word};
 use super::{
-    Definition, JobRecord, Progress, Result, Store, StoredEvaluator, now, off_thread, results, samples,
+    Additions, Definition, JobRecord, Progress, Result, Store, StoredEvaluator, now, off_thread, results,
+    runs, samples,
 };
 use crate::protocol::{JobId, JobState, Settings};
 
@@ -24,8 +24,8 @@ pub struct NewJob {
     pub settings: Settings,
     pub warnings: Vec<Notice>,
     pub progress: Progress,
-    /// Runs that the user already has. They become the first round.
-    pub given: Option<Round>,
+    /// They become the first rounds.
+    pub runs: Additions,
     pub sealed_webhook: Option<String>,
     pub idempotency: Option<Idempotency>,
 }
@@ -39,6 +39,7 @@ pub struct Reopening {
     pub regroup: bool,
     /// The stored result then answers another question.
     pub has_new_goal: bool,
+    pub runs: Option<Additions>,
 }
 
 impl Store {
@@ -66,9 +67,8 @@ impl Store {
             return Ok(None);
         }
         write_definition(&mut transaction, id, job, evaluator).await?;
-        if let Some(given) = &new.given {
-            samples::add_given(&mut transaction, id, given).await?;
-        }
+        let batch_size = new.settings.evaluator.map_or(1, |evaluator| evaluator.batch_size);
+        runs::add(&mut transaction, id, new.runs, batch_size).await?;
         transaction.commit().await?;
         Ok(Some(id))
     }
@@ -167,6 +167,11 @@ impl Store {
         }
         write_definition(&mut transaction, id, job, evaluator).await?;
         let batch_size = reopening.settings.evaluator.map_or(1, |evaluator| evaluator.batch_size);
+        if let Some(additions) = reopening.runs
+            && !runs::add(&mut transaction, id, additions, batch_size).await?
+        {
+            return Ok(false);
+        }
         if reopening.regroup {
             samples::regroup_unanswered(&mut transaction, id, batch_size).await?;
         }

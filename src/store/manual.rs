@@ -1,16 +1,17 @@
 //! Jobs whose answers the user brings. While one waits for them it is *parked*: running, but with no owner.
 //!
-//! Parking gives each open point a *ticket*, which users know as its `id`. No two in a ledger are equal.
+//! A point gets a *ticket* when it is first handed out. Users know that as its `id`, and no two in a ledger are equal.
 
 use std::collections::{BTreeSet, HashMap};
-use std::ops::RangeInclusive;
+use std::ops::{Range, RangeInclusive};
 
-use ridgefit_core::data::{Answer, Point, Round, Sample};
-use sqlx::AnyConnection;
+use ridgefit_core::data::{Answer, Point, Role};
+use sqlx::{AnyConnection, Row};
 
 use super::lease::{self, Standing};
 use super::postgres::allow_upload;
-use super::{JobRecord, Lease, Progress, Result, Store, blob, samples};
+use super::record::{count, from_json, from_word};
+use super::{Lease, Progress, Result, Store, blob, runs};
 use crate::protocol::{JobId, JobState, Receipt};
 
 pub struct Told {
@@ -20,6 +21,13 @@ pub struct Told {
     pub error: Option<String>,
     /// It does not speak of every output, so it can only complete a stored answer.
     pub is_partial: bool,
+    pub moved: Option<Move>,
+}
+
+/// The inputs of a run that was made elsewhere than asked.
+pub struct Move {
+    pub physical: Vec<f64>,
+    pub is_baseline: bool,
 }
 
 /// Why an answer was not taken.
@@ -48,7 +56,6 @@ impl Store {
         }
         let is_wanted = lease::standing(&mut transaction, lease).await? == Standing::Owner;
         let state = if is_wanted && count_pending(&mut transaction, lease.job).await? > 0 {
-            issue_tickets(&mut transaction, lease.job).await?;
             let query = sqlx::query("UPDATE jobs SET parked = 1, epoch = epoch + 1 WHERE id = $1");
             query.bind(lease.job.to_string()).execute(&mut *transaction).await?;
             JobState::Running
@@ -59,14 +66,49 @@ impl Store {
         Ok(Some(state))
     }
 
-    /// The points that are out, each with its ticket.
-    pub async fn pending(&self, job: JobId) -> Result<Vec<(usize, Point)>> {
+    /// The points that are out, each with its ticket, as far as that lies in this range.
+    pub async fn pending(&self, job: JobId, tickets: RangeInclusive<usize>) -> Result<Vec<(usize, Point)>> {
         let query = sqlx::query_as(
             "SELECT ticket, point FROM samples
-             WHERE job_id = $1 AND ticket IS NOT NULL AND answer IS NULL ORDER BY ticket",
+             WHERE job_id = $1 AND ticket BETWEEN $2 AND $3 AND answer IS NULL ORDER BY ticket",
         );
-        let rows: Vec<(i64, Vec<u8>)> = query.bind(job.to_string()).fetch_all(&self.reader).await?;
+        let [first, last] = ends(tickets);
+        let rows: Vec<(i64, Vec<u8>)> =
+            query.bind(job.to_string()).bind(first).bind(last).fetch_all(&self.reader).await?;
         rows.into_iter().map(|(ticket, point)| Ok((ticket as usize, blob::to_point(&point)?))).collect()
+    }
+
+    /// Gives tickets to at `most` so many open points that have none, and gives those. `None` unless the job is parked.
+    pub async fn hand_out(&self, job: JobId, most: usize) -> Result<Option<Range<usize>>> {
+        let mut transaction = self.writer.begin().await?;
+        // This takes the row's lock, so that no point is withdrawn meanwhile.
+        let query =
+            sqlx::query("UPDATE jobs SET takeovers = 0 WHERE id = $1 AND parked = 1").bind(job.to_string());
+        if query.execute(&mut *transaction).await?.rows_affected() == 0 {
+            return Ok(None);
+        }
+        let query = sqlx::query_as(
+            "SELECT COALESCE(MIN(place), 0), COALESCE(MAX(place), -1) FROM (SELECT place FROM samples
+             WHERE job_id = $1 AND answer IS NULL AND ticket IS NULL ORDER BY place LIMIT $2) AS unseen",
+        );
+        let (first, last): (i64, i64) =
+            query.bind(job.to_string()).bind(most as i64).fetch_one(&mut *transaction).await?;
+        if last < first {
+            return Ok(Some(0..0));
+        }
+        let query = sqlx::query_scalar("UPDATE tickets SET issued = issued + $1 RETURNING issued");
+        let issued: i64 = query.bind(last + 1 - first).fetch_one(&mut *transaction).await?;
+        let query = sqlx::query(
+            "UPDATE samples SET ticket = place + $2 WHERE job_id = $1 AND answer IS NULL AND ticket IS NULL AND place <= $3",
+        );
+        query.bind(job.to_string()).bind(issued - (last + 1)).bind(last).execute(&mut *transaction).await?;
+        transaction.commit().await?;
+        Ok(Some((issued - (last + 1 - first)) as usize..issued as usize))
+    }
+
+    /// How many points [`withdraw_unseen`] would take back.
+    pub async fn count_unseen(&self, job: JobId) -> Result<usize> {
+        count_unseen(&mut *self.reader.acquire().await?, job).await
     }
 
     /// By ticket, the places of those of the job's points whose tickets lie in this range.
@@ -74,16 +116,16 @@ impl Store {
         let query = sqlx::query_as(
             "SELECT ticket, place FROM samples WHERE job_id = $1 AND ticket BETWEEN $2 AND $3",
         );
-        let [first, last] = [tickets.start(), tickets.end()].map(|&end| end.try_into().unwrap_or(i64::MAX));
+        let [first, last] = ends(tickets);
         let query = query.bind(job.to_string()).bind(first).bind(last);
         let rows: Vec<(i64, i64)> = query.fetch_all(&self.reader).await?;
         Ok(rows.into_iter().map(|(ticket, place)| (ticket as usize, place as usize)).collect())
     }
 
-    pub async fn point(&self, job: JobId, place: usize) -> Result<Point> {
-        let query = sqlx::query_scalar("SELECT point FROM samples WHERE job_id = $1 AND place = $2");
-        let point: Vec<u8> = query.bind(job.to_string()).bind(place as i64).fetch_one(&self.reader).await?;
-        blob::to_point(&point)
+    pub async fn point(&self, job: JobId, place: usize) -> Result<(Role, Point)> {
+        let query = sqlx::query("SELECT role, point FROM samples WHERE job_id = $1 AND place = $2");
+        let row = query.bind(job.to_string()).bind(place as i64).fetch_one(&self.reader).await?;
+        Ok((from_word(&row, "role")?, blob::to_point(row.try_get("point")?)?))
     }
 
     /// Stores all of the answers or none, in any state of their jobs. A refusal has the position of its answer.
@@ -97,26 +139,12 @@ impl Store {
         let (mut transaction, mut receipt) = (self.writer.begin().await?, Receipt::default());
         // In one order, so that two requests do not deadlock.
         for job in BTreeSet::from_iter(answers.iter().map(|told| told.job)) {
-            // This takes the row's lock, so that the job cannot park itself meanwhile.
-            let query = sqlx::query_as(
-                "UPDATE jobs SET takeovers = 0 WHERE id = $1 RETURNING answered, failed, output_count",
-            );
-            let (answered, failed, outputs) =
-                query.bind(job.to_string()).fetch_one(&mut *transaction).await?;
-            let (mut counts, stored_before) = (Counts { answered, failed, outputs }, receipt.stored);
-            for (position, told) in answers.iter().enumerate().filter(|(_, told)| told.job == job) {
-                match take(&mut transaction, told, &mut counts).await? {
-                    Ok(true) => receipt.stored += 1,
-                    Ok(false) => receipt.repeated += 1,
-                    Err(refusal) => return Ok(Err((position, refusal))),
-                }
-            }
-            let query =
-                sqlx::query("UPDATE jobs SET answered = $2, failed = $3, output_count = $4 WHERE id = $1");
-            let query =
-                query.bind(job.to_string()).bind(counts.answered).bind(counts.failed).bind(counts.outputs);
-            query.execute(&mut *transaction).await?;
-            if job == addressee && receipt.stored > stored_before {
+            let (stored, repeated) = match take_all(&mut transaction, job, answers).await? {
+                Ok(counts) => counts,
+                Err(refusal) => return Ok(Err(refusal)),
+            };
+            (receipt.stored, receipt.repeated) = (receipt.stored + stored, receipt.repeated + repeated);
+            if job == addressee && stored > 0 {
                 plan_anew(&mut transaction, job).await?;
             }
             if count_pending(&mut transaction, job).await? == 0 {
@@ -130,30 +158,41 @@ impl Store {
         transaction.commit().await?;
         Ok(Ok(receipt))
     }
+}
 
-    /// Brings the runs that a job has taken over up to date: some are `completed`, by their place, and some are `new`.
-    ///
-    /// Gives `false`, and does nothing, if the job has taken over others since its `record` was read.
-    pub async fn take_over(
-        &self,
-        record: &JobRecord,
-        completed: &[(usize, Answer)],
-        new: &[Sample],
-    ) -> Result<bool> {
-        let mut transaction = self.writer.begin().await?;
-        let query = sqlx::query("UPDATE jobs SET takeovers = 0 WHERE id = $1 AND given = $2");
-        let query = query.bind(record.id.to_string()).bind(record.calls.given as i64);
-        if query.execute(&mut *transaction).await?.rows_affected() == 0 {
-            return Ok(false);
+/// Those of the `answers` that are the job's. Gives how many held anything new, and how many did not.
+pub(super) async fn take_all(
+    connection: &mut AnyConnection,
+    job: JobId,
+    answers: &[Told],
+) -> Result<Result<(usize, usize), (usize, Refusal)>> {
+    // This takes the row's lock, so that the job cannot park itself meanwhile.
+    let query = sqlx::query_as(
+        "UPDATE jobs SET takeovers = 0 WHERE id = $1 RETURNING answered, failed, output_count",
+    );
+    let (answered, failed, outputs) = query.bind(job.to_string()).fetch_one(&mut *connection).await?;
+    let (mut counts, mut stored, mut repeated) = (Counts { answered, failed, outputs }, 0, 0);
+    for (position, told) in answers.iter().enumerate().filter(|(_, told)| told.job == job) {
+        match take(connection, told, &mut counts).await? {
+            Ok(false) if told.moved.is_none() => repeated += 1,
+            Ok(_) => stored += 1,
+            Err(refusal) => return Ok(Err((position, refusal))),
         }
-        for (place, answer) in completed {
-            write_answer(&mut transaction, record.id, *place, answer, None).await?;
+        if let Some(Move { physical, is_baseline }) = &told.moved {
+            let query = sqlx::query(
+                "UPDATE samples SET asked = COALESCE(asked, point), point = $3 WHERE job_id = $1 AND place = $2",
+            );
+            let point = blob::from_point(&Point::Physical(physical.clone()));
+            query.bind(job.to_string()).bind(told.place as i64).bind(point).execute(&mut *connection).await?;
+            if *is_baseline {
+                runs::set_baseline(connection, job, physical.clone()).await?;
+            }
         }
-        samples::add_given(&mut transaction, record.id, &Round::given(new.to_vec())).await?;
-        plan_anew(&mut transaction, record.id).await?;
-        transaction.commit().await?;
-        Ok(true)
     }
+    let query = sqlx::query("UPDATE jobs SET answered = $2, failed = $3, output_count = $4 WHERE id = $1");
+    let query = query.bind(job.to_string()).bind(counts.answered).bind(counts.failed).bind(counts.outputs);
+    query.execute(connection).await?;
+    Ok(Ok((stored, repeated)))
 }
 
 /// Gives whether the answer held anything new.
@@ -208,7 +247,7 @@ async fn write_answer(
 }
 
 /// The job's runs have changed, so a plan that is being made of them, or the result that was, is out of date.
-async fn plan_anew(connection: &mut AnyConnection, job: JobId) -> Result<()> {
+pub(super) async fn plan_anew(connection: &mut AnyConnection, job: JobId) -> Result<()> {
     let query = sqlx::query(
         "UPDATE jobs SET state = 'queued', epoch = epoch + 1, ended_at = NULL, webhook_due = NULL, webhook_tries = 0
          WHERE id = $1 AND (state = 'succeeded' OR state = 'running' AND parked = 0 AND cancelling = 0)",
@@ -217,19 +256,39 @@ async fn plan_anew(connection: &mut AnyConnection, job: JobId) -> Result<()> {
     Ok(())
 }
 
-async fn issue_tickets(connection: &mut AnyConnection, job: JobId) -> Result<()> {
-    let query = sqlx::query_as(
-        "SELECT COALESCE(MIN(place), 0), COALESCE(MAX(place), -1) FROM samples
-         WHERE job_id = $1 AND answer IS NULL AND ticket IS NULL",
-    );
-    let (first, last): (i64, i64) = query.bind(job.to_string()).fetch_one(&mut *connection).await?;
-    let query = sqlx::query_scalar("UPDATE tickets SET issued = issued + $1 RETURNING issued");
-    let issued: i64 = query.bind(last + 1 - first).fetch_one(&mut *connection).await?;
+/// The points of the last round, if the job chose them all and none has been handed out or answered.
+async fn count_unseen(connection: &mut AnyConnection, job: JobId) -> Result<usize> {
     let query = sqlx::query(
-        "UPDATE samples SET ticket = place + $2 WHERE job_id = $1 AND answer IS NULL AND ticket IS NULL",
+        "SELECT progress, sample_count, (SELECT COUNT(*) FROM samples WHERE job_id = $1 AND round = last_round) AS points,
+                (SELECT COUNT(*) FROM samples WHERE job_id = $1 AND round = last_round
+                 AND answer IS NULL AND ticket IS NULL AND role NOT IN ('proposed', 'check')) AS unseen
+         FROM jobs, (SELECT MAX(number) AS last_round FROM rounds WHERE job_id = $1) AS newest WHERE id = $1",
     );
-    query.bind(job.to_string()).bind(issued - (last + 1)).execute(connection).await?;
-    Ok(())
+    let row = query.bind(job.to_string()).fetch_one(connection).await?;
+    let (unseen, progress): (_, Progress) = (count(&row, "unseen")?, from_json(&row, "progress")?);
+    // A check of the simulator counts from a place, which must stay within the samples.
+    let is_free = progress.check_from.unwrap_or(0) + unseen <= count(&row, "sample_count")?;
+    Ok(if is_free && unseen == count(&row, "points")? { unseen } else { 0 })
+}
+
+/// Takes those back, and gives their count. The job's row must be locked, and its epoch raised.
+pub(super) async fn withdraw_unseen(connection: &mut AnyConnection, job: JobId) -> Result<usize> {
+    let unseen = count_unseen(connection, job).await?;
+    if unseen > 0 {
+        let query = sqlx::query("UPDATE jobs SET sample_count = sample_count - $2 WHERE id = $1");
+        query.bind(job.to_string()).bind(unseen as i64).execute(&mut *connection).await?;
+        for statement in [
+            "DELETE FROM samples WHERE job_id = $1 AND round = (SELECT MAX(number) FROM rounds WHERE job_id = $1)",
+            "DELETE FROM rounds WHERE job_id = $1 AND number = (SELECT MAX(number) FROM rounds WHERE job_id = $1)",
+        ] {
+            sqlx::query(statement).bind(job.to_string()).execute(&mut *connection).await?;
+        }
+    }
+    Ok(unseen)
+}
+
+fn ends(tickets: RangeInclusive<usize>) -> [i64; 2] {
+    [tickets.start(), tickets.end()].map(|&end| end.try_into().unwrap_or(i64::MAX))
 }
 
 async fn count_pending(connection: &mut AnyConnection, job: JobId) -> Result<usize> {

@@ -104,6 +104,11 @@ impl JobRecord {
         self.settings.evaluator.as_ref().is_some_and(|evaluator| evaluator.protocol == Protocol::Manual)
     }
 
+    /// Whether an owner may have calls in flight.
+    pub fn is_calling(&self) -> bool {
+        !self.state.has_ended() && !self.is_manual()
+    }
+
     pub(super) fn from_row(row: &AnyRow) -> Result<Self> {
         let time = |column| -> Result<_> {
             let milliseconds: Option<i64> = row.try_get(column)?;

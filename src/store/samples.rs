@@ -225,7 +225,6 @@ pub(super) async fn add_given(connection: &mut AnyConnection, job: JobId, given:
 }
 
 /// Adds a round of points that the user wants run, if there are any. The job's row must be locked.
-#[expect(dead_code, reason = "the user's runs come next")]
 pub(super) async fn add_proposed(
     connection: &mut AnyConnection,
     job: JobId,

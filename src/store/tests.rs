@@ -60,7 +60,7 @@ fn new_job() -> NewJob {
         definition: Definition { job, evaluator: None },
         warnings: vec![Notice::of("'); DROP TABLE jobs; --\0")],
         progress: Progress::default(),
-        given: None,
+        runs: Additions::default(),
         sealed_webhook: None,
         idempotency: None,
     }
@@ -103,12 +103,8 @@ async fn points_and_answers_come_back_bit_for_bit(store: Store) {
         point: Point::Physical(awkward.clone()),
         answer: Answer::new(awkward.clone()),
     };
-    let given = Some(ridgefit_core::data::Round {
-        phase: Phase::Loading,
-        samples: vec![given; 250],
-        memo: String::new(),
-    });
-    let id = store.create(NewJob { given, ..new_job() }).await.unwrap().unwrap();
+    let runs = Additions { given: vec![given; 250], ..Additions::default() };
+    let id = store.create(NewJob { runs, ..new_job() }).await.unwrap().unwrap();
 
     let rounds = store.rounds_after(id, &History::default()).await.unwrap();
     assert_eq!((rounds.len(), rounds[0].phase, rounds[0].samples.len()), (1, Phase::Loading, 250));
@@ -234,6 +230,7 @@ async fn retried_points_get_new_keys_and_others_keep_theirs(store: Store) {
         retry_failed: true,
         regroup: false,
         has_new_goal: false,
+        runs: None,
     };
     assert!(store.reopen(lease.job, epoch, reopening()).await.unwrap());
     assert!(!store.reopen(lease.job, epoch, reopening()).await.unwrap());

@@ -126,6 +126,10 @@ pub enum TableError {
     LongName { line: usize, column: usize },
     #[error("No row has both a value in {column} and all its inputs, so there is nothing to fit. {notes}")]
     NoAnswers { column: String, notes: String },
+    #[error("The table has no row that the job can use. {notes}")]
+    NoRuns { notes: String },
+    #[error("Any of {columns} may be a result. Name the job's `outputs`, in the simulator's order.")]
+    WhichOutputs { columns: String },
     #[error("No input varies from row to row, so there is nothing to fit. {0}")]
     NoInputs(String),
 

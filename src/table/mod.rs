@@ -1,6 +1,6 @@
 //! Tables as people save them, and CSV that keeps every digit.
 //!
-//! Start at [`read_runs_within`] (for a fit), [`Points`] (for predictions) or [`read_answers`]. All stream rows from `reader`, which
+//! Start at [`read_runs_within`] (for a fit), [`Points`] (for predictions) or `answers`. All stream rows from `reader`, which
 //! builds on `workbook`, `text` (encodings), `split` (cells), `layout` (separator and header) and `number`.
 //! A `frame` gives the same `rows` from memory.
 
@@ -34,9 +34,10 @@ mod wildcards;
 mod workbook;
 mod write;
 
-pub use self::answers::{pending_csv, read_answers, read_ids};
+pub use self::answers::{pending_csv, read_answers, read_ids, read_own_runs};
 pub use self::error::TableError;
 pub use self::measured::read_measured;
+pub use self::note::Note;
 pub use self::number::{Decimal, parse_printed};
 pub use self::options::{Dialect, Selection};
 pub use self::points::Points;

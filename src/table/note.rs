@@ -39,6 +39,8 @@ pub enum Note {
     ColumnsAsGradients { count: usize },
     #[error("Passed over {rows} with no value yet. For a run that failed, write `failed`.")]
     RowsUnanswered { rows: String },
+    #[error("Took {rows} with no outputs as points to run. For a run that failed, write `failed`.")]
+    RowsToRun { rows: String },
     #[error("Read the sheet {sheet}, of {sheets}. The option `sheet` names another.")]
     SheetChosen { sheet: String, sheets: String },
     #[error(

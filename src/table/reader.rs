@@ -38,7 +38,7 @@ pub struct Reader<R> {
     /// In a workbook, the texts that look like 1.234. Any other such cell is a number, with a decimal point.
     doubtful_texts: Option<HashSet<String>>,
     /// Which columns hold a number in the first rows.
-    is_numeric: Vec<bool>,
+    pub is_numeric: Vec<bool>,
     has_begun: bool,
 }
 

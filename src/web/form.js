@@ -96,6 +96,8 @@ const READERS = {
   "evaluator.gradients": () => true,
   "evaluator.headers": (text) => Object.fromEntries(readLines(text, readHeader)),
   more: readJson,
+  "runs-text": (table) => [{ table }],
+  repeatable: () => true,
   retry_failed: () => true,
   same_simulator: () => true,
 };
@@ -113,9 +115,21 @@ function readForm(form) {
   return withGoal(fields);
 }
 
+// As bytes, since the service tells its encoding, and a workbook by its content.
+function readTable(file) {
+  return new Promise((resolve, reject) => {
+    const reader = new FileReader();
+    reader.onload = () => resolve({ file: file.name, base64: reader.result.split(",")[1] ?? "" });
+    reader.onerror = () => reject(new Error("The file of runs cannot be read. Choose it again."));
+    reader.readAsDataURL(file);
+  });
+}
+
 // Null while the form lacks what every job needs.
-function readJob() {
-  const { seconds, more, derived, ...fields } = readForm(byId("job"));
+async function readJob() {
+  const { seconds, more, derived, "runs-text": pasted = [], ...fields } = readForm(byId("job"));
+  const runs = [...pasted, ...(await Promise.all([...byId("runs-file").files].map(readTable)))];
+  if (runs.length) fields.runs = runs;
   if (derived) fields.outputs = [...(fields.outputs ?? ["y"]), ...derived];
   const job = { ...fields, ...more, evaluator: { ...fields.evaluator, ...more?.evaluator } };
   return (job.evaluator.url || job.evaluator.protocol === "manual") && (job.inputs || "dimension" in job) ? job : null;
@@ -160,7 +174,7 @@ function watchJobForm(form) {
   const plan = serial(async () => {
     const edit = edits;
     try {
-      const job = readJob();
+      const job = await readJob();
       byId("cost").replaceChildren(...(job ? describePlan(await post("/v1/plans", job)) : [prompt]));
       if (job && edit === edits) costed = { job, key: crypto.getRandomValues(new Uint32Array(4)).join("-") };
       showProblem();

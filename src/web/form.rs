@@ -88,6 +88,7 @@ pub fn page() -> Page {
                 (group("Simulator", simulator()))
                 (group("Inputs and outputs", variables()))
                 (group("Goal", goal("The best surrogate")))
+                (group("Your own runs", runs()))
                 (group("Calls", calls()))
                 details.card { summary { "More settings" } div.fields { (more()) } }
             }
@@ -153,6 +154,17 @@ pub fn goal(none: &str) -> Markup {
     }
 }
 
+pub fn runs() -> Markup {
+    let hint = "A column for each input and output. A row with no outputs is a point to run, and one with outputs costs \
+                no call. The job's first run is its baseline.";
+    let pasted = Field::lines("runs-text", "Or paste the runs").example("span,load,sag\n8,120,\n7.5,90,1.9");
+    html! { (file("runs-file", "A file of runs: CSV or a workbook")) (pasted.hint(hint)) }
+}
+
+pub fn file(id: &str, label: &str) -> Markup {
+    html! { div.field.wide { label for=(id) { (label) } input id=(id) type="file" accept=".csv,.tsv,.txt,.dat,.xlsx"; } }
+}
+
 fn calls() -> Markup {
     html! {
         (Field::whole("budget", "Budget").example("chosen for you").hint("The most calls to make."))
@@ -173,6 +185,7 @@ fn more() -> Markup {
         (Field::real("target_error", "Target error").example("none").hint("Stops early at this NRMSE."))
         (Field::real("noise", "Noise").example("estimated").hint("σ of one response; 0 if exact."))
         (Field::whole("seed", "Seed").example("random"))
+        (Field::choice("repeatable", "Repeatable", &[("", "No: keep every slot busy"), ("true", "Yes: wait for each round")]))
         (Field::whole("evaluator.batch_size", "Points in a request").example("1"))
         (Field::real("evaluator.timeout_s", "Timeout in seconds").example("none"))
         (Field::lines("evaluator.headers", "Headers").example("Authorization: Bearer …").hint("Stored encrypted, and never shown."))

@@ -1,6 +1,7 @@
 //! The page of one job.
 
 use maud::{Markup, html};
+use ridgefit_core::problem::Method;
 use ridgefit_core::words::{counted, grouped};
 
 use super::form::{self, Field};
@@ -25,6 +26,16 @@ pub fn page(job: &JobView, finding: Option<&Finding>) -> Page {
             (settings(job))
         }
         @if is_manual(job) { (answers(job)) }
+        @if job.settings.method == Method::Auto {
+            details.card {
+                summary { "Add your own runs" }
+                form #runs .stack data-tell={ "/v1/jobs/" (job.id) "/runs" } {
+                    div.fields { (form::runs()) }
+                    div.actions { button #add { "Add the runs" } }
+                    p.faint role="status" {}
+                }
+            }
+        }
     };
     Page::new(title, main)
 }
@@ -57,11 +68,12 @@ fn answers(job: &JobView) -> Markup {
                 h2 { "Answers" }
                 p.faint {
                     "Run the pending points, and bring a table with " code { "id" } " and a column for each output. "
-                    "Any part of a round will do. Write " code { "failed" } " for a run that failed."
+                    "Any part of a round will do. Write " code { "failed" } " for a run that failed. "
+                    "For one that was made at other inputs, give those, and " code { "yes" } " in a column " code { "moved" } "."
                 }
             }
             div.fields {
-                div.field.wide { label for="answers-file" { "A CSV file or a workbook" } input #answers-file type="file" accept=".csv,.tsv,.txt,.xlsx"; }
+                (form::file("answers-file", "A CSV file or a workbook"))
                 (Field::lines("answers-text", "Or rows pasted from a spreadsheet").example("id,sag\n0,1.9\n1,failed"))
             }
             div.actions { button #tell .primary { "Store the answers" } }

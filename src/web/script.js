@@ -117,21 +117,22 @@ if (byId("live")) {
   });
 }
 
-// The answers of a manual job
+// The answers of a manual job, and runs that are added to a job
 
 document.addEventListener("submit", async (event) => {
-  if (event.target.id !== "answers") return;
+  if (!event.target.dataset.tell) return;
   event.preventDefault();
-  const body = byId("answers-file").files[0] ?? byId("answers-text").value;
+  const body = byId(`${event.target.id}-file`).files[0] ?? byId(`${event.target.id}-text`).value;
   try {
     const options = { method: "POST", headers: { "Content-Type": "text/csv" }, body };
     const { stored, repeated, pending, warnings } = await (await send(event.target.dataset.tell, options)).json();
     const counts = `Stored: ${stored}. Known already: ${repeated}. Still pending: ${pending}.`;
-    byId("receipt").replaceChildren(...prose([counts, ...warnings].join(" ")));
+    event.target.querySelector("[role=status]").replaceChildren(...prose([counts, ...warnings].join(" ")));
     event.target.reset();
     showProblem();
   } catch (error) {
     showProblem(error.message);
+    byId("problem").scrollIntoView({ block: "nearest" });
   }
 });
 

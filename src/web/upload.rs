@@ -2,7 +2,7 @@
 
 use maud::html;
 
-use super::form::Field;
+use super::form::{Field, file};
 use super::page::Page;
 
 pub fn page() -> Page {
@@ -12,10 +12,7 @@ pub fn page() -> Page {
         form #fit .card.stack novalidate {
             p { "For runs that you already have: a line of column names, then a row for each run. No simulator is called." }
             div.fields {
-                div.field.wide {
-                    label for="table" { "A CSV file, a workbook or Dakota's tabular file" }
-                    input #table type="file" accept=".csv,.tsv,.txt,.dat,.xlsx";
-                }
+                (file("table", "A CSV file, a workbook or Dakota's tabular file"))
                 (Field::text("response", "Responses").example("sag, stress_*").hint("Separated by commas. * stands for any text."))
                 (Field::text("ignore", "Columns to leave out").example("optional").hint("Such as other results. The rest are inputs."))
                 (Field::text("log", "Inputs on a log scale").example("optional"))

@@ -8,6 +8,7 @@ use rand::seq::SliceRandom;
 
 use super::copies::originals;
 use super::history::{History, Role, Sample};
+use super::point::Point;
 use crate::numerics::design::random;
 use crate::numerics::linalg::{extent, stack_rows, standard_deviation};
 use crate::problem::{Domain, Grid, Job};
@@ -53,7 +54,7 @@ pub enum Row {
     Spread(usize),
     /// A copy, or nearly, of the spread point with this number. It is held out when that one is.
     Copy(usize),
-    /// An earlier job's run that this one would not allow. It trains, and does not validate.
+    /// A run of the user's, or of an earlier job, that this one would not allow. It trains, and does not validate.
     Outside,
     /// Stands for one slope of the run beside it.
     Slope,
@@ -259,11 +260,14 @@ fn shuffle_table(rows: &mut [(usize, &Sample)], job: &Job, output: usize) {
     rows.shuffle(&mut random(job.seed, 0));
 }
 
-/// Which of the samples came from an earlier job, and break this one's bounds or constraints.
+/// Which of the samples the job did not choose, and break its bounds or constraints. A fit validates on all its rows.
 fn outside(job: &Job, samples: &[&Sample]) -> Vec<bool> {
-    let population = job.start_from.as_ref().and_then(|_| job.population().ok());
+    let is_brought = |sample: &Sample| sample.role.validates() && matches!(sample.point, Point::Physical(_));
+    let is_fit = job.budget == 0 && job.start_from.is_none();
+    let population =
+        (!is_fit && samples.iter().any(|sample| is_brought(sample))).then(|| job.population().ok()).flatten();
     let is_outside = |sample: &&Sample| {
-        population.as_ref().filter(|_| sample.role == Role::Given).is_some_and(|population| {
+        population.as_ref().filter(|_| is_brought(sample)).is_some_and(|population| {
             let physical = sample.point.physical(&job.space);
             let is_in_domain = job.domain == Domain::Cube
                 || Domain::Ball.norm(job.space.to_unit(&physical).view()) <= 1.0 + 1e-9;

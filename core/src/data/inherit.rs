@@ -1,4 +1,4 @@
-//! Takes over the runs of an earlier job, whose bounds, inputs and outputs may differ.
+//! Takes over the runs of an earlier job, whose bounds, inputs and outputs may differ, and tells new runs from known ones.
 
 use std::borrow::Cow;
 use std::collections::{HashMap, VecDeque};
@@ -9,6 +9,9 @@ use super::point::Point;
 use crate::notice::Warning;
 use crate::problem::field::FieldError;
 use crate::problem::{Form, Input, InputValue, Job, Space, spans};
+
+/// So many runs at one point are searched for a partner, lest a table of replicates take quadratic time.
+const SEARCHED_REPLICATES: usize = 1_000;
 
 /// The runs that a job takes over, in its own terms and with their earlier roles, the oldest first.
 pub struct Inheritance {
@@ -36,7 +39,13 @@ impl Inheritance {
         match carried_runs(from, history, &self.heir) {
             Ok(older) if has_inputs && has_outputs => {
                 let newer = std::mem::replace(&mut self.runs, older);
-                merge_runs(&self.heir.space, &mut self.runs, newer);
+                let pairings = pair_runs(&self.heir.space, &self.runs, |_| false, &newer);
+                for (run, pairing) in newer.into_iter().zip(pairings) {
+                    match pairing {
+                        Pairing::Same(known) => _ = self.runs[known].answer.complete(&run.answer),
+                        Pairing::New | Pairing::Differs(_) => self.runs.push(run),
+                    }
+                }
                 true
             }
             _ => false,
@@ -53,23 +62,51 @@ impl Inheritance {
     }
 }
 
-/// Appends those of `more` that are not `known`, and gives the positions of the known runs whose gaps they filled.
-/// Runs at one point pair up in order.
-pub fn merge_runs(space: &Space, known: &mut Vec<Sample>, more: Vec<Sample>) -> Vec<usize> {
+/// How a run stands to those that a job has, which it names by position.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pairing {
+    New,
+    /// It is that one, and may fill its gaps or be its answer.
+    Same(usize),
+    /// That one cost no call either, and has other values at the same point.
+    Differs(usize),
+}
+
+/// Pairs each of `more` with at most one of the `known` runs at its point, so a replicate is new and a list that is
+/// sent again is not. A proposed point with no values is one to run. `is_open` tells the known ones that await theirs.
+pub fn pair_runs(
+    space: &Space,
+    known: &[Sample],
+    is_open: impl Fn(usize) -> bool,
+    more: &[Sample],
+) -> Vec<Pairing> {
     let mut unpaired: HashMap<u64, VecDeque<usize>> = HashMap::new();
     for (position, run) in known.iter().enumerate() {
         unpaired.entry(run.point.key(space)).or_default().push_back(position);
     }
-    let mut completed = Vec::new();
-    for run in more {
-        match unpaired.get_mut(&run.point.key(space)).and_then(VecDeque::pop_front) {
-            Some(position) => {
-                completed.extend(known[position].answer.complete(&run.answer).then_some(position))
+    let (keys, mut pairings): (Vec<u64>, Vec<_>) =
+        more.iter().map(|run| (run.point.key(space), Pairing::New)).unzip();
+    let mut pair = |kind: fn(usize) -> Pairing, suits: &dyn Fn(&Sample, usize) -> bool| {
+        for ((run, key), pairing) in more.iter().zip(&keys).zip(&mut pairings) {
+            if let (Pairing::New, Some(there)) = (*pairing, unpaired.get_mut(key)) {
+                let found = there.iter().take(SEARCHED_REPLICATES).position(|&other| suits(run, other));
+                *pairing = found.and_then(|found| there.remove(found)).map_or(Pairing::New, kind);
             }
-            None => known.push(run),
         }
-    }
-    completed
+    };
+    let is_to_run = |run: &Sample| run.role == Role::Proposed && run.answer.is_failure();
+    let (is_given, has_failed) =
+        (|at: usize| known[at].role == Role::Given, |at: usize| known[at].answer.is_failure());
+    // The closest likeness first, or a looser one would take another's partner.
+    pair(Pairing::Same, &|run, at| {
+        let agrees = has_failed(at) == run.answer.is_failure()
+            && known[at].answer.contradiction(&run.answer).is_none();
+        !is_to_run(run) && !is_open(at) && agrees
+    });
+    pair(Pairing::Same, &|run, at| !is_to_run(run) && is_open(at));
+    pair(Pairing::Differs, &|run, at| is_given(at) && known[at].answer.contradiction(&run.answer).is_some());
+    pair(Pairing::Same, &|run, at| is_to_run(run) && !(is_given(at) && has_failed(at)));
+    pairings
 }
 
 /// Whether the inputs or the outputs that both jobs have come in another order. If the simulator goes by position, the

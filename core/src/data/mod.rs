@@ -14,7 +14,7 @@ mod slopes;
 
 pub use self::dataset::{Dataset, Layout, Noise, Row};
 pub use self::history::{Answer, History, Phase, PlannedRound, Role, Round, Sample};
-pub use self::inherit::{Inheritance, is_reordered, merge_runs, with_inherited_roles};
+pub use self::inherit::{Inheritance, Pairing, is_reordered, pair_runs, with_inherited_roles};
 pub use self::leads::Lead;
 pub use self::noise::mirrored_probes;
 pub use self::outliers::without_outliers;

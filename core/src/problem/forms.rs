@@ -16,11 +16,11 @@ macro_rules! job_fields {
         )*}
     ) => {
         /// A job. Only `evaluator` and one of `inputs` and `dimension` are needed.
-        // How evaluators and webhooks are reached is the caller's business, so it supplies their types.
+        // How evaluators and webhooks are reached, and tables read, is the caller's business, so it supplies their types.
         #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
         #[serde(deny_unknown_fields, expecting = "a job, as an object")]
-        #[schema(bound = "Evaluator: ToSchema", example = example)]
-        pub struct JobRequest<Evaluator = (), Webhook = ()> {
+        #[schema(bound = "Evaluator: ToSchema, Runs: ToSchema", example = example)]
+        pub struct JobRequest<Evaluator = (), Webhook = (), Runs = ()> {
             pub evaluator: Option<Evaluator>,
             /// In the evaluator's order.
             #[serde(default, deserialize_with = "optional_list::<_, _, { limits::INPUTS }>")]
@@ -37,6 +37,10 @@ macro_rules! job_fields {
                 $(#[doc = $optional_doc])* $(#[serde $optional_serde])? $(#[schema $optional_schema])?
                 pub $optional: Option<$optional_type>,
             )*
+            /// Points to run before any other, and runs that the user has. The first is the baseline.
+            // They become samples, so neither `Job` nor `Settings` holds them.
+            #[serde(skip_serializing_if = "Option::is_none")]
+            pub runs: Option<Runs>,
             /// A URL that gets a POST with the job whenever it ends. It is kept secret.
             #[serde(skip_serializing)]
             #[schema(value_type = Option<String>, write_only)]
@@ -89,13 +93,14 @@ macro_rules! job_fields {
             $($(#[doc = $optional_doc])* pub $optional: Option<$optional_type>,)*
         }
 
-        impl<Evaluator, Webhook> Default for JobRequest<Evaluator, Webhook> {
+        impl<Evaluator, Webhook, Runs> Default for JobRequest<Evaluator, Webhook, Runs> {
             fn default() -> Self {
                 Self {
                     evaluator: None,
                     inputs: None,
                     dimension: None,
                     outputs: None,
+                    runs: None,
                     webhook: None,
                     $($name: None,)*
                     $($optional: None,)*
@@ -103,7 +108,7 @@ macro_rules! job_fields {
             }
         }
 
-        impl<Evaluator, Webhook> JobRequest<Evaluator, Webhook> {
+        impl<Evaluator, Webhook, Runs> JobRequest<Evaluator, Webhook, Runs> {
             /// Checks each field that is given, on its own.
             pub fn check_fields(&self) -> Result<(), FieldError> {
                 $($($check(stringify!($name), self.$name.clone())?;)?)*

@@ -123,8 +123,8 @@ fn example() -> serde_json::Value {
     })
 }
 
-impl<Evaluator, Webhook> JobRequest<Evaluator, Webhook> {
-    /// Checks all but the evaluator and the webhook.
+impl<Evaluator, Webhook, Runs> JobRequest<Evaluator, Webhook, Runs> {
+    /// Checks all but the evaluator, the webhook and the runs.
     pub fn to_job(&self) -> Result<Job, FieldError> {
         let space = space_of(self.inputs.as_deref(), self.dimension)?;
         self.check_fields()?;

@@ -25,6 +25,8 @@ pub const EXPRESSION_DEPTH: usize = 32;
 pub const EXPRESSION_NUMBERS: usize = 2_000_000;
 /// Calls of one job. It bounds `measurements` and `origin_repeats` too.
 pub const BUDGET: usize = 2_000_000;
+/// Entries in a list of `runs`. A table among them may have more rows.
+pub const RUNS: usize = 100_000;
 /// Bytes in the name of an input or output.
 pub const NAME_BYTES: usize = 256;
 /// Seeds stay below this, so that JavaScript reads them exactly when we choose them.

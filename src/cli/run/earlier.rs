@@ -2,6 +2,7 @@
 
 use anyhow::anyhow;
 use ridgefit_core::problem::Method;
+use ridgefit_core::words::counted;
 
 use super::edits::Edits;
 use crate::cli::job_file::JobFile;
@@ -27,7 +28,8 @@ impl Rerun<'_> {
         };
         let change = identity(&self.file.request).change_since(&identity(&stored));
         // With no run to lose, a job that failed or has another simulator is best started anew.
-        let has_runs = job.calls.answered + job.calls.given > 0 || job.settings.start_from.is_some();
+        let has_other_runs = job.calls.given > 0 && self.file.request.runs.is_none();
+        let has_runs = job.calls.answered > 0 || has_other_runs || job.settings.start_from.is_some();
         if self.wishes.fresh
             || !has_runs && (job.state == JobState::Failed || matches!(change, Some(Change::Certain(_))))
         {
@@ -82,16 +84,34 @@ impl Rerun<'_> {
             evaluator: asked.evaluator.clone(),
             retry_failed: self.wishes.retry_failed,
             same_simulator: (self.vouches() || has_changed).then(|| self.vouches()),
+            repeatable: (asked.repeatable != was.repeatable).then(|| asked.repeatable.unwrap_or(false)),
+            runs: None,
         };
         let (wants_more, is_parked) = (self.wants_more(&job), job.is_at_rest() && !job.state.has_ended());
         let runs_elsewhere = !job.is_at_rest() && !self.service.is_private();
         let stays_parked = is_parked && asked.evaluator.as_ref().is_some_and(EvaluatorSpec::is_manual);
-        if !wants_more && (runs_elsewhere || stays_parked && !self.vouches()) {
-            return Ok(job);
-        }
-        if runs_elsewhere {
+        if runs_elsewhere && wants_more {
             console::say("The job is still running, and will go on with the changes once it ends.");
             job = progress::follow(self.service, job, self.spelling).await?;
+        }
+        if asked.runs.is_some() {
+            // With the changes, or the job could spend a larger budget before it has the new points.
+            let changes =
+                if runs_elsewhere && !wants_more { ResumeRequest::default() } else { changes.clone() };
+            let receipt =
+                self.service.add_runs(job.id, ResumeRequest { runs: asked.runs.clone(), ..changes }).await?;
+            if receipt.stored > 0 {
+                receipt.warnings.iter().for_each(console::warn);
+                console::say(format_args!(
+                    "Added {}; {} were known already.",
+                    counted(receipt.stored, "run"),
+                    receipt.repeated
+                ));
+                return Ok(self.service.job(job.id).await?);
+            }
+        }
+        if !wants_more && (runs_elsewhere || stays_parked && !self.vouches()) {
+            return Ok(job);
         }
         if job.state == JobState::Succeeded && !wants_more && !has_changed {
             console::say(format_args!(

@@ -7,7 +7,8 @@ use crate::protocol::JobRequest;
 use crate::table::excerpt;
 
 /// A resume can change these, or they make no difference.
-const RESUMABLE: [&str; 6] = ["evaluator", "budget", "target_error", "name", "rounds", "same_simulator"];
+const RESUMABLE: [&str; 7] =
+    ["evaluator", "budget", "target_error", "name", "rounds", "repeatable", "same_simulator"];
 /// With another value in one of these, a new job starts from the stored answers. In any other, the user must choose.
 const OF_THE_PROBLEM: [&str; 6] = ["inputs", "outputs", "constraints", "correlations", "domain", "goal"];
 /// The service chooses these where the file is silent.

@@ -13,7 +13,7 @@ use anyhow::anyhow;
 pub use self::earlier::Rerun;
 pub use self::place::Place;
 use super::console::{self, Usage};
-use super::job_file::JobFile;
+use super::job_file::{JobFile, MoreRuns};
 use super::progress;
 use super::results::Results;
 use super::serve::stop_signal;
@@ -45,6 +45,8 @@ pub struct Args {
     results: Results,
     #[command(flatten)]
     wishes: Wishes,
+    #[command(flatten)]
+    runs: MoreRuns,
 
     /// A program to wrap as the evaluator, as `ridgefit wrap` does. The job then needs no URL
     #[arg(last = true, value_name = "COMMAND", conflicts_with = "server")]
@@ -55,7 +57,7 @@ pub struct Args {
 }
 
 pub async fn run(args: Args) -> anyhow::Result<()> {
-    let mut file = JobFile::read(&args.place.job)?;
+    let mut file = JobFile::read(&args.place.job)?.with_runs(&args.runs)?;
     if file.request.evaluator.as_ref().is_some_and(EvaluatorSpec::is_manual) {
         let problem =
             "`run` calls the simulator itself. For a manual job, use `ridgefit ask` and `ridgefit tell`.";

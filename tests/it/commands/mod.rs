@@ -7,6 +7,7 @@ mod examples;
 mod export;
 mod fit;
 mod missing_output;
+mod own_runs;
 mod problems;
 mod reader;
 mod run;

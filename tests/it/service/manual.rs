@@ -15,7 +15,7 @@ fn answer(point: &Value) -> Value {
 }
 
 /// The points of the next round; none once the job has ended.
-async fn next_round(service: &Service, id: &str) -> Vec<Value> {
+pub(super) async fn next_round(service: &Service, id: &str) -> Vec<Value> {
     eventually("the next round", async || {
         let points = service.get(&format!("/v1/jobs/{id}/pending")).await.json(200)["points"].take();
         let points: Vec<Value> = serde_json::from_value(points).unwrap();

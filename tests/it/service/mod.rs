@@ -6,6 +6,7 @@ mod goals;
 mod gradients;
 mod lifecycle;
 mod manual;
+mod own_runs;
 mod problems;
 mod rechecks;
 mod recovery;

@@ -191,6 +191,32 @@ def pursue_goals(page: Page, evaluator: str) -> None:
     fits_a_phone_in_the_dark(page)
 
 
+def bring_runs(page: Page, evaluator: str, folder: Path) -> None:
+    page.get_by_role("navigation").get_by_role("link", name="New job").click()
+    page.get_by_label("Evaluator URL").fill(evaluator)
+    page.get_by_label("Inputs", exact=True).fill("span 6 10\nload 1 1e4 log\nthird -1 1")
+    page.get_by_label("What to find").select_option("minimize")
+    page.get_by_label("Output or expression").fill("y")
+    page.get_by_label("Budget").fill("12")
+    page.get_by_text("More settings").click()
+    page.get_by_label("Repeatable").select_option("true")
+    page.get_by_label("Or paste the runs").fill("span\tload\tthird\n11\t1\t0")
+    expect(page.get_by_role("alert")).to_contain_text("line 2 of the table")
+    page.get_by_label("Or paste the runs").fill("span\tload\tthird\n8\t1\t0")
+    (folder / "old.csv").write_text("span;load;third;y;<b>\n9,5;1;0;19;x\n", encoding="utf-16")
+    page.get_by_label("A file of runs").set_input_files(folder / "old.csv")
+    expect(page.get_by_role("complementary", name="Cost")).to_contain_text("Dropped column <b>")
+    page.get_by_role("button", name="Start the job").click()
+    expect(page.get_by_role("link", name="Open the surrogate")).to_be_visible()
+    expect(page.locator("#answer")).to_contain_text("better than the baseline's 16")
+
+    page.get_by_text("Add your own runs").click()
+    page.get_by_label("Or paste the runs").fill("span,load,third,y\n9.5,1,0,19\n7,1,0,14")
+    page.get_by_role("button", name="Add the runs").click()
+    expect(page.get_by_role("status")).to_contain_text("Stored: 1. Known already: 1.")
+    fits_a_phone_in_the_dark(page)
+
+
 def upload_table(page: Page, folder: Path) -> None:
     page.get_by_role("navigation").get_by_role("link", name="Fit a table").click()
     page.get_by_role("button", name="Fit the table").click()
@@ -240,6 +266,7 @@ def main(service: str, evaluator: str, slow_evaluator: str, token: str | None = 
         cancel_and_resume(page, evaluator)
         answer_by_hand(page)
         pursue_goals(page, evaluator)
+        bring_runs(page, evaluator, Path(folder))
         upload_table(page, Path(folder))
 
         page.goto(Path(folder, "r.html").as_uri())
