@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from numbers import Integral
 from typing import Any
 
 from . import _native
@@ -68,7 +69,7 @@ class Job:
         return self
 
     def add_runs(self, runs: Any, **changes: Any) -> "Job":
-        """Adds those of `runs` that are new: points to run, or runs that you have, as a job's `runs` takes them.
+        """Adds those of `runs` that are new, in any form that a job takes them.
 
         A job that has ended goes on, with any `changes` that `resume` takes, such as a larger `budget`.
         """
@@ -76,10 +77,17 @@ class Job:
             warnings.warn(message, stacklevel=2)
         return self
 
-    def ask(self) -> tuple[list[int], list[Point]]:
-        """The ids and the points that a manual job waits for. There are none once it has ended."""
-        _native.check(json.dumps(self._settled()))
-        points = json.loads(self._connection.pending(self.id))["points"]
+    def ask(self, count: int | None = None) -> tuple[list[int], list[Point]]:
+        """The ids and the points that a manual job waits for. There are none once it has ended.
+
+        With a `count`, it gives so many new ones, planned from all answers so far. Others may be out.
+        """
+        if count is None:
+            self._settled()
+        elif not isinstance(count, Integral) or not 0 < count <= sys.maxsize:
+            raise Error(f"`count`: {count!r} is out of range. Give a whole number from 1.")
+        points = json.loads(self._connection.ask(self.id, count))["points"]
+        _native.check(json.dumps(self.status))
         return [each["id"] for each in points], [each["point"] for each in points]
 
     def tell(self, ids: Any, values: Any, gradients: Any = None, *, moved: Any = None) -> None:
@@ -89,7 +97,7 @@ class Job:
         each output. A value is a number, a list with curves in place, or a dictionary or series by output.
         None, NaN or an exception marks a run that failed.
 
-        `moved` has the inputs that were really used, if not those asked for: a point for each id, like `values`.
+        `moved` has the inputs that were really used, if not those asked for: a point for each id.
         """
         self._connection.tell(self.id, json.dumps({"answers": answers(ids, values, gradients, moved)}))
 

@@ -50,7 +50,11 @@ def job_of(fields: Json) -> Json:
 
 def runs_of(runs: Any) -> list[Json] | None:
     """A run, a frame or a path, or a list of any of those."""
-    return None if runs is None else [_run(each) for each in (runs if isinstance(runs, list | tuple) else [runs])]
+    return (
+        None
+        if runs is None
+        else [_run(each) for each in (runs if isinstance(runs, list | tuple) else [runs])]
+    )
 
 
 def _run(run: Any) -> Json:
@@ -63,8 +67,12 @@ def _run(run: Any) -> Json:
         answers = {key: _frames.numbers(run[key]) for key in run.keys() & {"outputs", "gradient"}}
         return {**run, "inputs": _frames.named(run.get("inputs")) or run.get("inputs"), **answers}
     given = {name: _frames.array(column) for name, column in (_frames.named(run) or {}).items()}
-    if len({cells.shape for cells in given.values()}) != 1 or any(cells.ndim != 1 for cells in given.values()):
-        raise Error("`runs`: give each run as {'inputs': {...}, 'outputs': {...}}, or a frame, or a table's path.")
+    if len({cells.shape for cells in given.values()}) != 1 or any(
+        cells.ndim != 1 for cells in given.values()
+    ):
+        raise Error(
+            "`runs`: give each run as {'inputs': {...}, 'outputs': {...}}, or a frame, or a table's path."
+        )
     text = io.StringIO()
     csv.writer(text).writerows([list(given), *zip(*map(plain, given.values()), strict=True)])
     return {"table": text.getvalue(), "decimal": "point"}

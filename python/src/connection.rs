@@ -89,9 +89,9 @@ impl Connection {
         awaited(py, async { Ok(service.add_runs(id, parsed(changes)?).await?.warnings) })
     }
 
-    fn pending(&self, py: Python, id: &str) -> PyResult<String> {
+    fn ask(&self, py: Python, id: &str, count: Option<usize>) -> PyResult<String> {
         let (service, id) = (&self.open()?.service, job_id(id)?);
-        awaited(py, async { Ok(json(&service.pending(id).await?)?) })
+        awaited(py, async { Ok(json(&service.ask(id, count).await?)?) })
     }
 
     /// Ctrl-C gives up on a server, which may be out of reach. A ledger stores the answers first.

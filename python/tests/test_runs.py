@@ -64,3 +64,17 @@ def test_runs_are_added_and_told_where_they_were_made():
         assert study.done and [sample["point"] for sample in study.samples if "id" in sample] == made
         study.add_runs({"inputs": [9.5, "steel"], "outputs": None})
         assert study.surrogate.document["made"]["given"] >= 1 and given(study)[1] == (9.5, "steel", None)
+
+
+def test_more_points_come_while_others_are_out():
+    with ridgefit.Study(**JOB, goal={"minimize": "sag"}, budget=24) as study:
+        ids, points = study.ask()
+        more_ids, more = study.ask(np.int64(4))
+        assert len(more) == 4 and study.ask() == (ids + more_ids, points + more)
+        with pytest.raises(ridgefit.Error, match="`count`"):
+            study.ask(-1)
+        study.tell(ids + more_ids, [sag(point) for point in points + more])
+        while not study.done:
+            ids, points = study.ask(4)
+            study.tell(ids, [sag(point) for point in points])
+    assert len(study.samples) == 24 and study.result["best"]["value"] < 0.01

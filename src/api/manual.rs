@@ -13,12 +13,17 @@ use super::samples::{FormatOption, csv_file};
 use crate::jobs::Jobs;
 use crate::protocol::extract::{Json, Path, Query, has_content_type, parse_body, read_body};
 use crate::protocol::{
-    AnswerList, JobId, Pending, Problem, Receipt, ResumeRequest, RunList, RunSpec, non_finite_as_null,
+    AnswerList, AskRequest, JobId, Pending, Problem, Receipt, ResumeRequest, RunList, RunSpec,
+    non_finite_as_null,
 };
 use crate::table::{Decimal, Dialect, pending_csv};
 
 pub fn routes() -> OpenApiRouter<Jobs> {
-    OpenApiRouter::new().routes(routes!(get_pending)).routes(routes!(post_answers)).routes(routes!(post_runs))
+    OpenApiRouter::new()
+        .routes(routes!(get_pending))
+        .routes(routes!(ask_for_points))
+        .routes(routes!(post_answers))
+        .routes(routes!(post_runs))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -43,12 +48,34 @@ async fn get_pending(
     Query(option): Query<FormatOption>,
     headers: HeaderMap,
 ) -> Result<Response, Problem> {
-    let pending = jobs.pending(id).await?;
-    Ok(if option.is_csv(&headers) {
+    Ok(points(id, jobs.pending(id).await?, option.is_csv(&headers)))
+}
+
+/// Ask a manual job for more points, while others may be out.
+///
+/// It answers once they are planned, from all the answers so far. They are fewer only if the job has no more to ask.
+#[utoipa::path(post, path = "/v1/jobs/{id}/ask", tag = "jobs", params(("id" = JobId, Path), FormatOption),
+    request_body = AskRequest,
+    responses(
+        (status = 200, description = "The new points.", content((Pending = "application/json"), (String = "text/csv"))),
+        (status = 409, description = "The job is not manual.", body = Problem),
+    ))]
+async fn ask_for_points(
+    State(jobs): State<Jobs>,
+    Path(id): Path<JobId>,
+    Query(option): Query<FormatOption>,
+    headers: HeaderMap,
+    Json(request): Json<AskRequest>,
+) -> Result<Response, Problem> {
+    Ok(points(id, jobs.ask(id, request).await?, option.is_csv(&headers)))
+}
+
+fn points(id: JobId, pending: Pending, is_csv: bool) -> Response {
+    if is_csv {
         csv_file(&format!("points-{id}"), pending_csv(&pending).into())
     } else {
         Json(pending).into_response()
-    })
+    }
 }
 
 /// Give a manual job answers.

@@ -1,5 +1,6 @@
 //! `ridgefit ask` and `ridgefit tell`.
 
+use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use anyhow::Context;
@@ -32,6 +33,9 @@ pub struct AskArgs {
     wishes: Wishes,
     #[command(flatten)]
     runs: MoreRuns,
+    /// Print this many new points, planned from all the answers so far, though others may still be out
+    #[arg(long, value_name = "N")]
+    count: Option<NonZeroUsize>,
 }
 
 /// Give a manual job answers, from a table with `id` and a column for each output
@@ -58,9 +62,14 @@ pub async fn ask(args: AskArgs) -> anyhow::Result<()> {
     let file = manual_file(&args.place)?.with_runs(&args.runs)?;
     let ask = async |service: &dyn Service| {
         let job = go_on(&args.place, service, &file, args.wishes).await?;
-        let pending = service.pending(job.id).await?;
+        let pending = service.ask(job.id, args.count.map(NonZeroUsize::get)).await?;
+        let job = service.job(job.id).await?;
+        progress::check(&job, &Spelling::FLAGS)?;
         console::print(&pending_csv(&pending))?;
         match pending.points.len() {
+            0 if !job.state.has_ended() => {
+                console::say("No more points for now. `ridgefit ask` prints those that are out.")
+            }
             0 => console::say(
                 "The job has ended. `ridgefit tell` with its last table and `--output FILE` writes the surrogate.",
             ),

@@ -107,8 +107,11 @@ impl Service for Client {
         self.get(&format!("v1/jobs/{id}/request")).await
     }
 
-    async fn pending(&self, id: JobId) -> Result<Pending> {
-        self.get(&format!("v1/jobs/{id}/pending")).await
+    async fn ask(&self, id: JobId, count: Option<usize>) -> Result<Pending> {
+        match count {
+            Some(count) => self.post(&format!("v1/jobs/{id}/ask"), json!({"count": count})).await,
+            None => self.get(&format!("v1/jobs/{id}/pending")).await,
+        }
     }
 
     async fn tell(&self, id: JobId, answers: AnswerList) -> Result<Receipt> {

@@ -37,8 +37,6 @@ const USUAL_PAGE: usize = 250;
 const LONGEST_PAGE: usize = 1_000;
 /// What a request takes for each input of a job that it reads, checks or writes.
 const BYTES_PER_INPUT: usize = 600;
-/// The numbers of a table or of JSON take at most so many times the size of their text.
-const TEXT_GROWTH: usize = 16;
 
 type Result<T> = std::result::Result<T, JobsError>;
 

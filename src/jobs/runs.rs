@@ -9,14 +9,15 @@ use ridgefit_core::words::counted;
 use serde_json::json;
 
 use super::blocking::blocking;
-use super::{Jobs, JobsError, Result, TEXT_GROWTH};
+use super::{Jobs, JobsError, Result};
 use crate::protocol::{FieldError, JobId, OwnRun, Receipt, ResumeRequest, RunList, miscounted};
 use crate::room::{self, Allowance};
 use crate::store::{Additions, JobRecord, KnownRun, Told};
 use crate::table::{Dialect, Note, excerpt, read_own_runs, unpacked_size};
 
-/// As a sample with its place, and as that sample's copy. Its numbers come on top.
+// Until it is stored, a run is held as it was read, with its place, and as an addition.
 const BYTES_PER_RUN: usize = 400;
+const BYTES_PER_NUMBER: usize = 16;
 /// Each try fails only if the job changes within it.
 const TRIES: usize = 20;
 
@@ -34,7 +35,7 @@ impl Jobs {
     pub async fn add_runs(&self, id: JobId, mut changes: ResumeRequest) -> Result<Receipt> {
         let missing = || FieldError::new("runs", "this is missing. Give a list of runs, each with `inputs`.");
         let list = changes.runs.take().ok_or_else(missing)?;
-        room::claim(TEXT_GROWTH * list.text_length())?;
+        room::claim(list.memory())?;
         let (job, values) = (Arc::new(self.definition(id).await?), self.record(id).await?.output_count);
         let runs = Runs::read(list, job, values).await?;
         let (count, warnings) = (runs.samples.len(), runs.notes.iter().map(Note::to_string).collect());
@@ -136,7 +137,9 @@ impl Runs {
                 let refusal = |problem: String| JobsError::from(refusal(entry, problem));
                 let mut take = |row: String, (given, answer): OwnRun| {
                     cancel.check().map_err(|error| JobsError::NotReady(error.to_string()))?;
-                    allowance.claim(BYTES_PER_RUN + 16 * inputs.len())?;
+                    let numbers = inputs.len()
+                        + answer.as_ref().map_or(0, |answer| answer.values.len() + answer.slopes.len());
+                    allowance.claim(BYTES_PER_RUN + BYTES_PER_NUMBER * numbers)?;
                     let point = match physical(inputs, &given) {
                         Err((reason, _)) if answer.is_some() && !row.is_empty() => return Ok(Some(reason)),
                         point => point.map_err(|(_, problem)| refusal(format!("{row}{problem}")))?,

@@ -10,8 +10,8 @@ use serde_json::value::{RawValue, to_raw_value};
 
 use super::{Jobs, Result};
 use crate::protocol::{
-    AnswerList, JobFilter, JobId, JobRequest, JobView, Pending, Receipt, ResumeRequest, SampleRange,
-    SurrogateId,
+    AnswerList, AskRequest, JobFilter, JobId, JobRequest, JobView, Pending, Receipt, ResumeRequest,
+    SampleRange, SurrogateId,
 };
 use crate::runner::Scope;
 use crate::store::StoreError;
@@ -37,7 +37,8 @@ pub trait Service: Send + Sync {
     /// The job's fields, with every default filled in.
     async fn request(&self, id: JobId) -> Result<JobRequest>;
 
-    async fn pending(&self, id: JobId) -> Result<Pending>;
+    /// All the points that are out, or with a `count` so many new ones.
+    async fn ask(&self, id: JobId, count: Option<usize>) -> Result<Pending>;
     async fn tell(&self, id: JobId, answers: AnswerList) -> Result<Receipt>;
     async fn tell_table(&self, id: JobId, table: Bytes, decimal: Option<Decimal>) -> Result<Receipt>;
 
@@ -97,8 +98,11 @@ impl Service for Jobs {
         self.request(id).await
     }
 
-    async fn pending(&self, id: JobId) -> Result<Pending> {
-        self.pending(id).await
+    async fn ask(&self, id: JobId, count: Option<usize>) -> Result<Pending> {
+        match count {
+            Some(count) => self.ask(id, AskRequest { count }).await,
+            None => self.pending(id).await,
+        }
     }
 
     async fn tell(&self, id: JobId, answers: AnswerList) -> Result<Receipt> {

@@ -10,7 +10,7 @@ use ridgefit_core::problem::{InputSpec, Job, limits};
 use super::blocking::blocking;
 use super::fingerprint::fingerprint;
 use super::runs::Runs;
-use super::{BYTES_PER_INPUT, Jobs, JobsError, Result, TEXT_GROWTH};
+use super::{BYTES_PER_INPUT, Jobs, JobsError, Result};
 use crate::access::SecretUrl;
 use crate::evaluator::require_local;
 use crate::protocol::{
@@ -180,7 +180,7 @@ fn claim_for_inputs(request: &JobRequest) -> Result<()> {
         .as_ref()
         .map(|specs| specs.iter().map(InputSpec::count).fold(0, usize::saturating_add))
         .or(request.dimension);
-    let for_runs = TEXT_GROWTH * request.runs.as_ref().map_or(0, RunList::text_length);
+    let for_runs = request.runs.as_ref().map_or(0, RunList::memory);
     Ok(room::claim(
         inputs.filter(|&inputs| inputs <= limits::INPUTS).unwrap_or(0) * BYTES_PER_INPUT + for_runs,
     )?)

@@ -4,23 +4,29 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::body::Bytes;
 use ridgefit_core::data::{Point, Role};
-use ridgefit_core::problem::field::shorten;
+use ridgefit_core::problem::field::{check_range, shorten};
 use ridgefit_core::problem::{Job, Method, limits};
 use ridgefit_core::words::setting;
 
 use super::blocking::blocking;
 use super::runs::physical;
-use super::{Jobs, JobsError, Result, TEXT_GROWTH};
-use crate::protocol::{AnswerList, FieldError, JobId, Pending, PendingPoint, Receipt, RunByHand, miscounted};
+use super::{Jobs, JobsError, Result, Service};
+use crate::protocol::{
+    AnswerList, AskRequest, FieldError, JobId, Pending, PendingPoint, Receipt, RunByHand, TEXT_GROWTH,
+    miscounted,
+};
 use crate::room::{self, Allowance};
 use crate::store::{JobRecord, Move, Refusal, Told};
 use crate::table::{Dialect, read_answers, read_ids, unpacked_size};
 
 /// As it is stored, as a value, and as text.
 const BYTES_PER_NUMBER: usize = 96;
+/// Another replica may be the one that plans, and cannot tell this one when it has done so.
+const LOOK_EVERY: Duration = Duration::from_millis(250);
 
 /// A job that asked for some of the points that are being answered.
 struct Asker {
@@ -39,9 +45,38 @@ impl Jobs {
         let points = if record.state.has_ended() {
             Vec::new()
         } else {
-            self.store().pending(id, 0..=usize::MAX).await?
+            self.store().pending(id, 0..usize::MAX).await?
         };
         listed(job, points).await
+    }
+
+    /// So many points that nobody was given before, or fewer if the job has no more to ask.
+    pub async fn ask(&self, id: JobId, AskRequest { count }: AskRequest) -> Result<Pending> {
+        check_range("count", Some(count), 1..=limits::BATCH_SIZE)?;
+        let ((record, job), mut points) = (self.manual(id).await?, Vec::new());
+        room::claim(count.min(record.settings.budget) * job.space.inputs().len() * BYTES_PER_NUMBER)?;
+        while points.len() < count {
+            let handed_out = self.store().count_tickets(id).await?;
+            self.store().want(id, count - points.len()).await?;
+            self.runner.wake(id);
+            points.extend(self.next_points(id, count - points.len()).await?);
+            // Another caller may have taken those that were planned. Otherwise there are no more.
+            if self.store().count_tickets(id).await? == handed_out {
+                break;
+            }
+        }
+        listed(job, points).await
+    }
+
+    /// Hands out at `most` so many, once the job has planned them.
+    async fn next_points(&self, id: JobId, most: usize) -> Result<Vec<(usize, Point)>> {
+        while !self.wait(id, LOOK_EVERY).await?.state.has_ended() {
+            if let Some(tickets) = self.store().hand_out(id, most).await? {
+                return Ok(self.store().pending(id, tickets).await?);
+            }
+            self.check_ready().await?;
+        }
+        Ok(Vec::new())
     }
 
     pub async fn tell(&self, id: JobId, AnswerList { answers }: AnswerList) -> Result<Receipt> {

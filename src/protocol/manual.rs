@@ -14,6 +14,8 @@ use super::values::Slopes;
 
 /// So much is kept of why a run failed.
 const ERROR_LENGTH: usize = 2000;
+/// The numbers of a table or of JSON take at most so many times the size of their text.
+pub const TEXT_GROWTH: usize = 16;
 
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 pub struct Pending {
@@ -28,6 +30,14 @@ pub struct PendingPoint {
     /// No other point of any job has the same.
     pub id: usize,
     pub point: Vec<InputValue>,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields, expecting = "an object with `count`")]
+pub struct AskRequest {
+    /// How many points to give that nobody was given before.
+    #[schema(minimum = 1)]
+    pub count: usize,
 }
 
 #[derive(Debug, Serialize, Deserialize, ToSchema)]

@@ -22,7 +22,7 @@ pub use self::evaluator::{EvaluatorSpec, EvaluatorView, Protocol, parse_url};
 pub use self::field::{FieldError, from_value};
 pub use self::id::{JobId, SurrogateId};
 pub use self::identity::{Change, Identity};
-pub use self::manual::{AnswerList, Pending, PendingPoint, Receipt, RunByHand};
+pub use self::manual::{AnswerList, AskRequest, Pending, PendingPoint, Receipt, RunByHand, TEXT_GROWTH};
 pub use self::point::{GivenPoint, Points, level_of};
 pub use self::prediction::{ByOutput, Prediction, PredictionRequest};
 pub use self::problem::Problem;

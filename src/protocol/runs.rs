@@ -15,7 +15,7 @@ use serde_json::value::RawValue;
 use utoipa::ToSchema;
 
 use super::field::{collect_at_most, unknown_name};
-use super::manual::{answer_of, inputs_of, parsed};
+use super::manual::{TEXT_GROWTH, answer_of, inputs_of, parsed};
 use crate::table::Decimal;
 
 #[derive(Clone, Debug, Default, Serialize, ToSchema)]
@@ -54,18 +54,18 @@ pub struct RunSpec {
 pub type OwnRun = (Vec<(usize, f64)>, Option<Answer>);
 
 impl RunList {
-    pub fn text_length(&self) -> usize {
-        let of_run = |run: &RunSpec| -> usize {
-            let numbers =
-                [&run.inputs, &run.outputs, &run.gradient].map(|json| json.as_deref().map(RawValue::get));
-            numbers
+    /// The memory for a few copies of its text, and for parsing one run at a time.
+    pub fn memory(&self) -> usize {
+        let json = |run: &RunSpec| -> usize {
+            [&run.inputs, &run.outputs, &run.gradient]
                 .into_iter()
-                .chain([run.table.as_deref(), run.base64.as_deref()])
                 .flatten()
-                .map(str::len)
+                .map(|json| json.get().len())
                 .sum()
         };
-        self.0.iter().map(of_run).sum()
+        let text =
+            |run: &RunSpec| json(run) + run.table.iter().chain(&run.base64).map(String::len).sum::<usize>();
+        3 * self.0.iter().map(text).sum::<usize>() + TEXT_GROWTH * self.0.iter().map(json).max().unwrap_or(0)
     }
 }
 

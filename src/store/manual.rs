@@ -67,12 +67,12 @@ impl Store {
     }
 
     /// The points that are out, each with its ticket, as far as that lies in this range.
-    pub async fn pending(&self, job: JobId, tickets: RangeInclusive<usize>) -> Result<Vec<(usize, Point)>> {
+    pub async fn pending(&self, job: JobId, tickets: Range<usize>) -> Result<Vec<(usize, Point)>> {
         let query = sqlx::query_as(
             "SELECT ticket, point FROM samples
-             WHERE job_id = $1 AND ticket BETWEEN $2 AND $3 AND answer IS NULL ORDER BY ticket",
+             WHERE job_id = $1 AND ticket >= $2 AND ticket < $3 AND answer IS NULL ORDER BY ticket",
         );
-        let [first, last] = ends(tickets);
+        let [first, last] = [tickets.start, tickets.end].map(bounded);
         let rows: Vec<(i64, Vec<u8>)> =
             query.bind(job.to_string()).bind(first).bind(last).fetch_all(&self.reader).await?;
         rows.into_iter().map(|(ticket, point)| Ok((ticket as usize, blob::to_point(&point)?))).collect()
@@ -106,6 +106,34 @@ impl Store {
         Ok(Some((issued - (last + 1 - first)) as usize..issued as usize))
     }
 
+    /// Has the job plan, from all its answers so far, until `count` points that nobody was given are open.
+    ///
+    /// An owner may be planning a round that is no longer wanted. It has no calls in flight, and loses the job.
+    pub async fn want(&self, job: JobId, count: usize) -> Result<()> {
+        let mut transaction = self.writer.begin().await?;
+        let query = sqlx::query(
+            "UPDATE jobs SET state = 'queued', parked = 0, epoch = epoch + 1
+             WHERE id = $1 AND state IN ('queued', 'running') AND cancelling = 0 RETURNING progress",
+        );
+        let Some(row) = query.bind(job.to_string()).fetch_all(&mut *transaction).await?.pop() else {
+            return Ok(());
+        };
+        withdraw_unseen(&mut transaction, job).await?;
+        let query =
+            sqlx::query_scalar("SELECT COUNT(ticket) FROM samples WHERE job_id = $1 AND answer IS NULL");
+        let out: i64 = query.bind(job.to_string()).fetch_one(&mut *transaction).await?;
+        let progress = Progress { wanted: Some(out as usize + count), ..from_json(&row, "progress")? };
+        let query = sqlx::query("UPDATE jobs SET progress = $2 WHERE id = $1").bind(job.to_string());
+        query.bind(serde_json::to_string(&progress)?).execute(&mut *transaction).await?;
+        Ok(transaction.commit().await?)
+    }
+
+    /// How many points the job has ever handed out.
+    pub async fn count_tickets(&self, job: JobId) -> Result<usize> {
+        let query = sqlx::query("SELECT COUNT(ticket) AS tickets FROM samples WHERE job_id = $1");
+        count(&query.bind(job.to_string()).fetch_one(&self.reader).await?, "tickets")
+    }
+
     /// How many points [`withdraw_unseen`] would take back.
     pub async fn count_unseen(&self, job: JobId) -> Result<usize> {
         count_unseen(&mut *self.reader.acquire().await?, job).await
@@ -116,7 +144,7 @@ impl Store {
         let query = sqlx::query_as(
             "SELECT ticket, place FROM samples WHERE job_id = $1 AND ticket BETWEEN $2 AND $3",
         );
-        let [first, last] = ends(tickets);
+        let [first, last] = [*tickets.start(), *tickets.end()].map(bounded);
         let query = query.bind(job.to_string()).bind(first).bind(last);
         let rows: Vec<(i64, i64)> = query.fetch_all(&self.reader).await?;
         Ok(rows.into_iter().map(|(ticket, place)| (ticket as usize, place as usize)).collect())
@@ -287,8 +315,8 @@ pub(super) async fn withdraw_unseen(connection: &mut AnyConnection, job: JobId) 
     Ok(unseen)
 }
 
-fn ends(tickets: RangeInclusive<usize>) -> [i64; 2] {
-    [tickets.start(), tickets.end()].map(|&end| end.try_into().unwrap_or(i64::MAX))
+fn bounded(ticket: usize) -> i64 {
+    ticket.try_into().unwrap_or(i64::MAX)
 }
 
 async fn count_pending(connection: &mut AnyConnection, job: JobId) -> Result<usize> {

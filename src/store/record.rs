@@ -61,6 +61,8 @@ pub struct Progress {
     pub unfinished_computations: usize,
     /// While the simulator has yet to show that it is unchanged: the place from which checks count for that.
     pub check_from: Option<usize>,
+    /// How many points a job by hand is to have open, while its user waits for more.
+    pub wanted: Option<usize>,
 }
 
 /// What a job's surrogates say, kept beside it so that a list of jobs need not read them.

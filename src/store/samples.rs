@@ -219,7 +219,9 @@ pub(super) async fn add_given(connection: &mut AnyConnection, job: JobId, given:
         answer: Some(answer),
     });
     insert_samples(connection, job, round, rows.collect()).await?;
-    let query = sqlx::query("UPDATE jobs SET given = given + $2, output_count = $3 WHERE id = $1");
+    let query = sqlx::query(
+        "UPDATE jobs SET given = given + $2, output_count = CASE WHEN $3 > 0 THEN $3 ELSE output_count END WHERE id = $1",
+    );
     query.bind(job.to_string()).bind(given.len() as i64).bind(outputs as i64).execute(connection).await?;
     Ok(())
 }

@@ -112,3 +112,17 @@ fn a_repeat_goes_out_with_the_first_round_of_a_job_that_goes_on() {
         folder.run("ask job.json").refused(1, &["before and after a change"]);
     }
 }
+
+#[test]
+fn a_count_gives_new_points_and_a_tell_hands_out_none() {
+    let folder = Folder::new();
+    write_job(&folder, json!({"outputs": ["y"]}));
+    let more = |count: usize| folder.run(&format!("ask job.json --count {count}")).ok().rows();
+    let first = [more(3), more(2)].concat();
+    assert_eq!((first.len(), &first), (5, &folder.run("ask job.json").ok().rows()));
+    tell(&folder, "y", &first, product).ok();
+    let rest = more(9);
+    assert_eq!((rest.len(), more(1).len()), (7, 0));
+    tell(&folder, "y", &rest, product).ok();
+    assert_eq!(folder.json("s.json")["made"]["calls"], 12);
+}

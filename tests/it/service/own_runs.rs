@@ -1,4 +1,4 @@
-//! The user's own runs: given with a job, added to it later, or made elsewhere than asked.
+//! The user's own runs: given with a job, added to it later, or made elsewhere than asked. And more points by hand.
 
 use reqwest::Method;
 use serde_json::{Value, json};
@@ -237,4 +237,60 @@ async fn a_key_tells_other_runs_from_the_same_in_another_spelling() {
     let first = submit(r#"{"span":8,"load":2}"#).await.json(202);
     assert_eq!(submit(r#"{ "span": 8, "load": 2 }"#).await.json(202)["id"], first["id"]);
     assert_mentions(submit(r#"{"span":9,"load":2}"#).await.problem(422), &["different job"]);
+}
+
+async fn more_points_come_while_others_are_out(service: Service) {
+    let id = service.submit(&by_hand(json!({"budget": 22, "goal": {"minimize": "sag"}}))).await;
+    let route = format!("/v1/jobs/{id}/ask");
+    let ask = async |count: usize| -> Vec<Value> {
+        serde_json::from_value(
+            service.post(&route, &json!({"count": count})).await.json(200)["points"].take(),
+        )
+        .unwrap()
+    };
+    let tell = async |points: &[Value]| {
+        let answers =
+            points.iter().map(|out| json!({"id": out["id"], "value": sag(&numbers(&out["point"]))}));
+        service
+            .post(&format!("/v1/jobs/{id}/answers"), &json!({"answers": Vec::from_iter(answers)}))
+            .await
+            .json(200);
+    };
+    assert_mentions(service.post(&route, &json!({"count": 0})).await.problem(422), &["`count`"]);
+
+    let (one, other) = tokio::join!(ask(4), ask(3));
+    assert_eq!((one.len(), other.len()), (4, 3));
+    let mut all = next_round(&service, &id).await;
+    assert!(all.len() == 7 && one.iter().chain(&other).all(|point| all.contains(point)));
+    tell(&all[1..]).await;
+    for expected in [4, 4, 4, 3, 0] {
+        let points = ask(4).await;
+        assert_eq!(points.len(), expected);
+        assert!(
+            points
+                .iter()
+                .all(|new| all.iter().all(|old| old["id"] != new["id"] && old["point"] != new["point"]))
+        );
+        tell(&points).await;
+        all.extend(points);
+    }
+    assert_eq!(next_round(&service, &id).await, all[..1]);
+    tell(&all[..1]).await;
+    let job = service.succeeded(&id).await;
+    assert!(job["result"]["best"]["value"].as_f64().unwrap() < 1.01, "{job:#}");
+    assert_eq!((&job["calls"]["answered"], ask(4).await.len()), (&json!(22), 0));
+}
+
+#[tokio::test]
+async fn more_points_come_while_others_are_out_on_sqlite() {
+    more_points_come_while_others_are_out(Service::start().await).await;
+}
+
+#[tokio::test]
+#[ignore = "needs PostgreSQL"]
+async fn more_points_come_while_others_are_out_on_postgres() {
+    more_points_come_while_others_are_out(
+        Service::start_with(&["--database", &fresh_postgres().await]).await,
+    )
+    .await;
 }
