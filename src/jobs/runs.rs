@@ -218,8 +218,8 @@ impl Runs {
                     additions.points.push(run.point.clone());
                     if planned + additions.points.len() > budget {
                         refuse(format!(
-                            "no call is left for this point: the `budget` is {budget}, and {} would be spent or planned before it. Leave it \
-                             out, or give a larger `budget`, which a job takes unless it is running.",
+                            "no call is left for this point: the `budget` is {budget}, and {} would come before it. \
+                             Leave it out, or give a larger `budget`, which a job takes unless it is running.",
                             counted(planned + additions.points.len() - 1, "call")
                         ))?;
                     }

@@ -108,7 +108,7 @@ impl JobRecord {
 
     /// Whether an owner may have calls in flight.
     pub fn is_calling(&self) -> bool {
-        !self.state.has_ended() && !self.is_manual()
+        self.state == JobState::Running && !self.is_manual()
     }
 
     pub(super) fn from_row(row: &AnyRow) -> Result<Self> {
