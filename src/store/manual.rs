@@ -208,7 +208,8 @@ pub(super) async fn take_all(
         }
         if let Some(Move { physical, is_baseline }) = &told.moved {
             let query = sqlx::query(
-                "UPDATE samples SET asked = COALESCE(asked, point), point = $3 WHERE job_id = $1 AND place = $2",
+                "UPDATE samples SET asked = COALESCE(asked, point), point = $3, forecasts = NULL
+                 WHERE job_id = $1 AND place = $2",
             );
             let point = blob::from_point(&Point::Physical(physical.clone()));
             query.bind(job.to_string()).bind(told.place as i64).bind(point).execute(&mut *connection).await?;

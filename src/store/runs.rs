@@ -1,7 +1,7 @@
 //! Runs that come from outside a job's plan: the user's own, a table to fit, or those of an earlier job.
 
 use futures_util::TryStreamExt;
-use ridgefit_core::data::{Point, Round, Sample};
+use ridgefit_core::data::{Memo, Point, Round, Sample};
 use ridgefit_core::problem::Job;
 use sqlx::{AnyConnection, Row};
 
@@ -17,7 +17,7 @@ pub struct Additions {
     /// Runs that cost no call.
     pub given: Vec<Sample>,
     /// That of their round.
-    pub memo: String,
+    pub memo: Memo,
     /// To be run before any other.
     pub points: Vec<Point>,
     /// Answers to points that the job has, or values that those lack.

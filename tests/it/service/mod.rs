@@ -13,6 +13,7 @@ mod recovery;
 mod replicas;
 mod results;
 mod sharing;
+mod slots;
 mod spec;
 mod validation;
 
