@@ -214,7 +214,7 @@ pub(super) async fn take_all(
             let point = blob::from_point(&Point::Physical(physical.clone()));
             query.bind(job.to_string()).bind(told.place as i64).bind(point).execute(&mut *connection).await?;
             if *is_baseline {
-                runs::set_baseline(connection, job, physical.clone()).await?;
+                runs::replace_baseline(connection, job, physical.clone()).await?;
             }
         }
     }

@@ -22,6 +22,7 @@ pub struct Additions {
     pub points: Vec<Point>,
     /// Answers to points that the job has, or values that those lack.
     pub told: Vec<Told>,
+    /// For a job that has none.
     pub baseline: Option<Vec<f64>>,
     /// The points of a last round that nobody has seen. It was planned without these runs, and makes way for them.
     pub unseen: usize,
@@ -100,25 +101,25 @@ pub(super) async fn add(
     }
     samples::add_given(connection, job, &Round { memo, ..Round::given(given) }).await?;
     samples::add_proposed(connection, job, &points, batch_size).await?;
-    if let Some(baseline) = baseline {
-        set_baseline(connection, job, baseline).await?;
-    }
-    Ok(true)
+    let Some(baseline) = baseline else { return Ok(true) };
+    Ok(replace_baseline(connection, job, baseline).await?.is_none())
 }
 
-pub(super) async fn set_baseline(
+/// Gives the one that the job had.
+pub(super) async fn replace_baseline(
     connection: &mut AnyConnection,
     job: JobId,
     baseline: Vec<f64>,
-) -> Result<()> {
+) -> Result<Option<Vec<f64>>> {
     let query = sqlx::query_scalar("SELECT job FROM definitions WHERE job_id = $1").bind(job.to_string());
     let stored: String = query.fetch_one(&mut *connection).await?;
-    let change = move || {
-        Ok(serde_json::to_string(&Job { baseline: Some(baseline), ..serde_json::from_str(&stored)? })?)
-    };
-    let changed = off_thread(change).await?;
+    let (former, changed) = off_thread(move || {
+        let mut job: Job = serde_json::from_str(&stored)?;
+        Ok((job.baseline.replace(baseline), serde_json::to_string(&job)?))
+    })
+    .await?;
     allow_upload(connection, changed.len()).await?;
     let query = sqlx::query("UPDATE definitions SET job = $2 WHERE job_id = $1");
     query.bind(job.to_string()).bind(changed).execute(connection).await?;
-    Ok(())
+    Ok(former)
 }

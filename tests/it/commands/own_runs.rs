@@ -29,7 +29,11 @@ fn an_edited_table_adds_what_is_new_and_pays_for_nothing_twice() {
     let fields = |budget: usize| format!("runs = \"old.csv\"\nbudget = {budget}");
     run(&folder, &fields(10), "").refused(1, &["job.toml, line 6", "Cannot read study/old.csv"]);
     folder.write("study/old.csv", table);
-    run(&folder, &fields(10), "").ok();
+    assert_has(
+        &run(&folder, &fields(10), "").ok().out,
+        &["better than the baseline's 2.1875 by", "baseline\n"],
+    );
+    assert_has(&folder.read("r.html"), &["better than the baseline"]);
     assert_has(
         &run(&folder, &format!("{}\nrepeatable = true", fields(10)), "").ok().err,
         &["has run already"],

@@ -63,6 +63,11 @@ async fn points_go_first_and_runs_cost_nothing(service: &Service) {
     assert_eq!(sent(&evaluator)[..2], [[8.1, 0.1 + 2.2], [6.3, 3.0]]);
     assert_eq!((evaluator.count(), &ended["calls"]["given"], ended.get("runs")), (12, &json!(3), None));
     assert_eq!(times_sent(&evaluator, [6.5, 1.5]), 0);
+    assert_eq!(ended["result"]["baseline"]["inputs"], runs[0]["inputs"]);
+    assert_mentions(
+        service.get(&format!("/jobs/{id}")).await.text,
+        &["better than the baseline", "<th>Baseline"],
+    );
 
     let again = add(service, &id, json!({"runs": runs})).await.json(200);
     assert_eq!((&again["stored"], &again["repeated"]), (&json!(0), &json!(5)));
@@ -144,7 +149,8 @@ async fn a_run_by_hand_is_stored_where_it_was_made(service: &Service) {
             points.iter().map(|out| json!({"id": out["id"], "value": sag(&numbers(&out["point"]))}));
         service.post(&route, &json!({"answers": Vec::from_iter(answers)})).await.json(200);
     }
-    assert_eq!(service.succeeded(&id).await["calls"]["answered"], 12);
+    let job = service.succeeded(&id).await;
+    assert_eq!((&job["calls"]["answered"], &job["result"]["baseline"]["value"]), (&json!(12), &json!(4.25)));
 }
 
 async fn a_round_that_nobody_has_seen_makes_way(service: &Service) {
@@ -224,6 +230,20 @@ async fn a_table_may_mix_its_rows_and_says_what_it_leaves_out() {
     );
     assert_eq!((&job["calls"]["given"], &job["budget"]), (&json!(2), &json!(31)));
     assert_eq!(service.samples_csv(&id).await, "span,load,sag\n6.5,1.5,1.75\n10.0,3.0,\n");
+}
+
+#[tokio::test]
+async fn one_run_outside_the_bounds_is_a_baseline_but_no_best_design() {
+    let (service, evaluator) = (Service::start().await, Evaluator::of(sag));
+    let fields = json!({"runs": [run(7.0, 0.5)], "goal": {"minimize": "sag"}, "budget": 4});
+    let id = service.submit(&job(json!({"url": evaluator.url}), fields)).await;
+    let result = service.succeeded(&id).await["result"].take();
+    assert!(
+        result["best"]["value"].as_f64().unwrap() >= 1.0 && result["baseline"]["feasible"] == false,
+        "{result}"
+    );
+    assert!(evaluator.count() == 4 && sent(&evaluator).iter().all(|point| point[1] >= 1.0));
+    assert_mentions(service.get(&format!("/jobs/{id}")).await.text, &["worse than the baseline", "breaks"]);
 }
 
 #[tokio::test]
