@@ -5,6 +5,7 @@ import os
 import shutil
 import sys
 import tempfile
+import warnings
 import weakref
 from pathlib import Path
 from types import TracebackType
@@ -52,6 +53,10 @@ class Study(Job):
         self._last: tuple[Json, list[Json], Surrogate | None] | None = None
         try:
             super().__init__(connection, connection.start(job, fresh, retry_failed, same_simulator))
+            # What was made of the user's tables is of use only before the points are run.
+            if fields.get("runs") is not None and not self._slots:
+                for message in self.status["warnings"]:
+                    warnings.warn(message, stacklevel=2)
         except BaseException:
             self._release()
             raise

@@ -34,6 +34,11 @@ def test_runs_come_in_any_form(runs):
         assert given(study) == [(0.1 + 6.2, "Al, 6061", 1.234)]
 
 
+def test_a_study_says_at_once_which_rows_it_will_ask_for():
+    with pytest.warns(UserWarning, match="as points to run"):
+        ridgefit.Study(**JOB, runs=FRAME, budget=1).close()
+
+
 def test_what_is_no_run_is_refused():
     for runs in [3, [[8, "steel"]], [{"span": 8, "alloy": "steel"}], {"span": [8, 9], "alloy": ["steel"]}]:
         with pytest.raises(ridgefit.Error, match="`runs`: give each run"):

@@ -65,6 +65,10 @@ pub async fn ask(args: AskArgs) -> anyhow::Result<()> {
         let pending = service.ask(job.id, args.count.map(NonZeroUsize::get)).await?;
         let job = service.job(job.id).await?;
         progress::check(&job, &Spelling::FLAGS)?;
+        // What was made of the user's tables is of use only before the points are run.
+        if file.request.runs.is_some() && job.calls.spent() == 0 && !job.state.has_ended() {
+            job.warnings.iter().for_each(console::warn);
+        }
         console::print(&pending_csv(&pending))?;
         match pending.points.len() {
             0 if !job.state.has_ended() => {

@@ -316,7 +316,7 @@ async fn refuses_a_newer_database(location: Location) {
     store.close().await;
     drop(store);
     let refusal = Store::open(&location).await.err().unwrap().to_string();
-    assert!(refusal.contains("has version 99") && refusal.contains("reads up to version 5."), "{refusal}");
+    assert!(refusal.contains("has version 99") && refusal.contains("reads up to version 6."), "{refusal}");
 }
 
 #[tokio::test]

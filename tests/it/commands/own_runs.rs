@@ -65,3 +65,13 @@ fn a_simulator_that_never_worked_may_be_mended_beside_the_users_runs() {
     run(&folder, fields, "").ok();
     assert_eq!(calls(&folder, ""), 12);
 }
+
+#[test]
+fn ask_says_at_once_which_rows_it_will_ask_for() {
+    let folder = Folder::new();
+    folder.write("job.toml", format!("{PROBLEM}budget = 1"));
+    folder.write("old.csv", "a,b,y\n1.75,1.25,\n1.25,1.5,1.875\n");
+    let asked = folder.run("ask job.toml --runs old.csv").ok();
+    assert_has(&asked.err, &["1 row (line 2) with no outputs"]);
+    assert_eq!(asked.rows(), [[0.0, 1.75, 1.25]]);
+}
