@@ -9,6 +9,7 @@ mod fingerprint;
 mod fit;
 mod inherit;
 mod resume;
+mod runs;
 mod samples;
 mod service;
 mod submit;
@@ -132,7 +133,7 @@ impl Jobs {
         Ok(self.stored_definition(id).await?.job)
     }
 
-    /// The request that would make the job again, without its secrets.
+    /// The request that would make the job again, without its secrets and its `runs`.
     pub async fn request(&self, id: JobId) -> Result<JobRequest> {
         let Definition { job, evaluator } = self.stored_definition(id).await?;
         Ok(JobRequest::from_job(job, evaluator.as_ref().map(credentials::public).transpose()?))

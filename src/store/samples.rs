@@ -216,7 +216,11 @@ pub(super) async fn add_given(connection: &mut AnyConnection, job: JobId, given:
     };
     let number = count_rounds(connection, job).await?;
     insert_round(connection, job, number, given, 1).await?;
-    let query = sqlx::query("UPDATE jobs SET given = given + $2, output_count = $3 WHERE id = $1");
+    // Failures alone say nothing of how many values an answer has.
+    let query = sqlx::query(
+        "UPDATE jobs SET given = given + $2, output_count = CASE WHEN $3 > 0 THEN $3 ELSE output_count END
+         WHERE id = $1",
+    );
     query
         .bind(job.to_string())
         .bind(given.samples.len() as i64)
@@ -227,7 +231,6 @@ pub(super) async fn add_given(connection: &mut AnyConnection, job: JobId, given:
 }
 
 /// Adds a round of points that the user wants run, if there are any. The job's row must be locked.
-#[expect(dead_code, reason = "the user's runs come next")]
 pub(super) async fn add_proposed(
     connection: &mut AnyConnection,
     job: JobId,

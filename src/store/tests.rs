@@ -62,7 +62,7 @@ fn new_job() -> NewJob {
         definition: Definition { job, evaluator: None },
         warnings: vec![Notice::of("'); DROP TABLE jobs; --\0")],
         progress: Progress::default(),
-        given: None,
+        runs: Additions::default(),
         sealed_webhook: None,
         idempotency: None,
     }
@@ -135,8 +135,8 @@ async fn a_job_that_gains_a_round_as_it_is_fitted_does_not_end(store: Store) {
 async fn points_and_answers_come_back_bit_for_bit(store: Store) {
     let awkward = vec![-0.0, f64::MIN_POSITIVE / 8.0, f64::MAX, 0.1 + 0.2, f64::NAN];
     let given = Sample::new(Role::Given, Point::Physical(awkward.clone()), Answer::new(awkward.clone()));
-    let given = Some(Round::given(vec![given; 250]));
-    let id = store.create(NewJob { given, ..new_job() }).await.unwrap().unwrap();
+    let runs = Additions { given: vec![given; 250], ..Additions::default() };
+    let id = store.create(NewJob { runs, ..new_job() }).await.unwrap().unwrap();
 
     let rounds = store.history(id).await.unwrap().rounds;
     assert_eq!((rounds.len(), rounds[0].phase, rounds[0].samples.len()), (1, Phase::Loading, 250));
@@ -262,6 +262,7 @@ async fn retried_points_get_new_keys_and_others_keep_theirs(store: Store) {
         retry_failed: true,
         regroup: false,
         has_new_goal: false,
+        runs: None,
     };
     assert!(store.reopen(lease.job, epoch, reopening()).await.unwrap());
     assert!(!store.reopen(lease.job, epoch, reopening()).await.unwrap());

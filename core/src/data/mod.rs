@@ -20,7 +20,7 @@ mod slopes;
 pub use self::answer::Answer;
 pub use self::dataset::{Dataset, Layout, Noise, Row};
 pub use self::history::{History, PlannedRound, Round, Sample};
-pub use self::inherit::{Inheritance, is_reordered, merge_runs};
+pub use self::inherit::{Inheritance, Pairing, is_reordered, pair_runs};
 pub use self::memo::{Forecast, GradientChain, Memo, Segment};
 pub use self::noise::mirrored_probes;
 pub use self::observations::{Observations, Series};
