@@ -13,19 +13,20 @@ Simulator = Callable[[dict[str, Any]], dict[str, Any]]
 
 
 class Evaluator(ThreadingHTTPServer):
-    """Answers one request at a time. It keeps the points, and the seconds that they took."""
+    """Requests `pause` side by side, and are then solved in turn. It keeps their points and their seconds."""
 
     request_queue_size = 256
 
-    def __init__(self, simulator: Simulator) -> None:
+    def __init__(self, simulator: Simulator, pause: Callable[[], None]) -> None:
         super().__init__(("127.0.0.1", 0), Handler)
-        self.simulator = simulator
+        self.simulator, self.pause = simulator, pause
         self.url = f"http://127.0.0.1:{self.server_port}/evaluate"
         self.lock = threading.Lock()
         self.points: list[list[Any]] = []
         self.seconds = 0.0
 
     def answer(self, body: bytes) -> tuple[int, object]:
+        self.pause()
         with self.lock:
             start, request = time.perf_counter(), json.loads(body)
             try:
@@ -56,8 +57,8 @@ class Handler(BaseHTTPRequestHandler):
 
 
 @contextmanager
-def serving(simulator: Simulator) -> Iterator[Evaluator]:
-    with Evaluator(simulator) as evaluator:
+def serving(simulator: Simulator, pause: Callable[[], None] = lambda: None) -> Iterator[Evaluator]:
+    with Evaluator(simulator, pause) as evaluator:
         threading.Thread(target=evaluator.serve_forever, args=[0.02], daemon=True).start()
         try:
             yield evaluator

@@ -63,10 +63,10 @@ class Service:
     pid: int
 
     def auto(self, model: Model, budget: int, seed: int, **fields: object) -> Surrogate:
-        """Runs a job at the default settings. The evaluator counts the calls."""
+        """Runs a job at the default settings, but in rounds. The evaluator counts the calls."""
         with serving(model.reply) as evaluator:
             job = {"evaluator": {"url": evaluator.url}, "inputs": model.inputs(), "budget": budget}
-            url, seconds = self.run("/v1/jobs", job | {"seed": seed} | fields)
+            url, seconds = self.run("/v1/jobs", job | {"seed": seed, "repeatable": True} | fields)
         calls = len(evaluator.points)
         assert calls <= budget, f"{calls} calls on a budget of {budget}"
         return Surrogate(url, calls, seconds - evaluator.seconds)

@@ -1,5 +1,8 @@
 """The user's own runs, and more points while others are out."""
 
+import itertools
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -83,3 +86,18 @@ def test_more_points_come_while_others_are_out():
             ids, points = study.ask(4)
             study.tell(ids, [sag(point) for point in points])
     assert len(study.samples) == 24 and study.result["best"]["value"] < 0.01
+
+
+def test_a_slow_call_on_an_executor_holds_up_no_other():
+    numbers, others_done = itertools.count(1), threading.Event()
+
+    def solver(point):
+        number = next(numbers)
+        if number == 24:
+            others_done.set()
+        # The second call lasts until the last has begun, which rounds would never let happen.
+        return sag(point) if number != 2 or others_done.wait(60) else None
+
+    with ThreadPoolExecutor(4) as pool:
+        job = ridgefit.run(solver, **JOB, goal={"minimize": "sag"}, budget=24, executor=pool, progress=False)
+    assert [sample["value"] is None for sample in job.samples] == [False] * 24

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
 use ridgefit_core::cancel::Cancel;
-use ridgefit_core::data::{History, PlannedRound, Role};
+use ridgefit_core::data::{History, Phase, PlannedRound, Role};
 use ridgefit_core::plan::{self, Slots, Step};
 use ridgefit_core::problem::Job;
 use tokio::sync::Mutex;
@@ -26,7 +26,6 @@ pub struct Planning<'a> {
     resources: Resources<'a>,
     control: &'a Control,
     crash_guard: CrashGuard<'a>,
-    job: Arc<Job>,
     is_manual: bool,
     /// `None` for a fit, which has no evaluator.
     batch_size: Option<usize>,
@@ -38,6 +37,7 @@ pub struct Planning<'a> {
 
 struct State<'a> {
     admission: Admission<'a>,
+    job: Arc<Job>,
     history: Arc<History>,
 }
 
@@ -61,9 +61,9 @@ impl<'a> Planning<'a> {
         let store = resources.store;
         let retried = record.calls.retried + store.persist(|| store.count_checks(record.id)).await?;
         let state =
-            Mutex::new(State { admission, history: Arc::new(History { rounds: Vec::new(), retried }) });
+            Mutex::new(State { admission, job, history: Arc::new(History { rounds: Vec::new(), retried }) });
         let (is_manual, is_stale) = (record.is_manual(), AtomicBool::new(false));
-        Ok(Self { resources, control, crash_guard, job, is_manual, batch_size, state, is_stale })
+        Ok(Self { resources, control, crash_guard, is_manual, batch_size, state, is_stale })
     }
 
     /// With nothing in flight: the requests that await their answers, once a round is among them.
@@ -71,7 +71,8 @@ impl<'a> Planning<'a> {
         let state = &mut *self.state.lock().await;
         let advance = async {
             loop {
-                let (check, is_alone) = match recheck::check(self.resources, self.control, &self.job).await? {
+                let (check, is_alone) = match recheck::check(self.resources, self.control, &state.job).await?
+                {
                     Checking::Added => {
                         Arc::make_mut(&mut state.history).retried += 1;
                         continue;
@@ -132,23 +133,29 @@ impl<'a> Planning<'a> {
 
     /// Answers are read back, since a former owner may have stored some of them first.
     async fn refresh(&self, state: &mut State<'a>) -> Result<(), Halt> {
-        let (store, history) = (self.resources.store, Arc::make_mut(&mut state.history));
-        if self.is_stale.swap(false, Ordering::Relaxed) {
+        let (store, id, history) =
+            (self.resources.store, self.control.lease.job, Arc::make_mut(&mut state.history));
+        let mut changed = store.persist(|| store.changed_rounds(id, history)).await?;
+        // With their runs, the user may have filled gaps in earlier ones, or given the job a baseline.
+        let has_gained =
+            !history.rounds.is_empty() && changed.values().any(|round| round.phase == Phase::Loading);
+        if self.is_stale.swap(false, Ordering::Relaxed) || has_gained {
             history.rounds.clear();
+            changed = store.persist(|| store.changed_rounds(id, history)).await?;
+            state.job = Arc::new(store.persist(|| store.definition(id)).await?.ok_or(Halt::Stopped)?.job);
         }
-        for (number, round) in store.persist(|| store.changed_rounds(self.control.lease.job, history)).await?
-        {
+        for (number, round) in changed {
             match history.rounds.get_mut(number) {
                 Some(known) => *known = round,
                 None => history.rounds.push(round),
             }
         }
-        note_failed_outputs(self.control, &self.job, history);
+        note_failed_outputs(self.control, &state.job, history);
         Ok(())
     }
 
     async fn plan(&self, state: &mut State<'a>, slots: Slots) -> Result<Outcome, Halt> {
-        let (control, job, history) = (self.control, self.job.clone(), state.history.clone());
+        let (control, job, history) = (self.control, state.job.clone(), state.history.clone());
         let memory = Arc::new(state.admission.compute(history.output_count()).await?);
         if control.stop.is_cancelled() {
             return Err(Halt::Stopped);
@@ -171,17 +178,19 @@ impl<'a> Planning<'a> {
             Ok::<_, Halt>(next)
         });
         match control.stop.run_until_cancelled(computing).await.ok_or(Halt::Stopped)??? {
-            ControlFlow::Continue(planned) => {
-                self.add_round(&state.history, &planned).await.map(|()| Outcome::Added)
-            }
+            ControlFlow::Continue(planned) => self.add_round(state, &planned).await.map(|()| Outcome::Added),
             ControlFlow::Break(outcome) => Ok(outcome),
         }
     }
 
-    async fn add_round(&self, history: &History, planned: &PlannedRound) -> Result<(), Halt> {
+    async fn add_round(
+        &self,
+        State { job, history, .. }: &State<'a>,
+        planned: &PlannedRound,
+    ) -> Result<(), Halt> {
         let (store, control) = (self.resources.store, self.control);
         // A plan promises this. Calls are too dear to take it on trust.
-        let (points, left) = (planned.round.pending.len(), self.job.budget.saturating_sub(history.calls()));
+        let (points, left) = (planned.round.pending.len(), job.budget.saturating_sub(history.calls()));
         let Some(batch_size) = self.batch_size.filter(|_| (1..=left).contains(&points)) else {
             return Err(Halt::Failed(format!(
                 "`budget`: the next round needs {points} calls, and {left} are left. Resume the job with a \

@@ -76,6 +76,9 @@ impl Store {
         }
         if record.is_manual() {
             manual::plan_anew(&mut transaction, record.id).await?;
+        } else {
+            // Its owner looks only for rounds, and a baseline or a value that fills a gap brings none of its own.
+            samples::append(&mut transaction, record.id, &Round::given(Vec::new()), 1).await?;
         }
         transaction.commit().await?;
         Ok(true)

@@ -214,8 +214,7 @@ pub(super) async fn add_given(connection: &mut AnyConnection, job: JobId, given:
     let Some(outputs) = given.samples.iter().map(|sample| sample.answer.values.len()).max() else {
         return Ok(());
     };
-    let number = count_rounds(connection, job).await?;
-    insert_round(connection, job, number, given, 1).await?;
+    append(connection, job, given, 1).await?;
     // Failures alone say nothing of how many values an answer has.
     let query = sqlx::query(
         "UPDATE jobs SET given = given + $2, output_count = CASE WHEN $3 > 0 THEN $3 ELSE output_count END
@@ -241,8 +240,18 @@ pub(super) async fn add_proposed(
         return Ok(());
     }
     let round = Round::of(Phase::Exploring, points.iter().map(|point| (Role::Proposed, point.clone())));
+    append(connection, job, &Round { is_extra: true, ..round }, batch_size).await
+}
+
+/// After the job's last round. Its row must be locked.
+pub(super) async fn append(
+    connection: &mut AnyConnection,
+    job: JobId,
+    round: &Round,
+    batch_size: usize,
+) -> Result<()> {
     let number = count_rounds(connection, job).await?;
-    insert_round(connection, job, number, &Round { is_extra: true, ..round }, batch_size).await.map(drop)
+    insert_round(connection, job, number, round, batch_size).await.map(drop)
 }
 
 pub(super) async fn count_rounds(connection: &mut AnyConnection, job: JobId) -> Result<usize> {

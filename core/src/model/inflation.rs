@@ -32,12 +32,8 @@ impl Inflation {
             (!squares.is_empty()).then(|| squares.iter().sum::<f64>() / squares.len() as f64)
         };
         let seeking = history.rounds.iter().filter(|round| round.phase == Phase::Seeking);
-        let latest: Vec<f64> = seeking
-            .flat_map(|round| &round.samples)
-            .rev()
-            .filter_map(mean_square)
-            .take(if crate::plan::off("record") { 0 } else { REMEMBERED })
-            .collect();
+        let latest: Vec<f64> =
+            seeking.flat_map(|round| &round.samples).rev().filter_map(mean_square).take(REMEMBERED).collect();
         let freedom = (latest.len() as f64 / 2.0).min(MOST_FREEDOM);
         let seen = latest.iter().sum::<f64>() / latest.len().max(1) as f64;
         Self {

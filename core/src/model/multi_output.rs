@@ -127,9 +127,7 @@ impl<'a> MultiOutput<'a> {
                 (
                     Part {
                         entry,
-                        correction: centre
-                            .filter(|_| !crate::plan::off("correction"))
-                            .and_then(|run| correction(&*posterior, &data, run)),
+                        correction: centre.and_then(|run| correction(&*posterior, &data, run)),
                         posterior,
                     },
                     noise,

@@ -114,9 +114,3 @@ fn finish(planner: &Planner, unspent: Option<Warning>) -> Result<Step, StrategyE
     }
     Ok(Step::Finish(surrogate.into()))
 }
-
-pub(crate) fn off(name: &str) -> bool {
-    static OFF: std::sync::LazyLock<String> =
-        std::sync::LazyLock::new(|| std::env::var("OFF").unwrap_or_default());
-    OFF.split(',').any(|each| each == name)
-}

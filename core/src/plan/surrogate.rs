@@ -111,7 +111,8 @@ impl Fitting<'_> {
         let is_box = job.constraints.is_empty()
             && job.correlations.is_empty()
             && job.space.inputs().iter().all(|input| input.distribution.is_none());
-        if planner.count(Role::Given) > 0 && is_box {
+        // A table may leave parts of the box empty, unless the job has mostly spread its own points over it.
+        if planner.count(Role::Given) > planner.count(Role::Scattered) && is_box {
             allow_for_gaps(&mut fitted, data, &job.space);
         }
         if planner.count(Role::Aimed) > 0 {

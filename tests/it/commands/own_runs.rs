@@ -75,3 +75,21 @@ fn ask_says_at_once_which_rows_it_will_ask_for() {
     assert_has(&asked.err, &["1 row (line 2) with no outputs"]);
     assert_eq!(asked.rows(), [[0.0, 1.75, 1.25]]);
 }
+
+#[test]
+fn a_slow_run_of_a_program_holds_up_no_other() {
+    let folder = Folder::new();
+    // The first run lasts until the last has begun, which rounds would never let happen.
+    folder.script(
+        "sim",
+        "echo >> \"$home/begun\"
+         if mkdir \"$home/slow\" 2> /dev/null; then
+             timeout 60 sh -c 'until [ $(wc -l < \"$0/begun\") -ge 20 ]; do sleep 0.1; done' \"$home\" || exit 1
+         fi
+         awk -v OFMT=%.17g '{ print ($1 - 1.3)^2 + $2 }' \"$@\"",
+    );
+    folder.write("job.toml", format!("{PROBLEM}budget = 20\n"));
+    folder.run("run job.toml --parallel 4 --output s.json -- ./sim").ok();
+    let surrogate: serde_json::Value = serde_json::from_str(&folder.read("s.json")).unwrap();
+    assert_eq!([&surrogate["made"]["calls"], &surrogate["outputs"][0]["validation"]["failed"]], [20.0, 0.0]);
+}

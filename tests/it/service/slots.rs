@@ -83,3 +83,16 @@ async fn a_repeatable_job_and_one_with_rounds_wait_for_the_slowest_call() {
     let again = service.submit(&search(&quick, json!({"repeatable": true}))).await;
     assert_eq!(service.surrogate(id).await, service.surrogate(&again).await);
 }
+
+#[tokio::test]
+async fn a_baseline_that_is_given_while_calls_are_out_is_in_the_result() {
+    let (service, (evaluator, release)) = (Service::start().await, with_a_slow_call());
+    let id = service.submit(&search(&evaluator, json!({}))).await;
+    service.job_when(&id, |job| job["calls"]["answered"] == 31).await;
+    let runs = json!({"runs": [{"inputs": {"x1": 0.3, "x2": 0.5}, "outputs": {"y": 0.25}}]});
+    service.post(&format!("/v1/jobs/{id}/runs"), &runs).await.json(200);
+    release.send_replace(true);
+    let result = service.succeeded(&id).await["result"].take();
+    assert_eq!((&result["baseline"]["value"], evaluator.count()), (&json!(0.25), 32));
+    assert!(result["baseline"]["gain"].as_f64().unwrap() > 0.24);
+}

@@ -7,7 +7,7 @@ use rand::seq::IndexedRandom;
 use rayon::prelude::*;
 
 use super::subproblem::Subproblem;
-use crate::numerics::design::{self, Random, normals};
+use crate::numerics::design::{self, Random};
 use crate::numerics::linalg::{quantile, stack_rows};
 use crate::problem::{Input, Space};
 
@@ -57,27 +57,13 @@ pub fn optima(
         let floors = safe_floors(plain, end.view(), draws.slice(s![.., trial, ..]));
         let is_safe =
             problem.values(end.view()).iter().zip(&floors).skip(1).all(|(margin, floor)| margin > floor);
-        if is_safe || crate::plan::off("caution") {
+        if is_safe {
             return vec![end];
         }
         let safe = Subproblem { floors, ..problem }.solve(end.view());
         CAUTIONS.map(|caution| &end + caution * (&safe - &end)).into()
     };
     ends.into_par_iter().enumerate().flat_map(cautious).collect()
-}
-
-/// Random points about `centre`, at distances up to `reach`.
-pub fn jitter(
-    centre: &Array1<f64>,
-    reach: &Array1<f64>,
-    count: usize,
-    random: &mut Random,
-) -> Vec<Array1<f64>> {
-    let moved = |_| {
-        let size = random.random_range(-3.0..0.0f64).exp() / (centre.len() as f64).sqrt();
-        (normals(centre.len(), random) * reach * size + centre).clamp(-1.0, 1.0)
-    };
-    (0..count).map(moved).collect()
 }
 
 /// Draws of the error of each part's slopes near `start`, with a row for each part.

@@ -27,7 +27,6 @@ pub mod trust_region;
 pub mod variance;
 
 pub use self::acquisition::{Acquisition, Candidates};
-pub use self::candidates::jitter;
 pub use self::ranking::Ranking;
 pub use self::search::Search;
 pub use self::selector::{Portfolio, select};

@@ -109,11 +109,7 @@ impl Ranking {
 
     /// The rows, with the most promising first. That may just break a limit, as a search often nears one from outside.
     pub fn by_merit(&self) -> Vec<usize> {
-        let weight = if self.is_feasible(self.best()) {
-            if crate::plan::off("merit") { 1e-12 } else { 1.0 / PENALTY }
-        } else {
-            1e-9
-        };
+        let weight = if self.is_feasible(self.best()) { 1.0 / PENALTY } else { 1e-9 };
         let merit = self.values.map_axis(Axis(1), |quantities| {
             weight * quantities[0] / self.scales[0] + self.violation(quantities)
         });

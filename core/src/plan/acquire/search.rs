@@ -74,26 +74,26 @@ impl<'a> Search<'a> {
         self.gains[0] < SETTLED * scale && self.gains[1] < CONVERGED * scale
     }
 
-    /// The tiers of its portfolio. An improvement must be more than is `worthwhile`.
-    pub fn tiers(
+    /// The points that are expected to gain more than the `least`.
+    pub fn improving(self, least: f64) -> Vec<Acquisition> {
+        let both = [Some(self.local), self.global.map(|(_, acquisition)| acquisition)];
+        both.into_iter().flatten().map(|acquisition| acquisition.worth_more_than(least)).collect()
+    }
+
+    /// The tiers of a search that looks for other basins once its own has converged.
+    pub fn with_restarts(
         self,
         planner: &Planner,
         model: &MultiOutput,
         count: usize,
-        worthwhile: f64,
-        may_restart: bool,
     ) -> Result<Vec<Vec<Acquisition>>, Cancelled> {
-        let (scale, gain, random) = (self.ranking.objective_scale(), self.gain(), &mut planner.random(4));
-        let Some((own, global)) = self.global else {
-            return Ok(vec![vec![self.local.worth_more_than(worthwhile)]]);
+        let (scale, random) = (self.ranking.objective_scale(), &mut planner.random(4));
+        let Some((own, _)) = self.global.as_ref().filter(|_| self.gain() < CONVERGED * scale) else {
+            return Ok(vec![self.improving(0.0)]);
         };
-        let improving = |least: f64| vec![self.local.worth_more_than(least), global.worth_more_than(least)];
-        if !may_restart || gain >= CONVERGED * scale {
-            return Ok(vec![improving(worthwhile)]);
-        }
         let restart = restart(planner, &self.ranking, model, count, random)?;
         let gaps = spacing::acquisition(planner, own.as_ref().unwrap_or(model), scattered(planner, random));
-        Ok(vec![Vec::from_iter(restart), improving(worthwhile.max(EXHAUSTED * scale)), vec![gaps]])
+        Ok(vec![Vec::from_iter(restart), self.improving(EXHAUSTED * scale), vec![gaps]])
     }
 }
 

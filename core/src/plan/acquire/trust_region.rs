@@ -48,7 +48,7 @@ pub fn local<'a>(
         })
     };
     let mut count = RUNS[0] + RUNS[1] * point.len();
-    while count < runs.len() && is_drowned(&runs[..count]) && !crate::plan::off("drowned") {
+    while count < runs.len() && is_drowned(&runs[..count]) {
         count += count / 2;
     }
     runs.truncate(count);

@@ -3,11 +3,10 @@
 use super::interface::{Estimate, Goal, portfolio};
 use super::{incumbent, multipliers};
 use crate::cancel::Cancelled;
-use crate::data::Role;
 use crate::model::multi_output::MultiOutput;
 use crate::model::readings::Readings;
 use crate::notice::Warning;
-use crate::plan::acquire::{Acquisition, Portfolio, Ranking, Search, Subproblem, jitter, trust_region};
+use crate::plan::acquire::{Portfolio, Ranking, Search, Subproblem, trust_region};
 use crate::plan::error::StrategyError;
 use crate::plan::planner::Planner;
 use crate::problem::expression::{Condition, Expression};
@@ -78,20 +77,7 @@ impl Goal for Optimum<'_> {
         let Some((model, search)) = self.model.as_ref().zip(self.search.take()) else {
             return Ok(Portfolio::default());
         };
-        let (planner, centre) = (self.planner, &self.readings.runs[self.seen.centre()].unit);
-        let mut tiers = search.tiers(planner, model, self.count, 0.0, true)?;
-        // Calls that no candidate is expected to repay still sharpen the local model.
-        let steps = jitter(
-            centre,
-            &model.region.half,
-            if crate::plan::off("spare") { 0 } else { self.count },
-            &mut planner.random(5),
-        );
-        tiers.push(vec![Acquisition::due(
-            Role::Aimed,
-            steps.into_iter().map(|point| planner.job.space.snap(point)),
-        )]);
-        Ok(portfolio(planner, model, self.count, tiers))
+        Ok(portfolio(self.planner, model, self.count, search.with_restarts(self.planner, model, self.count)?))
     }
 }
 

@@ -17,7 +17,6 @@ use crate::numerics::normal::normal_cdf;
 use crate::plan::acquire::{Acquisition, Portfolio, trust_region, variance};
 use crate::plan::budget::wave;
 use crate::plan::error::StrategyError;
-use crate::plan::off;
 use crate::plan::planner::Planner;
 use crate::problem::expression::{Condition, Expression};
 use crate::problem::{Chance, GoalResult, Waypoint};
@@ -29,14 +28,13 @@ const SETTLED: f64 = 0.05;
 /// The last count takes about two seconds, within the least and most draws, which give the chance to 1% or better.
 const MULTIPLY_ADDS: usize = 2_000_000_000;
 const LAST_DRAWS: [usize; 2] = [20_000, 200_000];
-/// In choosing points: the most that one weighs, in those on the rarer side; and the doubt that lingers far from the limit.
-const HEAVIEST: f64 = 30.0;
-const LINGERING: f64 = 0.02;
-/// With up to 8 inputs, one call in 4 scouts, until there are 10 runs for each input.
+/// With up to 8 inputs, one call in 4 scouts, until there are the usual 10 runs for each input. With more inputs, a random
+/// direction is nearly at right angles to any way to fail.
 const MOST_SCOUTED: usize = 8;
 const SCOUTING: usize = 4;
 const SCOUTED_RUNS: usize = 10;
-/// A scout lies at least this share of its own radius from any run.
+/// A scout lies at least this share of its own radius from any run. That is 26°, within which a flat limit at the
+/// same distance would show.
 const REMOTE: f64 = 0.45;
 
 pub struct Probability<'a> {
@@ -76,6 +74,7 @@ impl<'a> Probability<'a> {
         let read = |reading: Reading| Vec::from_iter(margins.iter().map(|margin| reading.of(margin)));
         let last_draws =
             (MULTIPLY_ADDS / (model.cost() + planner.population.cost())).clamp(LAST_DRAWS[0], LAST_DRAWS[1]);
+        // An estimate that plans needs the chance to about 5%, and the last one needs the ends of its interval.
         let (particles, draws, uncertain, scenarios) =
             if wanted == 0 { (1000, last_draws, 500, 400) } else { (240, 3000, 150, 60) };
         let expected = |padded: ArrayView1<f64>| read(model.expected(space.unpad(padded).view()));
@@ -133,14 +132,8 @@ impl Goal for Probability<'_> {
     /// The variance at the points whose side is uncertain (Picheny and others, 2010).
     fn acquisition(&mut self) -> Result<Portfolio<'_>, Cancelled> {
         let Self { planner, wanted, model, count, uncertainty, .. } = &*self;
-        // A model is too sure of what it has not seen, so a point far from the limit keeps some doubt. Lest the bulk
-        // of the population then draw all the calls, no point weighs much more than those on the rarer side.
-        let heaviest = if off("heaviest") { 1e30 } else { HEAVIEST } * count.chance.max(1e-12)
-            / count.weights.len() as f64;
-        let lingering = if off("lingering") { 0.0 } else { LINGERING };
-        let odds = uncertainty.scores.mapv(|score| normal_cdf(-score) + lingering / (1.0 + score * score));
-        let weights = odds * count.weights.mapv(|weight| weight.min(heaviest));
-        let (rows, times) = sampled(&weights, 200 + 4 * wanted, &mut planner.random(4));
+        let misclassified = uncertainty.scores.mapv(|score| normal_cdf(-score)) * &count.weights;
+        let (rows, times) = sampled(&misclassified, 200 + 4 * wanted, &mut planner.random(4));
         let weights = |part: usize, joint: &Joint| {
             uncertainty.shares.column(part).select(Axis(0), &rows) * &times
                 / joint.variances.slice(s![..rows.len()])
@@ -153,11 +146,7 @@ impl Goal for Probability<'_> {
                     .at_most(planner.turns(*wanted, period)),
             ]
         };
-        let tiers = vec![
-            due(&self.scout, SCOUTING),
-            due(&self.unseen.clone().filter(|_| !off("unseen")), wave(planner.job)),
-            vec![variance],
-        ];
+        let tiers = vec![due(&self.scout, SCOUTING), due(&self.unseen, wave(planner.job)), vec![variance]];
         Ok(portfolio(planner, model, *wanted, tiers))
     }
 }
@@ -215,10 +204,7 @@ impl Uncertainty {
 /// the known ways, that lies furthest from any other.
 fn scout(planner: &Planner, event: &Event, random: &mut Random) -> Option<Array1<f64>> {
     let (space, inputs) = (&planner.job.space, planner.population.free().len());
-    if off("scout")
-        || inputs > MOST_SCOUTED
-        || planner.history.asked().count() >= SCOUTED_RUNS * inputs.max(3)
-    {
+    if inputs > MOST_SCOUTED || planner.history.asked().count() >= SCOUTED_RUNS * inputs.max(3) {
         return None;
     }
     let median = space.unpad(planner.population.at_scores(Array1::zeros(inputs).view()).view());

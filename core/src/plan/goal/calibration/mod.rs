@@ -1,6 +1,7 @@
 //! The inputs that match some measurements, by Bayes's rule with the job's population as the prior.
 //!
-//! Some calls seek the least misfit, as for an optimum. The others reduce the model's variance where the posterior lies.
+//! Calls seek the least misfit, as for an optimum, while that gains anything. Then they reduce the model's variance where
+//! the posterior lies.
 
 mod likelihood;
 mod summary;
@@ -18,7 +19,6 @@ use crate::model::readings::Readings;
 use crate::notice::Warning;
 use crate::plan::acquire::{Portfolio, Ranking, Search, trust_region, variance};
 use crate::plan::error::StrategyError;
-use crate::plan::off;
 use crate::plan::planner::Planner;
 use crate::problem::Measurement;
 use crate::problem::expression::Expression;
@@ -29,8 +29,6 @@ const IMPLAUSIBLE: f64 = 1e-3;
 const WORTHWHILE: f64 = 0.25;
 /// A model's error of this share of what the noise leaves open adds under a tenth to the variance.
 const SETTLED: f64 = 0.3;
-/// Calls are spread over the posterior that three times the noise would give.
-const WIDER: f64 = 3.0;
 /// Of an estimate that plans, and of the last, which gives a 5% quantile to about a point.
 const PARTICLES: [usize; 2] = [120, 1000];
 
@@ -45,8 +43,8 @@ pub struct Calibration<'a> {
     gain: f64,
     /// The factor on the noise.
     widening: f64,
-    /// Points of a posterior that is `WIDER`. A model's error hides the ends of one that no run has reached.
-    wide: Array2<f64>,
+    /// A first sample of the posterior, at which the model's error is measured and reduced.
+    pilot: Array2<f64>,
 }
 
 impl<'a> Calibration<'a> {
@@ -64,20 +62,16 @@ impl<'a> Calibration<'a> {
             return Ok(None);
         };
         let random = &mut planner.random(3);
-        let search = Search::new(planner, ranking.clone(), &model, count.div_ceil(2), random)?;
-        let (gain, search, wide) = (search.gain(), Some(search), Array2::zeros((0, 0)));
+        let search = Search::new(planner, ranking.clone(), &model, count, random)?;
+        let (gain, search, pilot) = (search.gain(), Some(search), Array2::zeros((0, 0)));
         let mut goal =
-            Self { planner, measurements, count, ranking, model, search, gain, widening: 1.0, wide };
+            Self { planner, measurements, count, ranking, model, search, gain, widening: 1.0, pilot };
         // Where nothing fits, the noise is taken to be as large as the misfit, or the intervals would be far too narrow.
         let reachable = (goal.least() - gain).max(0.0);
         goal.widening = if goal.is_plausible(reachable) { 1.0 } else { goal.misfit(reachable) };
         let best = readings.runs[goal.ranking.centre()].unit.view().insert_axis(Axis(0));
-        let wide = goal.likelihood(if off("wider") { 1.0 } else { WIDER }, best).sample(
-            planner,
-            PARTICLES[0],
-            random,
-        )?;
-        Ok(Some(Self { wide: wide.select(Axis(1), planner.job.space.free()), ..goal }))
+        let pilot = goal.likelihood(best).sample(planner, PARTICLES[0], random)?;
+        Ok(Some(Self { pilot: pilot.select(Axis(1), planner.job.space.free()), ..goal }))
     }
 
     /// The χ² of the best run.
@@ -95,10 +89,10 @@ impl<'a> Calibration<'a> {
             > IMPLAUSIBLE
     }
 
-    /// With the noise times a `factor`, and the model's error at these `points`.
-    fn likelihood(&self, factor: f64, points: ArrayView2<f64>) -> Likelihood<'_> {
+    /// With the model's error at these `points`.
+    fn likelihood(&self, points: ArrayView2<f64>) -> Likelihood<'_> {
         let best = self.model.readings.runs[self.ranking.centre()].unit.view();
-        Likelihood::new(self.measurements, factor * self.widening, &self.model, best, points)
+        Likelihood::new(self.measurements, self.widening, &self.model, best, points)
     }
 }
 
@@ -110,7 +104,7 @@ impl Goal for Calibration<'_> {
             incumbent::result(&self.ranking, self.model.readings, self.ranking.best(), |square| {
                 self.misfit(square)
             });
-        let likelihood = self.likelihood(1.0, self.wide.view());
+        let likelihood = self.likelihood(self.pilot.view());
         let points = likelihood.sample(planner, PARTICLES[usize::from(self.count == 0)], random)?;
         summary::describe(&mut result, &points, planner, random)?;
         if self.count == 0 {
@@ -127,30 +121,16 @@ impl Goal for Calibration<'_> {
 
     fn acquisition(&mut self) -> Result<Portfolio<'_>, Cancelled> {
         let Some(search) = self.search.take() else { return Ok(Portfolio::default()) };
-        let (planner, least) = (self.planner, self.least());
-        let worthwhile = WORTHWHILE * self.misfit(least).powi(2).max(1.0);
-        let mut tiers = search.tiers(
-            planner,
-            &self.model,
-            self.count,
-            worthwhile,
-            !self.is_plausible(least) && !off("misled"),
-        )?;
-        if !off("half") {
-            tiers = tiers
-                .into_iter()
-                .map(|tier| tier.into_iter().map(|each| each.at_most(planner.turns(self.count, 2))).collect())
-                .collect();
-        }
-        let leverages = self.likelihood(1.0, self.wide.view()).leverages();
+        let improving = search.improving(WORTHWHILE * self.misfit(self.least()).powi(2).max(1.0));
+        let leverages = self.likelihood(self.pilot.view()).leverages();
         // Each part's variance counts by what it does to the residuals.
         let weights = |part: usize, joint: &Joint| {
             joint
                 .means
-                .slice(s![..self.wide.nrows()])
+                .slice(s![..self.pilot.nrows()])
                 .mapv(|latent| (leverages[part] * joint.response(latent).1).powi(2))
         };
-        tiers.push(vec![variance::at_reference(planner, &self.model, self.wide.view(), weights)]);
-        Ok(portfolio(planner, &self.model, self.count, tiers))
+        let variance = variance::at_reference(self.planner, &self.model, self.pilot.view(), weights);
+        Ok(portfolio(self.planner, &self.model, self.count, vec![improving, vec![variance]]))
     }
 }
