@@ -50,7 +50,7 @@ impl Jobs {
         listed(job, points).await
     }
 
-    /// So many points that nobody was given before, or fewer if the job has no more to ask.
+    /// The `count` points that nobody was given before, or fewer if the job has no more to ask.
     pub async fn ask(&self, id: JobId, AskRequest { count }: AskRequest) -> Result<Pending> {
         check_range("count", Some(count), 1..=limits::BATCH_SIZE)?;
         let ((record, job), mut points) = (self.manual(id).await?, Vec::new());
@@ -68,7 +68,7 @@ impl Jobs {
         listed(job, points).await
     }
 
-    /// Hands out at `most` so many, once the job has planned them.
+    /// Hands out at `most` that number, once the job has planned them.
     async fn next_points(&self, id: JobId, most: usize) -> Result<Vec<(usize, Point)>> {
         while !self.wait(id, LOOK_EVERY).await?.state.has_ended() {
             if let Some(tickets) = self.store().hand_out(id, most).await? {

@@ -4,10 +4,10 @@ use ndarray::{Array1, Array2, Zip};
 
 use crate::numerics::design::{normals, random};
 
-/// A copy is this near in every input, as a share of the spacing n^(−1/d) that so many even runs would have.
+/// A copy is this near in every input, as a share of the spacing n^(−1/d) that n even runs would have.
 /// Of such runs, fewer than one in 25 would have an earlier one as near by chance.
 const NEAR: f64 = 0.04;
-/// Sorted along a random direction, copies lie side by side. Each run is compared with so many on either side.
+/// Sorted along a random direction, copies lie side by side. These are the neighbours on either side that a run is compared with.
 const NEIGHBOURS: usize = 64;
 
 /// For each point, the earliest of `rows` that lies on it or beside it, which is mostly itself. It takes n·log n.

@@ -13,7 +13,7 @@ use crate::notice::Warning;
 use crate::problem::field::FieldError;
 use crate::problem::{Form, Input, InputValue, Job, Space, spans};
 
-/// So many runs at one point are searched for a partner, lest a table of replicates take quadratic time.
+/// The most runs at one point that are searched for a partner, lest a table of replicates take quadratic time.
 const SEARCHED_REPLICATES: usize = 1_000;
 
 /// The runs that a job takes over, in its own terms and with their earlier roles, the oldest first.

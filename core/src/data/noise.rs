@@ -38,8 +38,8 @@ fn rounding(data: &Dataset) -> f64 {
     quantum(data.responses.view(), typical) / 12f64.sqrt()
 }
 
-/// The gap between the values that the evaluator can give near `typical`. It may print so many
-/// significant digits, or so many decimals, or compute in single precision.
+/// The gap between the values that the evaluator can give near `typical`. It may print a fixed number of
+/// significant digits or of decimals, or compute in single precision.
 fn quantum(responses: ArrayView1<f64>, typical: f64) -> f64 {
     let printed = || {
         responses.iter().filter(|&&response| response != 0.0).map(|&response| digits_and_exponent(response))

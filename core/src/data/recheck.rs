@@ -14,19 +14,19 @@ use crate::problem::{Domain, Job, spans};
 
 /// Five repeats nearly always show a shift of ten standard deviations of the noise, at the last level below.
 const MOST_REPEATS: usize = 5;
-/// A simulator that fails one run in ten at random fails so many in a row once in a thousand times.
+/// A simulator that fails one run in ten at random fails this many in a row once in a thousand times.
 const MOST_FAILURES: usize = 3;
 /// The levels of Student's test, shared among the outputs: while more repeats may follow, and after the last.
 const EARLY_LEVEL: f64 = 1e-4;
 const LAST_LEVEL: f64 = 6e-3;
-/// A difference within so many standard errors is taken for noise.
+/// The standard errors within which a difference is taken for noise.
 const USUAL_SCORE: f64 = 3.0;
 /// As shares of an output's spread over the runs. A solver's tolerance may move it by the first. The inputs of a
 /// user's table may be rounded, which moves it by the second. The third would alone make a surrogate less than `good`.
 const SOLVER_TOLERANCE: f64 = 1e-3;
 const TABLE_TOLERANCE: f64 = 0.03;
 const GROSS: f64 = 0.1;
-/// The run to repeat is chosen by so many of its values.
+/// The values by which the run to repeat is chosen.
 const SAMPLED_ENTRIES: usize = 64;
 
 #[derive(Clone, Debug, PartialEq)]

@@ -165,7 +165,7 @@ impl Job {
         Self { budget, budget_is_ours: false, ..self }
     }
 
-    /// Outputs that have no names get those of so many `values`, since the goal speaks of them.
+    /// Outputs that have no names get the default ones for this count of `values`, since the goal speaks of them.
     pub fn with_goal(self, goal: GoalSpec, values: usize) -> Result<Self, FieldError> {
         let job = Self { outputs: self.outputs_for(values).into_owned(), goal: Some(goal), ..self };
         let too_many =

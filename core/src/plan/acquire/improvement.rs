@@ -16,7 +16,8 @@ use crate::problem::expression::Expression;
 /// The least and the most draws: 96 give a mean to about 10%. Fewer are made where they would take a fifth of a second.
 const DRAWS: [usize; 2] = [24, 96];
 const MULTIPLY_ADDS: usize = 200_000_000;
-/// A gain counts for at most this share of the cost's spread. A model's wildest hopes would otherwise draw the calls.
+/// A gain counts for at most this share of the cost's spread. A model's wildest hopes would otherwise draw the calls,
+/// and double the excess cost in the benchmark `optima`.
 const AMPLE: f64 = 0.1;
 
 /// What each point would gain, with a row for each draw: in cost, or while no run is feasible in violation.

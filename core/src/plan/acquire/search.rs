@@ -14,19 +14,23 @@ use crate::numerics::design::{Random, latin_hypercube};
 use crate::plan::budget::wave;
 use crate::plan::planner::Planner;
 
-/// Local subproblems: three for each point that is wanted, and at least for each radius.
+/// Local subproblems: three for each point that is wanted, so that there is a choice, and at least three for each radius.
+/// The most bounds the time of a decision.
 const TRIALS_EACH: usize = 3;
 const TRIALS: [usize; 2] = [12, 48];
-/// The last rounds close in on the best basin, as another could no longer be followed.
+/// The last rounds close in on the best basin, as another could no longer be followed. Without that, the excess cost in
+/// the benchmark `optima` is about three times as large.
 const LAST_ROUNDS: usize = 3;
-/// Global subproblems set out from the best of these scattered points, with these radii.
+/// Global subproblems set out from the best of these scattered points, which hit a basin of 2% of the domain in 96% of
+/// decisions. One step may cross the domain, and one stays near its start.
 const SCATTERED: usize = 160;
 const GLOBAL_RADII: [f64; 2] = [2.0, 0.25];
-/// A basin has converged once it is expected to yield less than this share of the objective's scale.
+/// A basin has converged once it is expected to yield less than this share of the objective's scale, which is
+/// Jones, Schonlau and Welch's rule for stopping (1998).
 const CONVERGED: f64 = 0.01;
-/// And under this share, its optimum has settled.
+/// Under this share its optimum has settled, to three digits.
 const SETTLED: f64 = 5e-4;
-/// And under this, a call is better spent where no run has been.
+/// And under this, beyond the digits that a mesh resolves, a call is better spent where no run has been.
 const EXHAUSTED: f64 = 1e-5;
 /// A restart lies this far from every better run, in RMS unit coordinates: a quarter of each range.
 const APART: f64 = 0.5;

@@ -18,6 +18,7 @@ use crate::plan::screening::GradientSearch;
 /// It holds 12 + 3d runs: half as many again as a quadratic without cross terms takes, and some for the kernel.
 const RUNS: [usize; 2] = [12, 3];
 /// Under noise it grows until its responses vary by this many times that, so that noise is 4% of their variance.
+/// Otherwise the excess cost on `noisy_branin` is three times as large.
 const CLEAR: f64 = 5.0;
 /// The box is half as wide again as its runs, since a step may lead beyond them.
 const ROOM: f64 = 1.5;

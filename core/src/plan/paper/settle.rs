@@ -9,7 +9,7 @@ use crate::plan::error::PaperError;
 use crate::plan::step::{Plan, Stage};
 use crate::problem::{Domain, Input, Job, Method, Shape};
 
-/// The mean of so many has a hundredth of the noise.
+/// The mean of this many repeats has a hundredth of the noise.
 const MOST_REPEATS: usize = 10_000;
 /// The solvers' time grows with m³.
 const MOST_MEASUREMENTS: usize = 2000;
