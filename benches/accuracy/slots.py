@@ -33,9 +33,7 @@ def busy_share(service: Service, study: Study, repeatable: bool) -> float:
         time.sleep(span[1])
 
     with serving(study.simulator(0), pause) as evaluator:
-        job = study.job(evaluator.url, 0) | {"repeatable": repeatable}
-        job["evaluator"]["concurrency"] = SLOTS
-        service.run("/v1/jobs", job)
+        service.run("/v1/jobs", study.job(evaluator.url, 0, SLOTS) | {"repeatable": repeatable})
     starts, lengths = np.transpose(spans)
     return float(np.minimum(lengths, starts.max() - starts).sum() / (SLOTS * np.ptp(starts)))
 
@@ -127,7 +125,7 @@ def decisions(bench: Bench) -> None:
     )
     head("Runs", "Slots", "Surrogate", "Optimum", "Probability", "Calibration", "Optimum over egobox's")
     with started(bench.binary) as service:
-        for runs in map(int, bench.names or [50, 200, 1000]):
+        for runs in map(int, bench.names or ["50", "200", "1000"]):
             peer = egobox_seconds(optimum, runs)
             for count in (8, 64):
                 studies = (surrogate, optimum, probability, calibrations.dose(0))

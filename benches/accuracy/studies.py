@@ -41,9 +41,7 @@ def load(name: str, seed: int, saved: Saved) -> Study:
 def solve(service: Service, study: Study, seed: int, slots: int = 4) -> Solved:
     before = service.cpu_seconds()
     with serving(study.simulator(seed)) as evaluator:
-        job = study.job(evaluator.url, seed) | {"repeatable": True}
-        job["evaluator"]["concurrency"] = slots
-        url, _ = service.run("/v1/jobs", job)
+        url, _ = service.run("/v1/jobs", study.job(evaluator.url, seed, slots) | {"repeatable": True})
     # After many failures in a row, the service repeats a point to check the evaluator.
     assert len({tuple(point) for point in evaluator.points}) <= study.budget
     seconds, surrogate = service.cpu_seconds() - before, fetch(url)

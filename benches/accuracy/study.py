@@ -55,8 +55,8 @@ class Study:
 
         return reply
 
-    def job(self, url: str, seed: int) -> Json:
-        evaluator = {"url": url, "gradients": self.gradient is not None}
+    def job(self, url: str, seed: int, slots: int = 4) -> Json:
+        evaluator = {"url": url, "gradients": self.gradient is not None, "concurrency": slots}
         job = {"evaluator": evaluator, "inputs": self.inputs, "outputs": self.outputs, "budget": self.budget}
         return job | self.fields | {"seed": seed}
 

@@ -15,7 +15,7 @@ const MOST_BASES: usize = 3;
 /// Three responses beside the base's show roughly how much it varies, and how many digits it has.
 pub const FIRST_SCATTERED: usize = 3;
 /// Three random probes give the gradient's length within a factor of about 1.5.
-const FIRST_PROBES: usize = 3;
+pub const FIRST_PROBES: usize = 3;
 /// A mirrored probe is clean when the pair's midpoint misses the base by less than this share of a probe's change.
 const CLEAN: f64 = 0.01;
 

@@ -33,7 +33,11 @@ pub fn next(planner: &Planner, errors: &Errors) -> Result<Screening, Cancelled> 
         return Ok(Screening::Done);
     }
     if planner.history.rounds.iter().any(holds_up) {
-        return Ok(Screening::Waits { spare: spare_calls(planner) });
+        let spare = spare_calls(planner);
+        // With no call to spare, probes go on beside the steps that are left, once the first have shown their size.
+        let goes_on = spare == 0 && planner.history.with_role(Role::Probe).count() > base::FIRST_PROBES;
+        let probes = if goes_on { probe::next_round(planner, errors)? } else { None };
+        return Ok(probes.map_or(Screening::Waits { spare }, Screening::Ask));
     }
     let mut round = base::next_round(planner);
     if round.is_none() {

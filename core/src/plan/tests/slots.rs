@@ -41,15 +41,17 @@ fn assert_no_point_twice(study: &Study) {
 
 #[test]
 fn a_surrogate_keeps_its_slots_busy_and_is_as_good_as_in_rounds() {
+    let bumpy = |x: &[f64]| (2.0 * x[0] + x[1]).sin() * (0.5 * x[2]).exp() + x[3] * x[4];
     let (mut errors, mut in_rounds) = (1.0, 1.0);
-    for seed in 0..4 {
-        let (surrogate, study, busy) = overlapping(beam_job(48, seed), 8, |x| vec![beam(x)]);
+    for seed in 0..5 {
+        let job = Job { seed, parallel_points: 8, ..job(5, 48) };
+        let (surrogate, study, busy) = overlapping(job.clone(), 8, |x| vec![bumpy(x)]);
         assert_eq!((surrogate.made.calls, busy), (48, 1.0));
         assert_no_point_twice(&study);
-        errors *= truth(&surrogate, beam).0;
-        in_rounds *= truth(&run(Job { parallel_points: 8, ..beam_job(48, seed) }, beam), beam).0;
+        errors *= truth(&surrogate, bumpy).0;
+        in_rounds *= truth(&run(job, bumpy), bumpy).0;
     }
-    assert!((errors / in_rounds).powf(0.25) < 1.5, "{errors} for {in_rounds}");
+    assert!((errors / in_rounds).powf(0.2) < 1.25, "{errors} for {in_rounds}");
 }
 
 #[test]
@@ -57,6 +59,13 @@ fn probes_overlap_and_still_find_a_sparse_ridge() {
     let (surrogate, study, busy) = overlapping(job(500, 90), 8, |x| vec![ridge(x)]);
     assert!(truth(&surrogate, ridge).0 < 1e-3 && busy > 0.85, "{busy}");
     assert!(study.history.with_role(Role::Probe).count() < 60);
+}
+
+#[test]
+fn a_search_among_many_inputs_keeps_its_slots_busy_while_it_screens() {
+    let job = read(json!({"dimension": 40, "goal": {"minimize": "y"}, "budget": 100})).unwrap();
+    let (surrogate, _, busy) = overlapping(job, 8, |x| vec![x.iter().map(|x| x + 0.1 * x * x).sum()]);
+    assert!(busy > 0.9 && surrogate.result.unwrap().best.unwrap().value < -35.0, "{busy}");
 }
 
 #[test]
