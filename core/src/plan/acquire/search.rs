@@ -113,7 +113,7 @@ fn locally(
         (&model.readings.runs[ranking.centre()].unit, (TRIALS_EACH * count).clamp(TRIALS[0], TRIALS[1]));
     let mut candidates =
         optima(&Subproblem::new(ranking, model, planner.cancel), start, trials, &RADII, random);
-    candidates.retain(is_wanted);
+    candidates.retain(|point| is_wanted(point) && trust_region::knows_levels(model, point));
     improvement::acquisition(planner, ranking, model, candidates, random)
 }
 

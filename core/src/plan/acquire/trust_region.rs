@@ -115,3 +115,17 @@ fn box_about(readings: &Readings, runs: &[usize]) -> Region {
     let (middle, half): (Vec<f64>, Vec<f64>) = extents.iter().enumerate().map(side).unzip();
     Region { middle: middle.into(), half: half.into() }
 }
+
+/// Whether each category has a level that some run of the model has. A local model knows nothing of any other, and a run
+/// there lies too far off to teach it. So it would hope for a gain there for ever, and the search would never settle.
+pub fn knows_levels(model: &MultiOutput, unit: &Array1<f64>) -> bool {
+    let (readings, space) = (model.readings, &model.readings.job.space);
+    let is_taken =
+        |coordinate: usize| model.runs.iter().any(|&run| readings.runs[run].unit[coordinate] > 0.0);
+    let is_known = |(coordinate, &x): (usize, &f64)| {
+        x < 0.0 || !space.input_at(coordinate).is_category() || is_taken(coordinate)
+    };
+    !space.has_categories()
+        || model.runs.len() == readings.worked().len()
+        || space.snap(unit.clone()).iter().enumerate().all(is_known)
+}
