@@ -91,13 +91,16 @@ async fn noise_passes_and_a_change_shows_through_it() {
 
 #[tokio::test]
 async fn a_job_that_was_cancelled_is_checked_before_its_open_points_go() {
-    let (service, (evaluator, shift)) = (Service::start().await, shiftable(0.0));
+    let (service, (mut evaluator, shift)) = (Service::start().await, shiftable(0.0));
     evaluator.hold_from(3);
     let id = service.submit(&evaluator.job(json!({"evaluator": {"concurrency": 1}}))).await;
     evaluator.reached(4).await;
     service.post(&format!("/v1/jobs/{id}/cancel?force=true"), &json!({})).await.json(200);
+    // The held call must get no reply: one that came before its owner had let go would be kept, with the shift.
+    evaluator.stop();
     shift.store(1, Ordering::SeqCst);
     evaluator.release();
+    evaluator.listen();
     service.resume(&id, &json!({})).await.json(202);
     assert_eq!(assert_has_changed(&service, &id).await["calls"]["answered"], 3 + 2);
 }
