@@ -101,3 +101,11 @@ def test_a_slow_call_on_an_executor_holds_up_no_other():
     with ThreadPoolExecutor(4) as pool:
         job = ridgefit.run(solver, **JOB, goal={"minimize": "sag"}, budget=24, executor=pool, progress=False)
     assert [sample["value"] is None for sample in job.samples] == [False] * 24
+
+
+def test_runs_that_come_again_while_a_round_is_planned_are_stored_once():
+    for _ in range(15):
+        with ridgefit.Study(**JOB, budget=8, rounds=1) as study:
+            for _ in range(4):
+                study.add_runs(FRAME)
+            assert len(given(study)) == 1

@@ -67,6 +67,11 @@ impl Jobs {
             } else {
                 0
             };
+            // A round that was planned between the two reads would be taken off a count that lacks it. Runs that the job
+            // has would then seem to be new.
+            if unseen > 0 && self.record(id).await?.sample_count != record.sample_count {
+                continue;
+            }
             record.sample_count = record.sample_count.saturating_sub(unseen);
             record.calls.planned = record.calls.planned.saturating_sub(unseen);
             let mut known = self.store().known_runs(id).await?;
